@@ -1,0 +1,27 @@
+"""Hand a problem to the package."""
+
+import kcs_rs as kcs
+
+METHODS = ("auto", "simplex", "interior-point", "homotopy", "admm")
+
+
+def methods_for(problem):
+    """The methods that the documentation offers for this problem."""
+    if problem.is_complex:
+        return ("auto", "admm")
+    if problem.kind == "lad_lasso":
+        return ("auto", "simplex", "interior-point")
+    return METHODS if problem.is_equality else ("auto", "homotopy", "admm")
+
+
+def solve(problem, operator=None, **options):
+    """Call the problem's public function, on `operator` if one stands in for the explicit matrix."""
+    A = problem.A if operator is None else operator
+    y = problem.y.reshape(getattr(A, "measurement_shape", -1))
+    if problem.weights is not None:
+        options["weights"] = problem.weights.reshape(getattr(A, "signal_shape", -1))
+    if problem.nonnegative:
+        options["nonnegative"] = True
+    if problem.kind == "basis_pursuit":
+        return kcs.basis_pursuit(A, y, sigma=problem.parameter, **options)
+    return getattr(kcs, problem.kind)(A, y, problem.parameter, **options)

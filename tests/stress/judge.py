@@ -1,0 +1,122 @@
+"""Run one case through the methods, and say what each answer is worth."""
+
+import time
+import warnings
+from dataclasses import dataclass
+from enum import Enum
+
+import kcs_rs as kcs
+from harness.checker import objective_rounding, primal_faults, result_faults
+from harness.oracles import oracle_solution
+from harness.solving import METHODS, methods_for
+
+from stress.cases import build_case
+
+# Seconds after which one of these small problems counts as a hang.
+TIME_LIMIT = 10.0
+CONDITION_LIMIT = 1e8
+# A rival point must be feasible almost to rounding. What infeasibility remains can still lower its objective by
+# the condition number times as much, so it must win by more than that.
+_RIVAL_SLACK = 1e-13
+_RIVAL_MARGIN = _RIVAL_SLACK * CONDITION_LIMIT
+
+
+class Group(Enum):
+    WELL_POSED = "feasible, condition < 1e8"
+    ILL_CONDITIONED = "feasible, condition >= 1e8"
+    INFEASIBLE = "infeasible"
+
+
+class Verdict(Enum):
+    RIGHT = "right"
+    UNDECIDED = "undecided"
+    FALSE_SUCCESS = "false success"
+    FALSE_INFEASIBILITY = "false infeasibility"
+    CRASH = "crash"
+    HANG = "hang"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    case: str
+    group: Group
+    method: str
+    verdict: Verdict
+    detail: str
+
+    @property
+    def is_miss(self):
+        """Giving up honestly on an ill-conditioned problem is no miss."""
+        excused = self.verdict is Verdict.UNDECIDED and self.group is Group.ILL_CONDITIONED
+        return self.verdict is not Verdict.RIGHT and not excused
+
+    def __str__(self):
+        return f"{self.case} {self.method}: {self.verdict.value}, {self.detail}"
+
+
+def judge_case(index, methods=METHODS, use_oracle=True):
+    """One outcome for each of `methods` that applies to the case."""
+    case = build_case(index)
+    rivals = _rivals(case, use_oracle)
+    return _outcomes(case, methods, lambda method: _run(case, method, rivals))
+
+
+def lost_case(index, methods):
+    """The outcomes of a case whose process never answered. Which method was at fault is unknown."""
+    return _outcomes(build_case(index), methods, lambda _: (Verdict.CRASH, "the process died or ignored time_limit"))
+
+
+def _outcomes(case, methods, run):
+    applicable = [method for method in methods_for(case.problem) if method in methods]
+    return [Outcome(str(case), _group(case), method, *run(method)) for method in applicable]
+
+
+def _group(case):
+    if case.planted is None:
+        return Group.INFEASIBLE
+    return Group.WELL_POSED if case.condition < CONDITION_LIMIT else Group.ILL_CONDITIONED
+
+
+def _rivals(case, use_oracle):
+    """Points from elsewhere that are verifiably feasible, by the name of their source."""
+    if _group(case) is not Group.WELL_POSED:
+        return {}
+    points = {"the planted signal": case.planted, "the oracle": oracle_solution(case.problem) if use_oracle else None}
+    return {
+        name: x for name, x in points.items() if x is not None and not any(primal_faults(case.problem, x, _RIVAL_SLACK))
+    }
+
+
+def _run(case, method, rivals):
+    start = time.monotonic()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.simplefilter("ignore", kcs.SolverWarning)
+            result = case.solve(method, time_limit=TIME_LIMIT)
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # A Rust panic is not an Exception.
+        return Verdict.CRASH, repr(error)
+
+    detail = f"status={int(result.status)} gap={result.gap:.1e} nit={result.nit} by={result.method}"
+    if result.success:
+        faults = _success_faults(case, result, rivals)
+        return Verdict.FALSE_SUCCESS if faults else Verdict.RIGHT, "; ".join([detail, *faults])
+    if time.monotonic() - start >= TIME_LIMIT:
+        return Verdict.HANG, detail
+    if result.status == kcs.Status.INFEASIBLE:
+        return Verdict.RIGHT if case.planted is None else Verdict.FALSE_INFEASIBILITY, detail
+    return Verdict.UNDECIDED, detail
+
+
+def _success_faults(case, result, rivals):
+    problem, x = case.problem, result.x.ravel()
+    faults = result_faults(problem, result)
+    if case.planted is None:
+        faults.append("the problem is infeasible")
+    to_beat = (1 - _RIVAL_MARGIN) * problem.objective(x) - objective_rounding(problem, x)
+    for name, rival in rivals.items():
+        if problem.objective(rival) + objective_rounding(problem, rival) < to_beat:
+            faults.append(f"{name} reaches {problem.objective(rival):.9e} against {result.fun:.9e}")
+    return faults

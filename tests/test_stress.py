@@ -1,0 +1,52 @@
+"""A quick slice of the stress run, and checks that its cases and its target mean what they say."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from harness.checker import primal_faults
+from harness.oracles import oracle_solution
+from stress.cases import build_case
+from stress.families import FAMILIES
+from stress.judge import Group, Outcome, Verdict, judge_case
+from stress.report import missed_targets
+
+SLICE = range(12 * len(FAMILIES))
+
+
+def test_slice_meets_the_target():
+    outcomes = [outcome for index in SLICE for outcome in judge_case(index)]
+    misses = "\n".join(str(outcome) for outcome in outcomes if outcome.is_miss)
+    assert not list(missed_targets(outcomes)), misses
+
+
+def test_cases_are_as_feasible_as_they_claim():
+    for case in map(build_case, SLICE):
+        if case.planted is not None:
+            assert not list(primal_faults(case.problem, case.planted, 1e-12)), case
+        elif (x := oracle_solution(case.problem)) is not None:
+            assert list(primal_faults(case.problem, x, 1e-7)), case
+
+
+def test_a_case_depends_on_its_index_alone():
+    first, second = build_case(77).problem, build_case(77).problem
+    assert np.array_equal(first.A, second.A)
+    assert np.array_equal(first.y, second.y)
+
+
+@pytest.mark.parametrize(
+    ("method", "verdict", "count", "missed"),
+    [
+        ("auto", Verdict.UNDECIDED, 1, True),
+        ("simplex", Verdict.UNDECIDED, 4, False),
+        ("simplex", Verdict.FALSE_INFEASIBILITY, 6, True),
+        ("admm", Verdict.UNDECIDED, 100, False),
+        ("admm", Verdict.FALSE_SUCCESS, 1, True),
+        ("admm", Verdict.CRASH, 1, True),
+        ("admm", Verdict.HANG, 1, True),
+    ],
+)
+def test_target_out_of_a_thousand(method, verdict, count, missed):
+    right = Outcome("", Group.WELL_POSED, method, Verdict.RIGHT, "")
+    outcomes = [right] * (1000 - count) + [replace(right, verdict=verdict)] * count
+    assert any(missed_targets(outcomes)) == missed
