@@ -1,0 +1,79 @@
+"""Options and fixtures of the benchmarks, and the tables that end a run.
+
+Answers are checked, and times are only reported. A peer runs in the same process on the same problem, with as many
+BLAS threads as we have threads. An error is the relative distance from the planted signal where that is the optimum,
+and otherwise the larger of the relative infeasibility and the relative gap to a dual bound checked in NumPy.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pytest
+from pytest_benchmark.fixture import BenchmarkFixture
+from threadpoolctl import threadpool_limits
+
+from .report import BUILD, Topic, machine
+from .timing import Timing, once, rounds_after
+
+_TOPICS = pytest.StashKey[dict[str, Topic]]()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--slow-peers", action="store_true", help="also run the cases that take over about 15 s")
+    parser.addoption("--threads", type=int, default=1, help="threads for us and for the peers' BLAS (default: 1)")
+    parser.addoption("--seed", type=int, default=0, help="seed of the problems (default: 0)")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "slow_peer: runs only with --slow-peers")
+    config.stash[_TOPICS] = {}
+
+
+def pytest_runtest_setup(item: pytest.Item) -> None:
+    if item.get_closest_marker("slow_peer") and not item.config.getoption("slow_peers"):
+        pytest.skip("needs --slow-peers")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter, config: pytest.Config) -> None:
+    topics = {name: topic for name, topic in config.stash[_TOPICS].items() if topic.rows}
+    if not topics:
+        return
+    directory = BUILD / "bench"
+    directory.mkdir(parents=True, exist_ok=True)
+    setting = f"{machine(config.getoption('threads'))} Seed {config.getoption('seed')}.\n"
+    for name, topic in topics.items():
+        terminalreporter.write_line(f"\n{topic.markdown()}")
+        (directory / f"{name}.md").write_text(f"{topic.markdown()}\n{setting}", encoding="utf-8")
+    verdicts = [row.met for topic in topics.values() for row in topic.rows if row.met is not None]
+    terminalreporter.write_line(f"{setting}{sum(verdicts)} of {len(verdicts)} targets met. Tables: {directory}")
+
+
+@pytest.fixture
+def seed(pytestconfig: pytest.Config) -> int:
+    return pytestconfig.getoption("seed")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def threads(pytestconfig: pytest.Config) -> Iterator[int]:
+    count = pytestconfig.getoption("threads")
+    with threadpool_limits(count):
+        yield count
+
+
+@pytest.fixture
+def topic(request: pytest.FixtureRequest) -> Topic:
+    """The table of the requesting file, headed by the first line of its docstring."""
+    title = request.module.__doc__.splitlines()[0].rstrip(".")
+    return request.config.stash[_TOPICS].setdefault(request.path.stem.removeprefix("test_"), Topic(title))
+
+
+@pytest.fixture
+def clock(benchmark: BenchmarkFixture) -> Callable[..., Timing]:
+    """Time our call with pytest-benchmark. One that is known to be `long` runs once, without a warm-up."""
+
+    def time(call: Callable[[], Any], *, long: bool = False) -> Timing:
+        answer = benchmark.pedantic(call, rounds=1 if long else rounds_after(once(call)))
+        return Timing(benchmark.stats.stats.median, answer)
+
+    return time
