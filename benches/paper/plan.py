@@ -1,0 +1,65 @@
+"""The curves of the figure, and how much time each may take."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..problem import Form
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The sparsities at which a solver runs, the trials at each, and the seconds allowed to one trial."""
+
+    sparsities: tuple[int, ...]
+    trials: int
+    limit: float
+
+
+@dataclass(frozen=True)
+class Series:
+    """One curve: one of our methods or a peer, on one form of the operator."""
+
+    solver: str
+    form: Form
+    full: Effort
+    quick: Effort
+
+    @property
+    def label(self) -> str:
+        """The name in the legend, the table and the results file."""
+        operator = {"native": "Kronecker", "product": "V·W", "explicit": "explicit"}[self.form]
+        return f"{self.solver}, {operator}"
+
+
+Plan = dict[Series, Effort]
+
+_EVERY = (2, 5, 10, 20, 35, 50, 70, 100, 125, 150)
+_SOME = (2, 20, 70, 100, 150)
+
+_SERIES = (
+    Series("auto", "native", Effort(_EVERY, 10, 60), Effort(_SOME, 3, 10)),
+    Series("simplex", "native", Effort(_EVERY, 10, 60), Effort(_SOME, 2, 15)),
+    Series("simplex", "product", Effort(_SOME, 3, 60), Effort((2, 20, 70), 2, 8)),
+    Series("simplex", "explicit", Effort((2, 10, 20, 50, 70), 3, 60), Effort((2, 20), 2, 8)),
+    Series("interior-point", "native", Effort(_EVERY, 10, 60), Effort(_SOME, 3, 10)),
+    Series("interior-point", "product", Effort(_EVERY, 3, 60), Effort(_SOME, 2, 10)),
+    Series("interior-point", "explicit", Effort(_SOME, 3, 60), Effort((2, 70, 150), 1, 15)),
+    Series("HiGHS dual simplex", "product", Effort((2, 20, 70), 2, 120), Effort((2, 20), 1, 20)),
+    Series("HiGHS interior point", "product", Effort((20,), 1, 240), Effort((), 0, 0)),
+    Series("lars_path", "explicit", Effort(_SOME, 3, 60), Effort((2, 20, 70, 100), 2, 10)),
+    Series("spgl1", "native", Effort(_SOME, 3, 60), Effort((2, 20, 70, 100), 2, 10)),
+)
+
+
+def make_plan(quick: bool) -> Plan:
+    """Return the series of a quick or a full run."""
+    efforts = {series: series.quick if quick else series.full for series in _SERIES}
+    return {series: effort for series, effort in efforts.items() if effort.trials}
+
+
+def schedule(plan: Plan) -> Iterator[tuple[Series, int, int]]:
+    """Yield each series, k and trial. First trials come first, so that a run cut short has every curve."""
+    for trial in range(max(effort.trials for effort in plan.values())):
+        for series, effort in plan.items():
+            if trial < effort.trials:
+                yield from ((series, k, trial) for k in effort.sparsities)
