@@ -1,0 +1,66 @@
+"""Run each example as a user would, and check the claim that it makes."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Return a function that runs an example, checks its picture and returns its variables."""
+
+    def run_example(name):
+        monkeypatch.setattr(sys, "argv", [name, str(tmp_path / "pictures")])
+        variables = runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+        assert plt.imread(tmp_path / "pictures" / f"{name}.png").std() > 0
+        return variables
+
+    monkeypatch.syspath_prepend(EXAMPLES)
+    plt.switch_backend("agg")
+    yield run_example
+    plt.close("all")
+
+
+def relative_error(found, truth):
+    return np.linalg.norm(found - truth) / np.linalg.norm(truth)
+
+
+def test_demo_proves_both_recoveries_and_restores_the_photograph(run, capsys):
+    example = run("demo")
+    assert capsys.readouterr().out.count("proven optimal") == 2
+    assert relative_error(example["recovered"], example["photograph"]) < 0.1
+
+
+def test_camera_recovers_the_scene(run):
+    example = run("camera")
+    assert relative_error(example["picture"], example["scene"]) < 0.1
+
+
+def test_inpainting_fills_the_missing_pixels(run):
+    example = run("inpainting")
+    missing = ~example["seen"]
+    assert relative_error(example["filled"][missing], example["photograph"][missing]) < 0.25
+
+
+def test_channel_gains_are_estimated_with_their_phases(run):
+    example = run("channel")
+    assert relative_error(example["result"].x, example["gains"]) < 0.05
+
+
+def test_lad_lasso_survives_outliers_and_the_lasso_does_not(run):
+    example = run("outliers")
+    assert relative_error(example["estimates"]["lad_lasso"], example["signal"]) < 1e-6
+    assert relative_error(example["estimates"]["lasso"], example["signal"]) > 0.3
+
+
+def test_relaxometry_finds_the_share_of_each_pool(run):
+    example = run("relaxometry")
+    pools = np.split(example["result"].x, np.searchsorted(example["t2"], [0.015, 0.1]), axis=1)
+    assert_allclose([pool.sum() for pool in pools], [0.3, 0.2, 0.5], atol=0.03)
