@@ -1,0 +1,82 @@
+# Every target works alone on a fresh clone: it makes .venv, installs what it needs and builds the package.
+#
+#   make demo          recover a signal of the paper's size and a photograph
+#   make test          Rust and Python tests
+#   make lint          formatting, clippy, ruff, mypy and the native module's stub
+#   make stress        thousands of hard problems through every method
+#   make bench         speed and memory beside other solvers; ARGS="-k simplex --slow-peers"
+#   make paper         the paper's Figure 1; QUICK=1 for under five minutes, ARGS=--restart to start again
+#   make wheel         an abi3 wheel and an sdist in dist/
+#   make check-wheel   install those in new environments; PYTHONS="python3.12 python3.13" tries more interpreters
+#
+# ARGS goes to pytest, or to the program behind the target.
+
+PYTHON ?= python3
+VENV := $(CURDIR)/.venv
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet
+PACKAGE := .venv/package.stamp
+RUST := $(wildcard Cargo.toml Cargo.lock) $(shell find rust -name target -prune -o -type f -print)
+
+# Zig links against glibc 2.17, the oldest that Rust supports, whatever this machine has.
+ifeq ($(shell uname -s),Linux)
+WHEEL_FLAGS ?= --zig --compatibility manylinux2014
+endif
+
+# maturin and PyO3 find the interpreter through these, and maturin refuses to choose between two environments.
+export VIRTUAL_ENV := $(VENV)
+export PATH := $(VENV)/bin:$(PATH)
+unexport CONDA_PREFIX
+
+.PHONY: demo test lint stress bench paper wheel check-wheel
+.NOTPARALLEL:
+
+demo: $(PACKAGE) .venv/group-demo.stamp
+	$(BIN)/python examples/demo.py $(ARGS)
+
+test: $(PACKAGE) .venv/group-test.stamp
+	cargo test --release -p kcs-core
+	$(BIN)/python -m pytest $(ARGS)
+
+# mypy reads the types of the optional dependencies, which the test group holds.
+lint: $(PACKAGE) .venv/group-test.stamp .venv/group-lint.stamp
+	cargo fmt --all --check
+	cargo clippy --workspace --all-targets -- -D warnings
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml kcs_rs._core
+
+stress: $(PACKAGE) .venv/group-test.stamp
+	cd tests && ../$(BIN)/python -m stress $(ARGS)
+
+bench: $(PACKAGE) .venv/group-bench.stamp
+	$(BIN)/python -m pytest benches --benchmark-quiet $(ARGS)
+
+paper: $(PACKAGE) .venv/group-bench.stamp
+	$(BIN)/python -m benches.paper $(if $(filter-out 0,$(QUICK)),--quick) $(ARGS)
+
+# With --sdist, maturin builds the wheel from the sdist, which shows that the sdist is complete.
+wheel: .venv/tools.stamp
+	$(if $(findstring --zig,$(WHEEL_FLAGS)),$(PIP) "maturin[zig]")
+	rm -rf dist
+	$(BIN)/maturin build --release --sdist --out dist $(WHEEL_FLAGS)
+
+check-wheel: wheel
+	.ci/check-wheel $(PYTHONS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# Dependency groups need pip 25.1.
+.venv/tools.stamp: | $(BIN)/python
+	$(PIP) "pip>=25.1" "maturin>=1.9,<2"
+	touch $@
+
+.venv/group-%.stamp: pyproject.toml .venv/tools.stamp
+	$(PIP) --group $*
+	touch $@
+
+$(PACKAGE): pyproject.toml $(RUST) .venv/tools.stamp
+	$(BIN)/maturin develop --release
+	touch $@
