@@ -12,7 +12,7 @@ _EPSILON = np.finfo(float).eps
 
 
 def objective_rounding(problem, x):
-    """The error of evaluating the objective at x. It decides only where the optimum is zero, as in an exact fit."""
+    """The error of evaluating the objective at x. It matters only where the optimum is tiny beside the data."""
     if problem.kind == "basis_pursuit":
         return 0.0
     error = _ROOM * _EPSILON * (np.abs(problem.A) @ np.abs(x) + np.abs(problem.y))
@@ -46,12 +46,19 @@ def _dual_faults(problem, dual, slack):
         yield f"the dual leaves the unit box by {np.abs(dual).max() - 1:.1e}"
 
 
+def is_free_fit(problem, x, tol=1e-8):
+    """Whether x explains y to `tol` at no cost. The optimum is then zero, and a relative gap means nothing."""
+    fits = np.linalg.norm(problem.A @ x - problem.y) <= _ROOM * tol * np.linalg.norm(problem.y)
+    return fits and problem.costs @ np.abs(x[problem.allowed]) == 0
+
+
 def optimality_faults(problem, x, dual, tol=1e-8):
     """List the reasons why x and dual are not a proof of optimality to `tol`."""
     x, dual, slack = np.ravel(x), np.ravel(dual), _ROOM * tol
     faults = [*primal_faults(problem, x, slack), *_dual_faults(problem, dual, slack)]
     objective, bound = problem.objective(x), problem.lower_bound(dual)
-    if not abs(objective - bound) <= slack * objective + objective_rounding(problem, x):
+    gap_is_closed = abs(objective - bound) <= slack * objective + objective_rounding(problem, x)
+    if not (gap_is_closed or is_free_fit(problem, x, tol)):
         faults.append(f"the objective {objective:.9e} does not meet the bound {bound:.9e}")
     return faults
 
@@ -66,10 +73,3 @@ def result_faults(problem, result, tol=1e-8):
     if not result.gap <= tol:
         faults.append(f"the reported gap {result.gap:.1e} is above tol")
     return faults
-
-
-def assert_certified(problem, result, tol=1e-8):
-    assert result.success, result.message
-    assert result.status == 0, result.message
-    faults = result_faults(problem, result, tol)
-    assert not faults, "; ".join(faults)

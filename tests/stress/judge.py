@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 import kcs_rs as kcs
-from harness.checker import objective_rounding, primal_faults, result_faults
+from harness.checker import is_free_fit, objective_rounding, primal_faults, result_faults
 from harness.oracles import oracle_solution
 from harness.solving import METHODS, methods_for
 
@@ -115,6 +115,8 @@ def _success_faults(case, result, rivals):
     faults = result_faults(problem, result)
     if case.planted is None:
         faults.append("the problem is infeasible")
+    if is_free_fit(problem, x):
+        return faults
     to_beat = (1 - _RIVAL_MARGIN) * problem.objective(x) - objective_rounding(problem, x)
     for name, rival in rivals.items():
         if problem.objective(rival) + objective_rounding(problem, rival) < to_beat:

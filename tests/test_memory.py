@@ -1,0 +1,98 @@
+"""Matrices are not copied, and what cannot fit raises MemoryError."""
+
+import tracemalloc
+import warnings
+from contextlib import contextmanager, suppress
+
+import kcs_rs as kcs
+import numpy as np
+import pytest
+from harness.assertions import assert_recovers
+from harness.instances import every_method, gaussian, sparse_signal
+from harness.isolation import linux_only, process_memory, run_isolated
+
+MEGABYTE = 2**20
+A_SIZE = r"\d\s*([kKMGTP]i?B|bytes)"
+both_orders = pytest.mark.parametrize("order", ["C", "F"])
+
+
+def dense_problem(m, n, order):
+    rng = np.random.default_rng(0)
+    A, x = rng.standard_normal(out=np.empty((m, n), order=order)), sparse_signal(rng, n, 5)
+    return A, A @ x, x
+
+
+@every_method
+@both_orders
+def test_python_layer_does_not_copy_a_float64_matrix(method, order):
+    A, y, x = dense_problem(150, 3000, order)
+    tracemalloc.start()
+    try:
+        result = kcs.basis_pursuit(A, y, method=method)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert_recovers(result, x)
+    assert peak < A.nbytes / 2
+
+
+def solve_without_a_copy(order):
+    A, y, x = dense_problem(800, 20_000, order)
+    before = process_memory("VmHWM")
+    assert_recovers(kcs.basis_pursuit(A, y), x)
+    growth = process_memory("VmHWM") - before
+    assert growth < A.nbytes / 2, f"{growth / MEGABYTE:.0f} MB more"
+
+
+@linux_only
+@both_orders
+def test_core_does_not_copy_a_float64_matrix(order):
+    run_isolated(solve_without_a_copy, order)
+
+
+@pytest.mark.parametrize("expand", ["toarray", "sparse_factors"])
+def test_huge_expansion_is_refused_with_its_size(expand):
+    operator = kcs.Kronecker(np.ones((3, 1_000_000)), np.ones((4, 900_000)))
+    with pytest.raises(MemoryError, match=A_SIZE):
+        getattr(operator, expand)()
+
+
+def test_huge_normal_matrix_is_refused_with_its_size_and_a_way_out(rng):
+    operator = kcs.Kronecker(gaussian(rng, (700, 710)), gaussian(rng, (720, 730)))
+    with pytest.raises(MemoryError, match=A_SIZE) as caught:
+        kcs.basis_pursuit(operator, gaussian(rng, (700, 720)), method="interior-point")
+    caught.match("admm")
+
+
+@contextmanager
+def address_space(headroom):
+    import resource  # Windows has no such module.
+
+    previous = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (process_memory("VmSize") + headroom * MEGABYTE, previous[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, previous)
+
+
+def solve_short_of_memory(method):
+    warnings.simplefilter("ignore", kcs.SolverWarning)
+    rng = np.random.default_rng(0)
+    # One signal takes 4.8 GB in the first problem, and 23 MB in the second.
+    hopeless = kcs.Kronecker(gaussian(rng, (5, 24_000)), gaussian(rng, (6, 25_000)))
+    marginal = kcs.Kronecker(gaussian(rng, (5, 1700)), gaussian(rng, (6, 1800)))
+    Y = gaussian(rng, (5, 6))
+    with address_space(500), pytest.raises(MemoryError):
+        kcs.basis_pursuit(hopeless, Y, method=method)
+    # Memory runs out at a different allocation each time. None of them may abort the process.
+    for headroom in (10, 40, 70, 110, 160, 250):
+        with address_space(headroom), suppress(MemoryError):
+            kcs.basis_pursuit(marginal, Y, method=method, max_iter=2)
+    assert_recovers(kcs.basis_pursuit([[1, 2]], [6], method=method), [0, 3])
+
+
+@linux_only
+@every_method
+def test_running_out_of_address_space(method):
+    run_isolated(solve_short_of_memory, method)

@@ -1,0 +1,168 @@
+"""Whole paths of the lasso and the LAD lasso."""
+
+import pickle
+
+import kcs_rs as kcs
+import numpy as np
+import pytest
+from harness.assertions import assert_oracle_agrees
+from harness.checker import optimality_faults
+from harness.instances import every_form, gaussian, make_operator, mixed_weights
+from harness.problem import Problem
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import homotopy, simplex
+from scipy.linalg import hadamard
+from sklearn.linear_model import lars_path
+
+both_paths = pytest.mark.parametrize("trace", [kcs.lasso_path, kcs.lad_lasso_path])
+both_paths_with_their_ends = pytest.mark.parametrize(
+    ("trace", "end"), [(kcs.lasso_path, "lam_min"), (kcs.lad_lasso_path, "mu_min")]
+)
+
+
+@pytest.fixture
+def data(rng):
+    return gaussian(rng, (12, 30)), gaussian(rng, 12)
+
+
+def midpoints(knots):
+    return (knots[1:] + knots[:-1]) / 2
+
+
+def assert_path_is_optimal(path, A, y, **constraints):
+    """Check above the first knot, at every positive knot and in the middle of every piece."""
+    assert path.status == kcs.Status.OPTIMAL, path.message
+    assert np.all(np.diff(path.knots) < 0)
+    for value in [2 * path.knots[0] + 1, *path.knots[path.knots > 0], *midpoints(path.knots)]:
+        x = path.at(value).ravel()
+        if path.interpolation == "linear":
+            assert optimality_faults(Problem(A, y, "lasso", value, **constraints), x, y - A @ x) == []
+        else:
+            assert_oracle_agrees(Problem(A, y, "lad_lasso", value, **constraints), x)
+
+
+@every_form
+def test_lasso_path_matches_the_reference(rng, form):
+    operator, matrix = make_operator(rng, form)
+    y = gaussian(rng, len(matrix))
+    path, (knots, solutions) = kcs.lasso_path(operator, y), homotopy.lasso_path(matrix, y)
+    assert_allclose(path.knots, knots, atol=1e-9)
+    assert_allclose(path.coefs.toarray(), solutions.T, atol=1e-8)
+
+
+@every_form
+def test_lad_lasso_path_matches_the_reference(rng, form):
+    operator, matrix = make_operator(rng, form)
+    y = gaussian(rng, len(matrix))
+    path, (knots, solutions) = kcs.lad_lasso_path(operator, y), simplex.lad_lasso_path(matrix, y)
+    assert np.abs(np.subtract.outer(knots, path.knots)).min(axis=1).max() < 1e-8
+    values = [2 * knots[0], *midpoints(knots)]
+    assert_allclose([path.at(mu).ravel() for mu in values], solutions, atol=1e-8)
+
+
+@pytest.mark.parametrize("shape", [(15, 40), (40, 15)], ids=str)
+def test_lasso_path_matches_scikit_learn(rng, shape):
+    A, y = gaussian(rng, shape), gaussian(rng, shape[0])
+    path, (alphas, _, coefs) = kcs.lasso_path(A, y), lars_path(A, y, method="lasso")
+    assert_allclose(path.knots, len(y) * alphas, atol=1e-9)
+    assert_allclose(path.coefs.toarray(), coefs, atol=1e-8)
+
+
+def test_lasso_path_where_an_entry_leaves_and_returns_with_the_other_sign():
+    path = kcs.lasso_path([[3, 1], [1, 0]], [10, -2])
+    assert_allclose(path.knots, [28, 16 / 7, 1, 1 / 2, 0], atol=1e-12)
+    assert_allclose(path.coefs.toarray(), [[0, 18 / 7, 0, 0, -2], [0, 0, 9, 9.5, 16]], atol=1e-12)
+
+
+@both_paths
+@pytest.mark.parametrize("shape", [(8, 20), (20, 8)], ids=str)
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_optimal_with_weights_and_signs(rng, trace, shape, weighted, nonnegative):
+    A, y = gaussian(rng, shape), gaussian(rng, shape[0])
+    constraints = {"weights": mixed_weights(rng, shape[1]) if weighted else None, "nonnegative": nonnegative}
+    assert_path_is_optimal(trace(A, y, **constraints), A, y, **constraints)
+
+
+@both_paths
+def test_optimal_through_ties_and_repeated_columns(trace):
+    A = np.hstack([hadamard(8, float), 2 * np.eye(8), -hadamard(8)[:, :3]])
+    y = A[:, [0, 1, 2, 9, 12]].sum(axis=1)
+    assert_path_is_optimal(trace(A, y), A, y)
+
+
+@both_paths
+def test_runs_from_zero_to_basis_pursuit(data, trace):
+    path = trace(*data)
+    assert path.knots[-1] == 0
+    assert path.coefs.format == "csc"
+    assert path.coefs.shape == (30, len(path.knots))
+    assert not path.at(path.knots[0] * 1.001).any()
+    assert_allclose(path.at(0), kcs.basis_pursuit(*data).x, atol=1e-8)
+
+
+def test_lasso_path_is_linear_between_knots(data):
+    path = kcs.lasso_path(*data)
+    assert path.interpolation == "linear"
+    assert_allclose([path.at(lam) for lam in midpoints(path.knots)], midpoints(path.coefs.toarray().T), atol=1e-12)
+
+
+def test_lad_lasso_path_is_constant_above_each_knot(data):
+    path = kcs.lad_lasso_path(*data)
+    assert path.interpolation == "constant"
+    assert_array_equal([path.at(mu) for mu in midpoints(path.knots)], path.coefs.toarray().T[1:])
+
+
+@both_paths_with_their_ends
+@pytest.mark.parametrize("share", [0.3, 2])
+def test_ends_where_asked(data, trace, end, share):
+    whole = trace(*data)
+    value = share * whole.knots[0]
+    part = trace(*data, **{end: value})
+    assert part.knots[-1] == value
+    assert_allclose(part.knots[:-1], whole.knots[whole.knots > value])
+    assert_allclose(part.at(value), whole.at(value), atol=1e-10)
+    with pytest.raises(ValueError, match="value"):
+        part.at(0.99 * value)
+
+
+@both_paths_with_their_ends
+@pytest.mark.parametrize("value", [-1, np.nan])
+def test_bad_end_is_named(data, trace, end, value):
+    with pytest.raises(ValueError, match=end):
+        trace(*data, **{end: value})
+
+
+@both_paths
+def test_zero_measurements(data, trace):
+    path = trace(data[0], np.zeros(12))
+    assert path.status == kcs.Status.OPTIMAL
+    assert path.knots[-1] == 0
+    assert not path.coefs.toarray().any()
+
+
+@both_paths
+def test_points_have_the_signal_shape(rng, trace):
+    operator, _ = make_operator(rng, "kronecker")
+    assert trace(operator, gaussian(rng, operator.measurement_shape)).at(0.5).shape == operator.signal_shape
+
+
+@both_paths
+@pytest.mark.parametrize(
+    "limit", [{"max_iter": 4}, {"callback": lambda p: p.iteration >= 4}], ids=["max_iter", "callback"]
+)
+def test_a_stopped_path_is_right_as_far_as_it_goes(data, trace, limit):
+    with pytest.warns(kcs.SolverWarning):
+        part = trace(*data, **limit)
+    whole = trace(*data)
+    assert part.status == kcs.Status.LIMIT_REACHED
+    assert 1 < len(part.knots) < len(whole.knots)
+    for value in midpoints(part.knots):
+        assert_allclose(part.at(value), whole.at(value), atol=1e-10)
+
+
+@both_paths
+def test_pickles_and_prints_briefly(data, trace):
+    path = trace(*data)
+    assert_array_equal(pickle.loads(pickle.dumps(path)).at(0.5), path.at(0.5))
+    assert len(repr(path)) < 400
