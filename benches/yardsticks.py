@@ -18,11 +18,13 @@ def adjoint(problem: Problem) -> Figure:
 
 @functools.cache
 def cholesky(order: int) -> Figure:
-    """Return the time of `scipy.linalg.cho_factor`."""
+    """Return the time of `scipy.linalg.cho_factor` at its quickest: Fortran order, lower triangle, no checks."""
     root = np.random.default_rng(0).standard_normal((order, 2 * order))
-    matrix = root @ root.T
+    factor = functools.partial(
+        scipy.linalg.cho_factor, np.asfortranarray(root @ root.T), lower=True, check_finite=False
+    )
     with threadpool_limits(1):
-        return Figure("cho_factor", measure(lambda: scipy.linalg.cho_factor(matrix)).seconds)
+        return Figure("cho_factor", measure(factor).seconds)
 
 
 @functools.cache
