@@ -8,7 +8,6 @@ from typing import Any
 
 import celer
 import clarabel
-import kcs_rs as kcs
 import numpy as np
 import scipy.fft
 import scipy.optimize
@@ -17,6 +16,8 @@ import spgl1
 from scipy.sparse.linalg import LinearOperator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path
+
+import kcs_rs as kcs
 
 from .problem import Problem
 from .timing import Timing, measure

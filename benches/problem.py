@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import kcs_rs as kcs
 import numpy as np
+
+import kcs_rs as kcs
 
 Form = Literal["native", "product", "explicit"]
 

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from cpuinfo import get_cpu_info
+
 from kcs_rs._core import simd_level
 
 BUILD = Path(__file__).parent.parent / "build"

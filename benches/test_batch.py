@@ -2,9 +2,10 @@
 
 from functools import partial
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
+
+import kcs_rs as kcs
 
 from . import instances, peers
 from .report import Figure

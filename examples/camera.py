@@ -3,10 +3,11 @@
 The explicit sensing matrix would take 17 GB. Its two factors take under 1 MB.
 """
 
-import kcs_rs as kcs
 import numpy as np
-from _output import save
 from skimage import data, metrics, transform
+
+import kcs_rs as kcs
+from _output import save
 
 scene = transform.resize(data.camera(), (256, 256))
 rng = np.random.default_rng(0)

@@ -4,9 +4,10 @@ Each propagation path has one angle of arrival and one of departure. With the an
 H = R G Tᴴ for Fourier bases R and T and a sparse complex G. Pilots F and combiners W observe Wᴴ H F.
 """
 
-import kcs_rs as kcs
 import matplotlib.pyplot as plt
 import numpy as np
+
+import kcs_rs as kcs
 from _output import save
 
 rng = np.random.default_rng(0)

@@ -2,10 +2,11 @@
 
 import time
 
-import kcs_rs as kcs
 import numpy as np
-from _output import save
 from skimage import data, metrics, transform
+
+import kcs_rs as kcs
+from _output import save
 
 rng = np.random.default_rng(0)
 operator = kcs.Kronecker(kcs.sensing.gaussian(33, 141, seed=rng), kcs.sensing.gaussian(34, 142, seed=rng))

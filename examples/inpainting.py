@@ -1,10 +1,11 @@
 """Fill in a photograph of which 70% of the pixels are missing. It is nearly sparse in the DCT basis."""
 
-import kcs_rs as kcs
 import matplotlib.pyplot as plt
 import numpy as np
-from _output import save
 from skimage import color, data, metrics, transform
+
+import kcs_rs as kcs
+from _output import save
 
 photograph = transform.resize(color.rgb2gray(data.astronaut()), (256, 256))
 seen = np.random.default_rng(0).random(photograph.shape) < 0.3

@@ -4,9 +4,10 @@ The lasso squares the residuals, so the wrong measurements dominate it whatever 
 lad_lasso sums their absolute values, and can leave them unexplained.
 """
 
-import kcs_rs as kcs
 import matplotlib.pyplot as plt
 import numpy as np
+
+import kcs_rs as kcs
 from _output import save
 
 rng = np.random.default_rng(0)

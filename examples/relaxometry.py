@@ -4,9 +4,10 @@ The data are K1 @ density @ K2.T, where both kernels are nearly singular. The no
 density are known, which is enough to place the pools. The l1 norm draws each broad pool as a few spikes.
 """
 
-import kcs_rs as kcs
 import matplotlib.pyplot as plt
 import numpy as np
+
+import kcs_rs as kcs
 from _output import save
 
 t1, t2 = np.geomspace(3e-3, 3, 40), np.geomspace(1e-3, 1, 48)  # Relaxation times, in seconds.

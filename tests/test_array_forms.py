@@ -3,11 +3,12 @@
 import pickle
 import warnings
 
-import kcs_rs as kcs
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+
+import kcs_rs as kcs
 from harness.assertions import assert_recovers
 from harness.instances import (
     every_form,

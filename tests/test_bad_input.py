@@ -2,11 +2,12 @@
 
 from functools import partial
 
-import kcs_rs as kcs
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+
+import kcs_rs as kcs
 from harness.instances import TYPES, small_problem, type_and_method_pairs
 from harness.isolation import run_isolated
 from harness.solving import METHODS, methods_for, solve

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+
 from harness.checker import optimality_faults
 from harness.oracles import oracle_solution
 from harness.problem import Problem
-from numpy.testing import assert_allclose
 
 PLAIN = Problem(np.array([[2.0, 0, 1], [0, 4, 1]]), np.array([2.0, -8]))
 PROOFS = {

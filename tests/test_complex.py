@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
+
+import kcs_rs as kcs
 from harness.assertions import assert_optimal, assert_recovers
 from harness.instances import (
     every_form,

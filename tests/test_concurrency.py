@@ -4,9 +4,10 @@ import multiprocessing
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
+
+import kcs_rs as kcs
 from harness.assertions import assert_identical, assert_recovers
 from harness.instances import every_method, every_type_and_method, gaussian, make_operator, make_problem, sparse_signal
 from harness.isolation import run_isolated

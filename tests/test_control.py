@@ -2,9 +2,10 @@
 
 import dataclasses
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
+
+import kcs_rs as kcs
 from harness.assertions import assert_certified, assert_identical
 from harness.instances import every_method, every_type_and_method, laborious_problem, small_problem
 from harness.solving import solve

@@ -1,13 +1,14 @@
 """Every method finds what the reference implementations, HiGHS, Clarabel and scikit-learn find."""
 
-import kcs_rs as kcs
 import pytest
+from numpy.testing import assert_allclose
+from sklearn.linear_model import Lasso
+
+import kcs_rs as kcs
 from harness.assertions import assert_optimal
 from harness.instances import every_form, every_method, every_type_and_method, gaussian, make_operator, make_problem
 from harness.solving import solve
-from numpy.testing import assert_allclose
 from reference import homotopy, interior_point, simplex
-from sklearn.linear_model import Lasso
 
 
 @every_form

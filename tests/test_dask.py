@@ -4,9 +4,10 @@ import os
 from concurrent.futures import Executor
 from contextlib import suppress
 
-import kcs_rs as kcs
 import pytest
 from distributed import Client, LocalCluster
+
+import kcs_rs as kcs
 from harness.assertions import assert_recovers
 from harness.instances import gaussian, sparse_signal
 

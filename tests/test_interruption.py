@@ -6,9 +6,10 @@ import threading
 import time
 from functools import partial
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
+
+import kcs_rs as kcs
 from harness.assertions import assert_recovers
 from harness.instances import gaussian
 from harness.isolation import run_isolated

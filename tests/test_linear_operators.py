@@ -2,17 +2,18 @@
 
 from itertools import count
 
-import kcs_rs as kcs
 import numpy as np
 import pylops
 import pytest
+from numpy.testing import assert_allclose
+from scipy.fft import dct, idct
+from scipy.sparse.linalg import LinearOperator
+
+import kcs_rs as kcs
 from harness.assertions import assert_optimal, assert_recovers
 from harness.instances import every_method, every_type_and_method, gaussian, make_problem, small_problem, sparse_signal
 from harness.problem import Problem
 from harness.solving import solve
-from numpy.testing import assert_allclose
-from scipy.fft import dct, idct
-from scipy.sparse.linalg import LinearOperator
 
 
 def matrix_free(A, **overrides):

@@ -1,14 +1,15 @@
 """linear_program writes the paper's LP in a form that SciPy solves."""
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import linprog
+
+import kcs_rs as kcs
 from harness.assertions import assert_oracle_agrees
 from harness.instances import every_form, gaussian, make_operator, make_problem
-from numpy.testing import assert_allclose, assert_array_equal
 from reference.linear_program import full_program, signal_of
-from scipy.optimize import linprog
 
 
 @every_form

@@ -5,9 +5,10 @@ import pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import nullcontext
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
+
+import kcs_rs as kcs
 from harness.assertions import assert_certified, assert_recovers
 from harness.instances import every_form, every_method, gaussian, make_operator, make_problem, mixed_weights
 from harness.problem import Problem

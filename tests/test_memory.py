@@ -4,9 +4,10 @@ import tracemalloc
 import warnings
 from contextlib import contextmanager, suppress
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
+
+import kcs_rs as kcs
 from harness.assertions import assert_recovers
 from harness.instances import every_method, gaussian, sparse_signal
 from harness.isolation import linux_only, process_memory, run_isolated

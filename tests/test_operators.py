@@ -2,14 +2,15 @@
 
 import pickle
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from harness.instances import gaussian, make_operator
 from numpy.testing import assert_allclose, assert_array_equal
-from reference.sparsification import sparse_factors
 from scipy.sparse.linalg import aslinearoperator
+
+import kcs_rs as kcs
+from harness.instances import gaussian, make_operator
+from reference.sparsification import sparse_factors
 
 SHAPES = {
     "kronecker": ((4, 6), (9, 7)),

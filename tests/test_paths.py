@@ -2,17 +2,18 @@
 
 import pickle
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import hadamard
+from sklearn.linear_model import lars_path
+
+import kcs_rs as kcs
 from harness.assertions import assert_oracle_agrees
 from harness.checker import optimality_faults
 from harness.instances import every_form, gaussian, make_operator, mixed_weights
 from harness.problem import Problem
-from numpy.testing import assert_allclose, assert_array_equal
 from reference import homotopy, simplex
-from scipy.linalg import hadamard
-from sklearn.linear_model import lars_path
 
 both_paths = pytest.mark.parametrize("trace", [kcs.lasso_path, kcs.lad_lasso_path])
 both_paths_with_their_ends = pytest.mark.parametrize(

@@ -1,13 +1,14 @@
 import subprocess
 import sys
 
-import kcs_rs as kcs
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from kcs_rs import plot, sensing, theory
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
+
+import kcs_rs as kcs
+from kcs_rs import plot, sensing, theory
 
 A = sensing.gaussian(6, 11, seed=0)
 y = A[:, 2] - 2 * A[:, 7]

@@ -2,17 +2,18 @@
 
 from dataclasses import replace
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import kcs_rs as kcs
 from harness.assertions import assert_certified, assert_recovers
 from harness.checker import optimality_faults
 from harness.instances import every_method, every_type_and_method, gaussian, make_problem, sparse_signal
 from harness.problem import Problem
 from harness.solving import solve
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 shapes = st.tuples(st.integers(2, 12), st.integers(2, 30))

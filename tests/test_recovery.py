@@ -1,13 +1,14 @@
 """Sparse signals come back exactly at realistic sizes."""
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.fft import dct
+
+import kcs_rs as kcs
 from harness.assertions import assert_certified, assert_recovers
 from harness.instances import every_method, gaussian, sparse_signal
 from harness.problem import Problem
-from scipy.fft import dct
 
 
 @every_method

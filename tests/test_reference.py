@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+from sklearn.linear_model import lars_path
+
 from harness.oracles import oracle_solution
 from harness.problem import Problem
-from numpy.testing import assert_allclose
 from reference import homotopy, interior_point, simplex, sparsification
-from sklearn.linear_model import lars_path
 
 
 @pytest.fixture(params=[(1, 4), (6, 15), (12, 13), (20, 50)], ids=str)

@@ -5,13 +5,14 @@ import pickle
 import warnings
 from enum import IntEnum
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
+from numpy.testing import assert_array_equal
+
+import kcs_rs as kcs
 from harness.assertions import assert_identical
 from harness.instances import every_form, every_type_and_method, gaussian, make_operator, make_problem, small_problem
 from harness.solving import METHODS, solve
-from numpy.testing import assert_array_equal
 
 
 @every_type_and_method

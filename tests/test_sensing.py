@@ -1,12 +1,13 @@
 import sys
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
 import pywt
 import scipy.stats
-from kcs_rs import sensing
 from numpy.testing import assert_allclose, assert_array_equal
+
+import kcs_rs as kcs
+from kcs_rs import sensing
 
 
 def test_gaussian_entries_are_normal_with_variance_one_over_rows():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from harness.assertions import assert_certified
 from harness.instances import FORMS, gaussian, make_operator, make_problem, type_and_method_pairs
 from harness.isolation import run_isolated

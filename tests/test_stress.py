@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from harness.checker import primal_faults
 from harness.oracles import oracle_solution
 from stress.cases import build_case

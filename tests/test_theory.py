@@ -2,12 +2,13 @@ import itertools
 import math
 import pickle
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
 import scipy.sparse
-from kcs_rs import _planning, _rip, sensing, theory
 from numpy.testing import assert_allclose, assert_array_equal
+
+import kcs_rs as kcs
+from kcs_rs import _planning, _rip, sensing, theory
 
 
 def brute_force_rip(A, k):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from harness.assertions import assert_certified, assert_optimal, assert_recovers
 from harness.instances import every_type_and_method, gaussian, make_operator, make_problem, mixed_weights, small_problem
 from harness.solving import solve

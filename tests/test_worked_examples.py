@@ -1,8 +1,9 @@
 """Tiny problems with known answers, each of a kind on which l1 solvers go wrong."""
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
+
+import kcs_rs as kcs
 from harness.assertions import assert_certified, assert_recovers
 from harness.instances import every_method
 from harness.problem import Problem

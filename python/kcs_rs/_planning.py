@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from ._design_checks import integer, number_above
+from ._checks import integer, number_above
 from ._operators import Kronecker
 from ._solvers import basis_pursuit
 from .sensing import gaussian

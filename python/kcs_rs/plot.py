@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._design_checks import numeric_array, optional_module
+from ._arrays import numeric_array
+from ._checks import optional_module
 from ._planning import PhaseTransition, statistical_dimension
 from ._results import Path
 

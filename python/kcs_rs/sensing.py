@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._design_checks import generator, integer, numeric_array, optional_module
+from ._arrays import numeric_array
+from ._checks import generator, integer, optional_module
 
 __all__ = ["dct_basis", "fourier_basis", "gaussian", "rademacher", "stack", "unstack", "wavelet_basis"]
 

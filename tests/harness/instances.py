@@ -2,11 +2,11 @@
 
 from functools import reduce
 
-import kcs_rs as kcs
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
+import kcs_rs as kcs
 from harness.problem import Problem
 from harness.solving import METHODS, methods_for
 

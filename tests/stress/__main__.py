@@ -7,9 +7,9 @@ import sys
 from collections import deque
 from functools import partial
 
-from harness.solving import METHODS
 from tqdm import tqdm
 
+from harness.solving import METHODS
 from stress.cases import family_of
 from stress.families import FAMILIES
 from stress.judge import TIME_LIMIT, judge_case, lost_case

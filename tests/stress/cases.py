@@ -7,12 +7,12 @@ Farkas vector u, with Aᴴu = 0 (or Aᵀu ≤ 0 where x ≥ 0) and ⟨u, y⟩ > 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
-import kcs_rs as kcs
 import numpy as np
 import scipy.sparse as sp
+
+import kcs_rs as kcs
 from harness.problem import Problem, unit_row_scale
 from harness.solving import solve
-
 from stress.families import FAMILIES
 
 _FORMS = {"dense": 0.4, "sparse": 0.2, "kronecker": 0.33, "product": 0.07}

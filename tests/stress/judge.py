@@ -9,7 +9,6 @@ import kcs_rs as kcs
 from harness.checker import is_free_fit, objective_rounding, primal_faults, result_faults
 from harness.oracles import oracle_solution
 from harness.solving import METHODS, methods_for
-
 from stress.cases import build_case
 
 # Seconds after which one of these small problems counts as a hang.

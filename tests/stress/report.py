@@ -1,7 +1,6 @@
 """The table of a stress run, and the target it is held to."""
 
 from harness.solving import METHODS
-
 from stress.judge import Group, Verdict
 
 # The share of well-posed problems that a method must certify. ADMM must only never be wrong or stuck.

@@ -1,4 +1,4 @@
-"""Argument checks shared by `theory`, `sensing` and `plot`."""
+"""Checks of scalar arguments. Each error names the argument, what was found and what was expected."""
 
 import importlib
 import math
@@ -7,7 +7,6 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 
 def integer(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
@@ -22,27 +21,35 @@ def integer(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
 
 def number_above(name: str, value: Any, low: float) -> float:
     """Return `value` as a finite float greater than `low`."""
+    number = _real(name, value)
+    if not low < number < math.inf:
+        raise ValueError(f"{name} must be finite and greater than {low}, got {value}")
+    return number
+
+
+def nonnegative_number(name: str, value: Any, *, finite: bool = True) -> float:
+    """Return `value` as a float of at least 0."""
+    number = _real(name, value)
+    if not number >= 0 or (finite and number == math.inf):
+        raise ValueError(f"{name} must be {'finite and ' if finite else ''}at least 0, got {value}")
+    return number
+
+
+def _real(name: str, value: Any) -> float:
+    if type(value) is float:
+        return value
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a real number, got {value!r}")
-    if not low < float(value) < math.inf:
-        raise ValueError(f"{name} must be finite and greater than {low}, got {value}")
     return float(value)
 
 
-def numeric_array(name: str, value: Any, ndim: int | None = None) -> NDArray[Any]:
-    """Return `value` as a non-empty array of finite float64 or complex128 numbers."""
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array, got a ragged sequence") from error
-    if array.dtype.kind not in "biufc":
-        raise TypeError(f"{name} must be an array of numbers, got {type(value).__name__} of dtype {array.dtype}")
-    if array.size == 0 or (ndim is not None and array.ndim != ndim):
-        expected = "array" if ndim is None else f"{ndim}-D array"
-        raise ValueError(f"{name} must be a non-empty {expected}, got shape {array.shape}")
-    if np.ma.is_masked(value) or not np.isfinite(array).all():
-        raise ValueError(f"{name} must hold finite numbers, got NaN, infinite or masked entries")
-    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+def flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
 
 
 def generator(seed: Any) -> np.random.Generator:

@@ -1,0 +1,41 @@
+"""Fast compressed sensing, with a proof of optimality for every answer.
+
+`basis_pursuit`, `lasso` and `lad_lasso` recover a sparse x from measurements y of A x. A may be a matrix, a linear
+operator, or a `Kronecker`, `Sampled` or `Product`. The modules `sensing`, `theory` and `plot` help to design
+measurements and to look at results.
+"""
+
+from . import _core, plot, sensing, theory
+from ._batch import basis_pursuit_many
+from ._linear_program import linear_program
+from ._operators import Kronecker, Product, Sampled
+from ._paths import lad_lasso_path, lasso_path
+from ._results import Path, Progress, Result, SolverWarning, Status
+from ._solvers import basis_pursuit, lad_lasso, lasso
+
+__version__: str = _core.VERSION
+
+__all__ = [
+    "Kronecker",
+    "Path",
+    "Product",
+    "Progress",
+    "Result",
+    "Sampled",
+    "SolverWarning",
+    "Status",
+    "basis_pursuit",
+    "basis_pursuit_many",
+    "lad_lasso",
+    "lad_lasso_path",
+    "lasso",
+    "lasso_path",
+    "linear_program",
+    "plot",
+    "sensing",
+    "theory",
+]
+
+# Pickles then name the public module, and keep loading when private ones move.
+for _class in (Kronecker, Path, Product, Progress, Result, Sampled, SolverWarning, Status):
+    _class.__module__ = __name__

@@ -1,0 +1,123 @@
+"""Arrays as users have them, turned into float64 or complex128. The caller's own are never changed."""
+
+from collections.abc import Sequence
+from numbers import Complex, Real
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
+
+_FLOAT = np.dtype(float)
+
+
+def numeric_array(name: str, value: Any, ndim: int | None = None, *, finite: bool = True) -> Array:
+    """Return `value` as a non-empty, aligned array, without a copy if it is one already."""
+    array = value if type(value) is np.ndarray else _as_ndarray(name, value)
+    if array.dtype is not _FLOAT or not array.flags.aligned:
+        array = np.require(array, _number_type(name, array), "A")
+    if array.size == 0 or (ndim is not None and array.ndim != ndim):
+        expected = "array" if ndim is None else f"{ndim}-D array"
+        raise ValueError(f"{name} must be a non-empty {expected}, got shape {array.shape}")
+    if finite:
+        check_finite(name, array)
+    return array
+
+
+def check_finite(name: str, array: Array) -> None:
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must hold finite numbers, got {array[~np.isfinite(array)][0]}")
+
+
+def _as_ndarray(name: str, value: Any) -> Array:
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(f"{name} must have no masked entries; to leave measurements out, use kcs_rs.Sampled")
+    if sp.issparse(value):
+        return sparse_matrix(name, value.reshape(1, -1) if value.ndim == 1 else value).toarray().reshape(value.shape)
+    if isinstance(value, list | tuple) and any(isinstance(item, np.ma.MaskedArray) for item in value):
+        value = [_as_ndarray(name, item) for item in value]
+    try:
+        return np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array, got a ragged sequence") from error
+
+
+def _number_type(name: str, array: Array) -> type:
+    if array.dtype.kind in "biufc":
+        return complex if array.dtype.kind == "c" else float
+    found = f"dtype {array.dtype}"
+    if array.dtype.kind == "O":
+        kinds = set(map(type, array.flat)) - {np.bool_}
+        strangers = sorted(kind.__name__ for kind in kinds if not issubclass(kind, Complex))
+        if not strangers:
+            return float if all(issubclass(kind, Real) for kind in kinds) else complex
+        found = f"an object of type {strangers[0]}"
+    raise TypeError(f"{name} must be an array of numbers, got {found}")
+
+
+def flat_vector(name: str, array: Array, shapes: Sequence[Shape]) -> Array:
+    """Flatten an array that has one of `shapes`, is flat, or is one column."""
+    if array.shape != shapes[0]:
+        check_shape(name, array.shape, shapes)
+    return array.ravel()
+
+
+def check_shape(name: str, found: Shape, shapes: Sequence[Shape]) -> None:
+    size = int(np.prod(shapes[0]))
+    if found not in (*shapes, (size,), (size, 1)):
+        hint = "; is it transposed?" if found[::-1] == shapes[0] else ""
+        flat = "" if len(shapes[0]) == 1 else f" or ({size},)"
+        raise ValueError(f"{name} must have shape {shapes[0]}{flat}, got {found}{hint}")
+
+
+def is_single_precision(value: Any) -> bool:
+    """Whether `value` holds floating-point numbers that were rounded to fewer than 64 bits."""
+    dtype = getattr(value, "dtype", None)
+    return isinstance(dtype, np.dtype) and dtype.char in "efF"
+
+
+def sparse_matrix(name: str, value: Any) -> "sp.csc_array[Any]":
+    """Return a canonical CSC copy of a sparse or dense matrix."""
+    if not sp.issparse(value):
+        return sp.csc_array(numeric_array(name, value, 2))
+    if value.ndim != 2 or 0 in value.shape:
+        raise ValueError(f"{name} must be a non-empty 2-D matrix, got shape {value.shape}")
+    matrix: Any = value if value.format in ("csc", "csr", "bsr", "coo") else value.tocoo()
+    # SciPy's conversions trust the structure and add repeated entries in the given type, where integers wrap.
+    data = np.array(matrix.data, _number_type(name, matrix.data))
+    if matrix.format == "coo":
+        _check_indices(name, matrix.row, len(data), matrix.shape[0])
+        _check_indices(name, matrix.col, len(data), matrix.shape[1])
+        clean = sp.coo_array((data, (matrix.row, matrix.col)), matrix.shape).tocsc()
+    else:
+        _check_compressed(name, matrix)
+        used = matrix.indptr[-1]
+        parts = data[:used], matrix.indices[:used].copy(), matrix.indptr.copy()
+        clean = getattr(sp, f"{matrix.format}_array")(parts, matrix.shape).tocsc()
+    clean.sum_duplicates()
+    if matrix.dtype == bool:
+        np.minimum(clean.data, 1, out=clean.data)
+    check_finite(name, clean.data)
+    return clean
+
+
+def _check_compressed(name: str, matrix: Any) -> None:
+    block = matrix.data.shape[1:] if matrix.format == "bsr" else (1, 1)
+    rows, columns = (length // size for length, size in zip(matrix.shape, block, strict=True))
+    lines, length = (columns, rows) if matrix.format == "csc" else (rows, columns)
+    pointers = matrix.indptr
+    rising = pointers.shape == (lines + 1,) and pointers[0] == 0 and (pointers[1:] >= pointers[:-1]).all()
+    if not rising or not pointers[-1] <= len(matrix.data) == len(matrix.indices):
+        raise ValueError(
+            f"{name} has a corrupt sparse structure: expected {lines + 1} pointers that rise from 0 to at most "
+            f"the {len(matrix.data)} values, and an index for each value"
+        )
+    _check_indices(name, matrix.indices[: pointers[-1]], pointers[-1], length)
+
+
+def _check_indices(name: str, indices: Array, count: int, length: int) -> None:
+    if indices.shape != (count,) or (count > 0 and not 0 <= indices.min() <= indices.max() < length):
+        raise ValueError(f"{name} has a corrupt sparse structure: expected {count} indices from 0 to {length - 1}")

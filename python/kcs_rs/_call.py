@@ -1,0 +1,58 @@
+"""One call of the native solver: checks, the call, the result and its warning."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar
+
+import scipy.sparse as sp
+
+from . import _core
+from ._arrays import Array, flat_vector, is_single_precision, numeric_array
+from ._checks import flag
+from ._operators import Operator, as_operator
+from ._outcome import make_result
+from ._progress import reporting
+from ._request import Fit, Options, Request, make_request
+from ._results import Path, Progress, Result, SolverWarning
+
+Callback = Callable[[Progress], Any]
+_Output = TypeVar("_Output")
+
+
+def solve(A: Any, y: Any, fit: Fit, parameter: float, options: Options, callback: Any, progress: Any) -> Result:
+    operator = as_operator("A", A)
+    request, solution = _run(_core.solve, operator, y, fit, parameter, options, callback, progress)
+    return _warned(make_result(solution, operator, request, is_single_precision(y)))
+
+
+def trace(A: Any, y: Any, fit: Fit, parameter: float, options: Options, callback: Any, progress: Any) -> Path:
+    operator = as_operator("A", A)
+    request, (knots, parts, solution) = _run(_core.trace, operator, y, fit, parameter, options, callback, progress)
+    end = _warned(make_result(solution, operator, request, is_single_precision(y)))
+    coefs = sp.csc_array(parts, (operator.shape[1], len(knots)))
+    interpolation: Literal["linear", "constant"] = "linear" if fit == "squared" else "constant"
+    return Path(knots, coefs, end.status, end.message, interpolation, operator.signal_shape)
+
+
+def _run(
+    native: Callable[[Request, Array], _Output],
+    operator: Operator,
+    y: Any,
+    fit: Fit,
+    parameter: float,
+    options: Options,
+    callback: Any,
+    progress: Any,
+) -> tuple[Request, _Output]:
+    measurements = flat_vector("y", numeric_array("y", y), operator._measurement_shapes)
+    request = make_request(operator, measurements, fit, parameter, options)
+    if callback is None and progress is False:
+        return request, native(request, request.coordinates(measurements))
+    with reporting(request, callback, flag("progress", progress)):
+        return request, native(request, request.coordinates(measurements))
+
+
+def _warned(result: Result) -> Result:
+    if not result.success:
+        warnings.warn(result.message, SolverWarning, stacklevel=4)
+    return result

@@ -1,0 +1,49 @@
+"""Dense and sparse matrices as operators."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays import Array, numeric_array, sparse_matrix
+from .base import Description, Operator
+
+
+class Explicit(Operator):
+    def __init__(self, name: str, matrix: Any) -> None:
+        # The solver finds entries that are not finite in its own first pass over a dense matrix.
+        is_sparse = type(matrix) is not np.ndarray and sp.issparse(matrix)
+        self.matrix: Any = sparse_matrix(name, matrix) if is_sparse else numeric_array(name, matrix, 2, finite=False)
+        super().__init__(self.matrix.shape[:1], self.matrix.shape[1:], self.matrix.dtype.kind == "c", matrix)
+
+    def _forward(self, x: Array) -> Array:
+        return np.asarray(self.matrix @ x)
+
+    def _adjoint(self, y: Array) -> Array:
+        return np.asarray(self.matrix.T @ y.conj()).conj()
+
+    def _rows(self, indices: Array) -> Array:
+        rows = self.matrix[indices]
+        return rows if isinstance(rows, np.ndarray) else np.asarray(rows.toarray())
+
+    def _describe(self, as_complex: bool) -> Description:
+        if not isinstance(self.matrix, np.ndarray):
+            return "sparse", describe_sparse(self.matrix, as_complex)
+        if as_complex:
+            return "complex kronecker", [contiguous(self.matrix, complex)]
+        return "dense", contiguous(self.matrix, float)
+
+
+def contiguous(matrix: Array, dtype: type) -> Array:
+    """The matrix in C or Fortran order, whichever needs no copy."""
+    return matrix.astype(dtype, copy=False) if matrix.flags.forc else np.ascontiguousarray(matrix, dtype)
+
+
+def describe_sparse(matrix: Any, as_complex: bool) -> tuple[int, Array, Array, Array]:
+    """The arrays of a canonical CSC matrix. With `as_complex`, each entry becomes a real 2 x 2 block."""
+    if as_complex:
+        one, i = sp.csc_array([[1.0, 0], [0, 1]]), sp.csc_array([[0, -1.0], [1, 0]])
+        matrix = sp.kron(matrix.real, one, "csc") + sp.kron(matrix.imag, i, "csc")
+        matrix.sum_duplicates()
+    pointers, indices = (np.ascontiguousarray(part, np.int64) for part in (matrix.indptr, matrix.indices))
+    return matrix.shape[0], pointers, indices, np.ascontiguousarray(matrix.data, float)

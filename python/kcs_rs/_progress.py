@@ -1,0 +1,40 @@
+"""The progress bar and the caller's callback, behind the one hook that the native solver calls."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ._request import Request
+from ._results import Progress
+
+
+@contextmanager
+def progress_bar(shown: bool, **options: Any) -> Iterator[Any]:
+    """A tqdm bar for terminals and notebooks, or None."""
+    if not shown:
+        yield None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(desc="kcs_rs", **options) as bar:
+        yield bar
+
+
+@contextmanager
+def reporting(request: Request, callback: Any, progress: bool) -> Iterator[None]:
+    """Hook `callback` and a bar into the request."""
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable or None, got {callback!r}")
+    with progress_bar(progress) as bar:
+
+        def report(iteration: int, objective: float, gap: float, residual: float) -> bool:
+            if bar is not None:
+                bar.set_postfix_str(f"objective={objective:.6g}, gap={gap:.1e}, residual={residual:.1e}", refresh=False)
+                bar.update(iteration - bar.n)
+            try:
+                return callback is not None and bool(callback(Progress(iteration, objective, gap, residual)))
+            except StopIteration:
+                return True
+
+        request.report, request.every_iteration = report, callback is not None
+        yield

@@ -1,0 +1,65 @@
+//! Ctrl-C and progress reports, which need the interpreter and so are rationed.
+
+use std::cell::Cell;
+use std::time::{Duration, Instant};
+
+use kcs_core::{Observer, Progress};
+use pyo3::prelude::*;
+
+use crate::failure::Failure;
+
+/// The time between two looks for a signal, and between two updates of a progress bar.
+const INTERVAL: Duration = Duration::from_millis(100);
+
+struct Timer(Cell<Instant>);
+
+impl Timer {
+    fn is_due(&self) -> bool {
+        let due = self.0.get().elapsed() >= INTERVAL;
+        if due {
+            self.0.set(Instant::now());
+        }
+        due
+    }
+}
+
+pub struct PythonObserver<'a> {
+    failure: &'a Failure,
+    report: Option<&'a Py<PyAny>>,
+    every_iteration: bool,
+    signal_timer: Timer,
+    report_timer: Timer,
+}
+
+impl<'a> PythonObserver<'a> {
+    pub fn new(failure: &'a Failure, report: Option<&'a Py<PyAny>>, every_iteration: bool) -> Self {
+        let timer = || Timer(Cell::new(Instant::now()));
+        Self { failure, report, every_iteration, signal_timer: timer(), report_timer: timer() }
+    }
+}
+
+impl Observer for PythonObserver<'_> {
+    fn interrupted(&self) -> bool {
+        if self.signal_timer.is_due() {
+            self.failure.attach(|py| py.check_signals());
+        }
+        self.failure.has_occurred()
+    }
+
+    fn wants_progress(&self) -> bool {
+        self.report.is_some() && (self.every_iteration || self.report_timer.is_due())
+    }
+
+    fn progress(&self, Progress { iteration, objective, gap, residual }: Progress) -> bool {
+        let call = |report: &Py<PyAny>| {
+            self.failure.attach(|py| report.call1(py, (iteration, objective, gap, residual))?.is_truthy(py))
+        };
+        self.report.and_then(call).unwrap_or(true)
+    }
+
+    fn items_done(&self, count: usize) {
+        if let Some(report) = self.report.filter(|_| self.report_timer.is_due()) {
+            self.failure.attach(|py| report.call1(py, (count,)).map(drop));
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Builds a core operator from its description, a tuple that starts with the name of its kind.
+
+use std::sync::Mutex;
+
+use kcs_core::operator::{Csc, Dense, Kronecker, Layout, Operator, Product, Sampled};
+use kcs_core::{Scalar, memory};
+use numpy::{Complex64, Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::failure::{Failure, to_exception};
+use crate::matrix_free::MatrixFree;
+
+/// A description, with the arrays that the operator borrows held read-only.
+pub enum Description<'py> {
+    Dense(PyReadonlyArray2<'py, f64>),
+    Sampled(Box<Self>, PyReadonlyArray1<'py, bool>),
+    /// A kind that copies what it needs.
+    Owned(String, Bound<'py, PyAny>),
+}
+
+impl<'py> Description<'py> {
+    pub fn parse(description: &Bound<'py, PyAny>) -> PyResult<Self> {
+        let (kind, content): (String, Bound<PyAny>) = description.extract()?;
+        Ok(match kind.as_str() {
+            "dense" => Self::Dense(content.extract()?),
+            "sampled" => Self::Sampled(Box::new(Self::parse(&content.get_item(0)?)?), content.get_item(1)?.extract()?),
+            _ => Self::Owned(kind, content),
+        })
+    }
+
+    pub fn build<'a>(&'a self, failure: &'a Failure) -> PyResult<Box<dyn Operator + 'a>> {
+        Ok(match self {
+            Self::Dense(matrix) => {
+                // `as_slice` accepts both orders without telling which it found.
+                let layout = if matrix.is_c_contiguous() { Layout::RowMajor } else { Layout::ColumnMajor };
+                Box::new(Dense::new(matrix.as_slice()?, matrix.shape()[0], matrix.shape()[1], layout))
+            }
+            Self::Sampled(inner, mask) => Box::new(Sampled::new(inner.build(failure)?, mask.as_slice()?)),
+            Self::Owned(kind, content) => match kind.as_str() {
+                "sparse" => Box::new(csc(content)?),
+                "product" => Box::new(
+                    Product::new(csc(&content.get_item(0)?)?, csc(&content.get_item(1)?)?).map_err(to_exception)?,
+                ),
+                "kronecker" => Box::new(kronecker::<f64>(&content.extract::<Vec<_>>()?)?),
+                "complex kronecker" => Box::new(kronecker::<Complex64>(&content.extract::<Vec<_>>()?)?),
+                "functions" => {
+                    let (rows, columns, forward, adjoint) = content.extract()?;
+                    Box::new(MatrixFree { rows, columns, forward, adjoint, failure, turn: Mutex::new(()) })
+                }
+                _ => return Err(PyValueError::new_err(format!("unknown kind of operator: {kind}"))),
+            },
+        })
+    }
+}
+
+pub fn kronecker<T: Scalar + Element>(factors: &[PyReadonlyArray2<T>]) -> PyResult<Kronecker<T>> {
+    let mut views = Vec::new();
+    for factor in factors {
+        let layout = if factor.is_c_contiguous() { Layout::RowMajor } else { Layout::ColumnMajor };
+        views.push(layout.view(factor.as_slice()?, factor.shape()[0], factor.shape()[1]));
+    }
+    Kronecker::from_views(&views).map_err(to_exception)
+}
+
+/// From (rows, column pointers, row indices, values). Negative indices wrap to ones that the core refuses.
+fn csc(content: &Bound<PyAny>) -> PyResult<Csc> {
+    let (rows, starts, indices, values): (usize, PyReadonlyArray1<i64>, PyReadonlyArray1<i64>, PyReadonlyArray1<f64>) =
+        content.extract()?;
+    // The solver also keeps a scaled copy.
+    memory::ensure(3.0 * values.len() as f64 + 2.0 * starts.len() as f64, "a copy of the sparse matrix")
+        .map_err(to_exception)?;
+    let starts = starts.as_slice()?.iter().map(|&start| start as usize).collect();
+    let indices = indices.as_slice()?.iter().map(|&row| u32::try_from(row).unwrap_or(u32::MAX)).collect();
+    Csc::new(rows, starts, indices, values.as_slice()?.to_vec()).map_err(to_exception)
+}

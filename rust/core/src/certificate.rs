@@ -1,0 +1,197 @@
+//! Proofs of optimality and of infeasibility, recomputed on the caller's data. Nothing else may declare either.
+//!
+//! By weak duality, a dual v whose pulls are within the weights bounds the objective from below: by ⟨v, y⟩ − σ‖v‖ under
+//! a constraint, by ⟨v, y⟩ − ½‖v‖² for the squared fit, and by ⟨v, y⟩ with |v| ≤ 1 for the absolute fit. A dual is first
+//! scaled down until it is feasible, so any violation shows in the gap.
+
+use std::cell::OnceCell;
+
+use crate::linalg::vector::{dot, map_pairs, max_abs, norm, sum_abs};
+use crate::operator::probe;
+use crate::problem::{Fit, Problem};
+
+/// The rounding error of an inner product, relative to the product of the norms.
+const ROUNDING: f64 = 1e-14;
+/// Weights below this share of the largest are so small that rounding in Aᴴv is visible beside them.
+const DELICATE_WEIGHT: f64 = 1e-5;
+/// A ray may correlate this much with a column. Matrices with a condition number below its inverse are never refuted
+/// wrongly.
+const RAY_CORRELATION: f64 = 1e-12;
+/// ‖r‖ ≤ σ is judged relative to σ, but to no less than this share of ‖y‖, which sets the rounding error of r.
+const SMALLEST_RADIUS: f64 = 1e-4;
+/// The gap is relative to the objective, but to no less than that of a residual of this share of y, since an exact
+/// fit leaves a residual of rounding errors that no dual can match.
+const SMALLEST_ABSOLUTE_FIT: f64 = 1e-6;
+const SMALLEST_SQUARED_FIT: f64 = 1e-8;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Certificate {
+    pub objective: f64,
+    /// Relative; infinite without a feasible dual.
+    pub gap: f64,
+    pub residual_norm: f64,
+    /// The relative violation of the constraint.
+    pub infeasibility: f64,
+}
+
+pub struct Checker<'a> {
+    pub problem: Problem<'a>,
+    pub tol: f64,
+    /// Brings each row to unit norm for an exact fit, and the largest row otherwise.
+    row_scale: &'a [f64],
+    column_norms: OnceCell<Vec<f64>>,
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(problem: Problem<'a>, row_scale: &'a [f64], tol: f64) -> Self {
+        Self { problem, tol, row_scale, column_norms: OnceCell::new() }
+    }
+
+    pub fn is_feasible(&self, certificate: &Certificate) -> bool {
+        certificate.infeasibility <= self.tol
+    }
+
+    pub fn proves(&self, certificate: &Certificate) -> bool {
+        self.is_feasible(certificate) && certificate.gap <= self.tol
+    }
+
+    /// Measures `x` against `dual`, after moving `x` into its domain and scaling `dual` to be feasible.
+    pub fn check(&self, x: &mut [f64], dual: &mut [f64]) -> Certificate {
+        let Problem { y, penalty, fit, .. } = self.problem;
+        penalty.clip(x);
+        let residual = self.problem.residual(x);
+        let (residual_norm, y_norm) = (norm(&residual), norm(y));
+        let cost = fit.level() * penalty.unit() * penalty.value(x);
+        let (objective, floor) = match fit {
+            Fit::Exact | Fit::Within(_) => (cost, 0.0),
+            Fit::Squared(_) => (cost + 0.5 * residual_norm.powi(2), 0.5 * (SMALLEST_SQUARED_FIT * y_norm).powi(2)),
+            Fit::Absolute(_) => (cost + sum_abs(&residual), SMALLEST_ABSOLUTE_FIT * sum_abs(y)),
+        };
+        let infeasibility = match fit {
+            Fit::Exact => ratio(self.scaled_norm(&residual), self.scaled_norm(y)),
+            Fit::Within(sigma) => (residual_norm - sigma).max(0.0) / sigma.max(SMALLEST_RADIUS * y_norm),
+            Fit::Squared(_) | Fit::Absolute(_) => 0.0,
+        };
+        // The zero dual is always feasible, and proves an objective of zero.
+        let bound = if objective <= self.tol * floor { None } else { self.lower_bound(dual) };
+        if bound.is_none() {
+            dual.fill(0.0);
+        }
+        let gap = ratio((objective - bound.unwrap_or(0.0)).abs(), objective.max(floor));
+        let sound = residual_norm.is_finite() && gap.is_finite();
+        let or_infinite = |figure: f64| if sound { figure } else { f64::INFINITY };
+        Certificate { objective, residual_norm, gap: or_infinite(gap), infeasibility: or_infinite(infeasibility) }
+    }
+
+    /// Whether `ray` pulls on no allowed entry and yet ⟨ray, y⟩ > σ‖ray‖, so that no x meets the constraint (Farkas).
+    pub fn refutes(&self, ray: &[f64]) -> bool {
+        let Problem { operator, y, penalty, fit } = self.problem;
+        let margin = match fit {
+            Fit::Exact => dot(ray, y) / (self.dual_norm(ray) * self.scaled_norm(y)),
+            Fit::Within(sigma) => (dot(ray, y) / norm(ray) - sigma) / sigma.max(SMALLEST_RADIUS * norm(y)),
+            Fit::Squared(_) | Fit::Absolute(_) => return false,
+        };
+        margin.is_finite() && margin > 0.5 * self.tol && {
+            let pulls = penalty.pulls(&operator.adjoint(ray));
+            let entries = pulls.iter().zip(self.reaches(ray)).zip(penalty.weights());
+            entries.into_iter().all(|((&pull, reach), weight)| weight.is_infinite() || pull <= RAY_CORRELATION * reach)
+        }
+    }
+
+    /// Scales `dual` to be feasible and returns its bound, or `None` if no scale will do.
+    fn lower_bound(&self, dual: &mut [f64]) -> Option<f64> {
+        let Problem { operator, y, penalty, fit } = self.problem;
+        let correlation = operator.adjoint(dual);
+        let level = fit.level() * penalty.unit();
+        if !norm(&correlation).is_finite() {
+            return None;
+        }
+        let mut excess = if level > 0.0 && penalty.smallest_weight() >= DELICATE_WEIGHT {
+            penalty.gauge(&correlation) / level
+        } else {
+            self.excess_beyond_rounding(&correlation, dual, level)?
+        };
+        if let Fit::Absolute(_) = fit {
+            excess = excess.max(max_abs(dual));
+        }
+        if excess > 1.0 {
+            dual.iter_mut().for_each(|v| *v /= excess);
+        }
+        let support = match fit {
+            Fit::Within(sigma) => sigma * norm(dual),
+            Fit::Squared(_) => 0.5 * dot(dual, dual),
+            Fit::Exact | Fit::Absolute(_) => 0.0,
+        };
+        Some(dot(dual, y) - support).filter(|bound| bound.is_finite())
+    }
+
+    /// The largest ratio of pull to bound when some bounds are tiny or zero, or `None` if a free entry is pulled.
+    fn excess_beyond_rounding(&self, correlation: &[f64], dual: &[f64], level: f64) -> Option<f64> {
+        let penalty = self.problem.penalty;
+        let has_bounds = level > 0.0 && penalty.weights().iter().any(|weight| weight.is_normal());
+        let slack = if has_bounds { self.tol * level } else { f64::INFINITY };
+        let mut excess = 0.0_f64;
+        for ((pull, reach), weight) in
+            penalty.pulls(correlation).into_iter().zip(self.reaches(dual)).zip(penalty.weights())
+        {
+            if weight.is_finite() && level * weight > 0.0 {
+                excess = excess.max((pull - (ROUNDING * reach).min(1e-4 * slack)) / (level * weight));
+            } else if weight.is_finite() && pull > (0.1 * self.tol * reach).min(slack).max(ROUNDING * reach) {
+                return None;
+            }
+        }
+        Some(excess)
+    }
+
+    /// For each entry, the largest pull that a dual of this size could exert: ‖column‖ · ‖dual‖.
+    fn reaches(&self, dual: &[f64]) -> impl Iterator<Item = f64> {
+        let norms = self.column_norms.get_or_init(|| probe::column_norms(self.problem.operator, self.row_scale));
+        let size = self.dual_norm(dual);
+        norms.iter().step_by(self.problem.penalty.width()).map(move |norm| norm * size)
+    }
+
+    fn scaled_norm(&self, v: &[f64]) -> f64 {
+        norm(&map_pairs(v, self.row_scale, |v, scale| v * scale))
+    }
+
+    fn dual_norm(&self, v: &[f64]) -> f64 {
+        norm(&map_pairs(v, self.row_scale, |v, scale| v / scale))
+    }
+}
+
+/// a / b, with 0 / 0 = 0.
+fn ratio(a: f64, b: f64) -> f64 {
+    if a == 0.0 { 0.0 } else { a / b }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::operator::{Dense, Layout};
+    use crate::penalty::{Domain, Penalty};
+
+    /// Checks min ‖x‖₁ subject to x₀ + x₂ = 3 and 1e-12 (x₁ + x₂) = 1e-12, whose optimum is (2, 0, 1).
+    fn with_checker(domain: Domain, y: [f64; 2], test: impl Fn(&Checker)) {
+        let operator = Dense::new(vec![1.0, 0.0, 1.0, 0.0, 1e-12, 1e-12], 2, 3, Layout::RowMajor);
+        let problem = Problem { operator: &operator, y: &y, penalty: &Penalty::uniform(3, domain), fit: Fit::Exact };
+        test(&Checker::new(problem, &[1.0, 1e12], 1e-8));
+    }
+
+    #[test]
+    fn only_the_optimum_is_proven() {
+        with_checker(Domain::Real, [3.0, 1e-12], |checker| {
+            let proves = |mut x: [f64; 3], mut dual: [f64; 2]| checker.proves(&checker.check(&mut x, &mut dual));
+            assert!(proves([2.0, 0.0, 1.0], [1.0, 0.0]));
+            assert!(!proves([3.0, 0.0, 0.0], [1.0, 0.0]), "the tiny row counts");
+            assert!(!proves([3.0, 1.0, 0.0], [1.0, 1e12]), "an infeasible dual closes no gap");
+            assert!(!proves([2.0, f64::NAN, 1.0], [1.0, 0.0]));
+            assert!(!proves([2.0, 0.0, 1.0], [f64::NAN, 0.0]));
+        });
+    }
+
+    #[test]
+    fn a_ray_refutes_only_with_the_sign_constraint() {
+        with_checker(Domain::Nonnegative, [-3.0, 1e-12], |checker| assert!(checker.refutes(&[-1.0, 0.0])));
+        with_checker(Domain::Real, [-3.0, 1e-12], |checker| assert!(!checker.refutes(&[-1.0, 0.0])));
+    }
+}

@@ -1,0 +1,93 @@
+//! Mehrotra's predictor–corrector method (1992) on the linear program of basis pursuit, with x = x⁺ − x⁻.
+//!
+//! The absolute fit is basis pursuit on [A I]. The polish is tried on the way, so easy problems stop early.
+
+mod face;
+mod newton;
+mod program;
+
+use newton::Newton;
+use program::{Point, Program};
+
+use crate::error::Flow;
+use crate::linalg::vector::{nonzeros, norm};
+use crate::operator::normal::NormalMatrix;
+use crate::operator::with_slack::WithSlack;
+use crate::polish::{self, Vertex};
+use crate::problem::Fit;
+use crate::run::Run;
+use crate::support::Support;
+
+const MAX_ITERATIONS: usize = 200;
+/// Iterations without progress after which the method gives up.
+const PATIENCE: usize = 12;
+/// The error from which the optimal face may be known, and the one at which nothing more can be gained.
+const FACE_ERROR: f64 = 1e-4;
+const FINAL_ERROR: f64 = 1e-14;
+/// The share of an iteration's work that a polish on the way may take.
+const POLISH_SHARE: f64 = 0.15;
+/// A dual of this norm may be a ray.
+const RAY_NORM: f64 = 1e11;
+
+pub fn solve(run: &Run) -> Flow {
+    let mut normal = NormalMatrix::new(run.problem.operator, run.control)?;
+    let with_slack = WithSlack(run.problem.operator);
+    let program = Program::new(run.problem, &with_slack);
+    let mut point = Point::start(run, &program, &mut normal)?;
+    let outcome = iterate(run, &program, &mut normal, &mut point);
+    if !run.is_settled() {
+        run.offer(program.signal(&point), &point.dual);
+    }
+    outcome
+}
+
+fn iterate(run: &Run, program: &Program, normal: &mut NormalMatrix, point: &mut Point) -> Flow {
+    let cost = NormalMatrix::cost(run.problem.operator, run.control)?;
+    let (mut least_error, mut idle) = (f64::INFINITY, 0);
+    let mut best_face = None;
+    for _ in 0..MAX_ITERATIONS {
+        run.step(|| (program.signal(point), point.dual.clone()))?;
+        let Some(newton) = Newton::new(program, point, normal, run.control)? else { break };
+        let predictor = newton.predictor();
+        let error = newton.error();
+        if error <= FACE_ERROR {
+            let basic = predictor.basic_entries(program, point);
+            if face::project(run, &newton, &basic)? {
+                return Ok(());
+            }
+            if error < least_error {
+                best_face = Some((face::restricted(program, point, &basic), point.dual.clone()));
+            }
+        }
+        idle = if error < 0.9 * least_error { 0 } else { idle + 1 };
+        least_error = least_error.min(error);
+        if error <= FINAL_ERROR || idle > PATIENCE {
+            break;
+        }
+        let direction = newton.corrector(&predictor, cost);
+        point.advance(&direction);
+
+        if run.problem.fit == Fit::Exact {
+            let x = program.signal(point);
+            if try_sparse_vertex(run, &x, &point.dual, POLISH_SHARE * cost)?
+                || (norm(&point.dual) > RAY_NORM && run.offer_ray(x, &point.dual))
+            {
+                return Ok(());
+            }
+        }
+    }
+    let Some((x, dual)) = best_face else { return Ok(()) };
+    if run.problem.fit == Fit::Exact && Support::cost(run.problem.operator, nonzeros(&x).len()) <= 20.0 * cost + 1e10 {
+        let mut vertex = Vertex::near(run, &x)?;
+        let _ = vertex.offer(run, &dual) || vertex.prove(run, &dual, f64::INFINITY)?;
+    }
+    run.offer(x, &dual);
+    Ok(())
+}
+
+/// Tries whether the largest entries of `x` already explain y, and returns whether that settles the problem.
+fn try_sparse_vertex(run: &Run, x: &[f64], dual: &[f64], budget: f64) -> Flow<bool> {
+    let size = polish::affordable_size(run, budget).min(run.problem.operator.rows() / 2);
+    let vertex = Vertex::on(run, polish::support_of(run, x, size)?)?;
+    vertex.map_or(Ok(false), |mut vertex| vertex.prove(run, dual, 4.0 * budget))
+}

@@ -1,0 +1,104 @@
+//! The linear program min cᵀξ subject to Σ ξₖ · signₖ · A[:, entryₖ] = y and ξ ≥ 0, and a point in its interior.
+//!
+//! A penalised entry has one such *part* for each sign that it may take. An unrestricted entry is kept whole, since the
+//! duals of its two parts would have no interior.
+
+use super::newton::Direction;
+use crate::error::Flow;
+use crate::linalg::vector::{axpy, map_pairs, max_abs, sum_abs};
+use crate::operator::Operator;
+use crate::operator::normal::NormalMatrix;
+use crate::operator::with_slack::WithSlack;
+use crate::penalty::Domain;
+use crate::problem::{Fit, Problem};
+use crate::run::Run;
+
+pub struct Program<'a> {
+    pub operator: &'a dyn Operator,
+    pub y: &'a [f64],
+    pub entries: Vec<usize>,
+    pub signs: Vec<f64>,
+    pub costs: Vec<f64>,
+    pub unrestricted: Vec<usize>,
+}
+
+pub struct Point {
+    /// ξ.
+    pub parts: Vec<f64>,
+    /// The values of the unrestricted entries.
+    pub whole: Vec<f64>,
+    pub dual: Vec<f64>,
+    /// z = c − sign ∘ Aᵀv, once the dual is feasible.
+    pub slacks: Vec<f64>,
+}
+
+impl<'a> Program<'a> {
+    pub fn new(problem: Problem<'a>, with_slack: &'a WithSlack<'a>) -> Self {
+        let operator = if problem.fit == Fit::Exact { problem.operator } else { with_slack };
+        let mut program =
+            Self { operator, y: problem.y, entries: vec![], signs: vec![], costs: vec![], unrestricted: vec![] };
+        for entry in 0..operator.columns() {
+            let (cost, signed) = match problem.penalty.weights().get(entry) {
+                Some(weight) => (problem.fit.level() * weight, problem.penalty.domain() == Domain::Real),
+                None => (1.0, true),
+            };
+            if cost == 0.0 && signed {
+                program.unrestricted.push(entry);
+            } else if cost.is_finite() {
+                for &sign in &[1.0, -1.0][..1 + usize::from(signed)] {
+                    program.entries.push(entry);
+                    program.signs.push(sign);
+                    program.costs.push(cost);
+                }
+            }
+        }
+        program
+    }
+
+    /// The vector over all entries that sums `parts` and has `whole` at the unrestricted ones.
+    pub fn collect(&self, parts: impl Iterator<Item = f64>, whole: &[f64]) -> Vec<f64> {
+        let mut out = crate::linalg::vector::scatter(self.operator.columns(), &self.unrestricted, whole);
+        self.entries.iter().zip(parts).for_each(|(&entry, part)| out[entry] += part);
+        out
+    }
+
+    /// signₖ · values[entryₖ] for each part.
+    pub fn distribute(&self, values: &[f64]) -> Vec<f64> {
+        self.entries.iter().zip(&self.signs).map(|(&entry, sign)| sign * values[entry]).collect()
+    }
+
+    pub fn signal(&self, point: &Point) -> Vec<f64> {
+        self.collect(point.parts.iter().zip(&self.signs).map(|(part, sign)| part * sign), &point.whole)
+    }
+}
+
+impl Point {
+    /// The solution of least norm, shifted into the interior, with the dual v = 0.
+    pub fn start(run: &Run, program: &Program, normal: &mut NormalMatrix) -> Flow<Self> {
+        let allowed = program.collect(program.entries.iter().map(|_| 1.0), &vec![1.0; program.unrestricted.len()]);
+        let multiplier = match run.spectrum() {
+            Some(spectrum) => map_pairs(program.y, spectrum, |y, s| 0.5 * y / s),
+            None if normal.factor(&allowed, run.control)? => normal.solve(program.y),
+            None => program.y.to_vec(),
+        };
+        let x = map_pairs(&program.operator.adjoint(&multiplier), &allowed, |c, allowed| c * allowed);
+        let count = program.costs.len().max(1) as f64;
+        let typical_cost = Some(sum_abs(&program.costs) / count).filter(|&cost| cost > 0.0).unwrap_or(1.0);
+        let shift = (0.1 * max_abs(&x)).max(sum_abs(&x) / count).max(1e-8);
+        Ok(Self {
+            parts: program.distribute(&x).iter().map(|part| part.max(0.0) + shift).collect(),
+            whole: crate::linalg::vector::gather(&x, &program.unrestricted),
+            dual: vec![0.0; program.y.len()],
+            slacks: program.costs.iter().map(|cost| cost.max(0.1 * typical_cost)).collect(),
+        })
+    }
+
+    /// Goes most of the way to the boundary along `direction`, or all the way to the Newton point if that is nearer.
+    pub fn advance(&mut self, direction: &Direction) {
+        let (primal, dual) = direction.step_lengths(self);
+        axpy(&mut self.parts, primal, &direction.parts);
+        axpy(&mut self.whole, primal, &direction.whole);
+        axpy(&mut self.dual, dual, &direction.dual);
+        axpy(&mut self.slacks, dual, &direction.slacks);
+    }
+}

@@ -1,0 +1,102 @@
+//! faer's matrix products, shared among our own threads.
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::traits::Conjugate;
+use faer::{Accum, MatMut, MatRef, Par};
+
+use super::Scalar;
+use crate::control::Control;
+use crate::error::Flow;
+use crate::parallel;
+
+/// Work between two looks at the clock: about a tenth of a second.
+const WORK_PER_POLL: f64 = 2e9;
+
+/// out ← left · right.
+pub fn multiply<T: Scalar, R: Conjugate<Canonical = T>>(out: MatMut<T>, left: MatRef<T>, right: MatRef<R>) {
+    let work = (out.nrows() * out.ncols() * T::WIDTH * T::WIDTH) as f64 * left.ncols() as f64;
+    let product = |out, left: MatRef<T>, right: MatRef<R>| {
+        matmul::<T, T, R, _, _, _>(out as MatMut<T>, Accum::Replace, left, right, T::from(1.0), Par::Seq);
+    };
+    if parallel::threads_for(work) == 1 {
+        product(out, left, right);
+    } else if out.ncols() >= out.nrows() {
+        let strips = column_strips(parallel::chunk_len(out.ncols(), work), out);
+        parallel::for_each(work, strips, |(first, strip)| {
+            let right = right.subcols(first, strip.ncols());
+            product(strip, left, right);
+        });
+    } else {
+        let strips = column_strips(parallel::chunk_len(out.nrows(), work), out.transpose_mut());
+        parallel::for_each(work, strips, |(first, strip)| {
+            let left = left.subrows(first, strip.ncols());
+            product(strip.transpose_mut(), left, right);
+        });
+    }
+}
+
+/// [`multiply`] for products that may take long.
+pub fn multiply_stoppably<T: Scalar, R: Conjugate<Canonical = T>>(
+    out: MatMut<T>,
+    left: MatRef<T>,
+    right: MatRef<R>,
+    control: &Control,
+) -> Flow {
+    let width = (WORK_PER_POLL / (left.nrows() * left.ncols() * T::WIDTH * T::WIDTH + 1) as f64) as usize;
+    for (first, strip) in column_strips(width.max(32), out) {
+        control.check()?;
+        let right = right.subcols(first, strip.ncols());
+        multiply(strip, left, right);
+    }
+    Ok(())
+}
+
+/// The lower triangle of out ← out + scale · panel · panelᴴ.
+pub fn add_gram<T: Scalar>(out: MatMut<T>, panel: MatRef<T>, scale: f64, control: &Control) -> Flow {
+    let order = out.nrows();
+    let work_per_column = (order * panel.ncols() * T::WIDTH * T::WIDTH + 1) as f64;
+    let group_width = ((2.0 * WORK_PER_POLL / work_per_column) as usize).max(64);
+    for (offset, group) in column_strips(group_width, out) {
+        control.check()?;
+        let work = 0.5 * work_per_column * group.ncols() as f64;
+        // Strips shorten towards the corner, so several for each thread balance the load.
+        let threads = parallel::threads_for(work);
+        let width = if threads == 1 { order } else { group.ncols().div_ceil(4 * threads).next_multiple_of(24) };
+        parallel::for_each(work, column_strips(width, group), |(first, strip)| {
+            let (first, width) = (offset + first, strip.ncols());
+            let (square, below) = strip.subrows_mut(first, order - first).split_at_row_mut(width);
+            let (top, bottom) = panel.subrows(first, order - first).split_at_row(width);
+            let (full, lower, scale) = (BlockStructure::Rectangular, BlockStructure::TriangularLower, T::from(scale));
+            triangular::matmul(square, lower, Accum::Add, top, full, top.adjoint(), full, scale, Par::Seq);
+            matmul(below, Accum::Add, bottom, top.adjoint(), scale, Par::Seq);
+        });
+    }
+    Ok(())
+}
+
+/// panel ← panel · L⁻ᴴ, for lower triangular L.
+pub fn divide_by_adjoint<T: Scalar>(panel: MatMut<T>, lower: MatRef<T>) {
+    let work = (panel.nrows() * lower.nrows()) as f64 * lower.nrows() as f64;
+    let strips = column_strips(parallel::chunk_len(panel.nrows(), work), panel.transpose_mut());
+    parallel::for_each(work, strips, |(_, strip)| solve_lower_triangular_in_place(lower.conjugate(), strip, Par::Seq));
+}
+
+/// The matrix cut into strips of `width` columns, each with the index of its first.
+pub fn column_strips<T: Send>(width: usize, matrix: MatMut<'_, T>) -> impl Iterator<Item = (usize, MatMut<'_, T>)> {
+    let starts = (0..matrix.ncols()).step_by(width.max(1));
+    let mut rest = Some(matrix);
+    starts.filter_map(move |first| {
+        let matrix = rest.take()?;
+        let cut = width.min(matrix.ncols());
+        let (strip, remainder) = matrix.split_at_col_mut(cut);
+        rest = Some(remainder);
+        Some((first, strip))
+    })
+}
+
+/// Column `j` of a matrix whose columns are contiguous.
+pub fn column(matrix: MatMut<'_, f64>, j: usize) -> &mut [f64] {
+    matrix.col_mut(j).try_as_col_major_mut().expect("columns are contiguous").as_slice_mut()
+}

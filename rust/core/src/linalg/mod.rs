@@ -1,0 +1,14 @@
+//! Dense kernels and factorisations. Nothing here knows about optimisation.
+
+pub mod cholesky;
+pub mod gemm;
+pub mod lu;
+pub mod matvec;
+mod scalar;
+mod simd;
+pub mod sparse_cholesky;
+pub mod triangle;
+pub mod vector;
+
+pub use scalar::Scalar;
+pub use simd::{simd_level, vectorized};

@@ -1,0 +1,108 @@
+//! A lower triangular factor L of a Gram matrix, L Lᵀ = CᵀC, that follows columns into and out of C.
+
+use faer::MatMut;
+
+use super::{cholesky, vectorized};
+use crate::error::Error;
+use crate::memory;
+
+/// A plane rotation, which maps (a, b) to (cos·a + sin·b, cos·b − sin·a).
+#[derive(Clone, Copy)]
+pub struct Rotation {
+    cos: f64,
+    sin: f64,
+}
+
+impl Rotation {
+    pub fn apply(self, a: &mut [f64], b: &mut [f64]) {
+        vectorized(
+            #[inline(always)]
+            move || {
+                for (a, b) in a.iter_mut().zip(b) {
+                    (*a, *b) = (self.cos * *a + self.sin * *b, self.cos * *b - self.sin * *a);
+                }
+            },
+        );
+    }
+}
+
+/// Stored by columns with spare room, of which only the lower triangle is ever touched.
+#[derive(Clone, Default)]
+pub struct Triangle {
+    values: Vec<f64>,
+    stride: usize,
+    order: usize,
+}
+
+impl Triangle {
+    pub fn order(&self) -> usize {
+        self.order
+    }
+
+    /// Sets the order. New rows hold arbitrary values until they are written.
+    pub fn resize(&mut self, order: usize) -> Result<(), Error> {
+        if order > self.stride {
+            // An odd number of cache lines keeps a row from falling into a few cache sets.
+            let stride = (order + order / 2).next_multiple_of(16) + 8;
+            memory::ensure((stride * stride) as f64, "the factorisation of the support")?;
+            let mut values = vec![0.0; stride * stride];
+            for j in 0..self.order {
+                values[j * stride..][j..self.order].copy_from_slice(&self.values[j * self.stride..][j..self.order]);
+            }
+            (self.values, self.stride) = (values, stride);
+        }
+        self.order = order;
+        Ok(())
+    }
+
+    pub fn truncate(&mut self, order: usize) {
+        self.order = self.order.min(order);
+    }
+
+    pub fn as_mut(&mut self) -> MatMut<'_, f64> {
+        MatMut::from_column_major_slice_mut(&mut self.values, self.stride, self.stride)
+            .submatrix_mut(0, 0, self.order, self.order)
+    }
+
+    pub fn diagonal(&self, j: usize) -> f64 {
+        self.values[j * self.stride + j]
+    }
+
+    /// Appends the row (`row`, `diagonal`).
+    pub fn push(&mut self, row: &[f64], diagonal: f64) -> Result<(), Error> {
+        let last = self.order;
+        self.resize(last + 1)?;
+        for (j, &value) in row.iter().chain([&diagonal]).enumerate() {
+            self.values[j * self.stride + last] = value;
+        }
+        Ok(())
+    }
+
+    /// Removes column `position` of C. If C = Q Lᵀ, then `rotate(j, rotation)` must rotate columns j and j + 1 of Q,
+    /// after which Q's last column is spare.
+    pub fn remove(&mut self, position: usize, mut rotate: impl FnMut(usize, Rotation)) {
+        let (order, stride) = (self.order, self.stride);
+        for j in 0..order {
+            let first = j.max(position + 1);
+            self.values[j * stride..].copy_within(first..order, first - 1);
+        }
+        self.order -= 1;
+        for j in position..self.order {
+            let (left, right) = self.values[j * stride..].split_at_mut(stride);
+            let length = (left[j] * left[j] + right[j] * right[j]).sqrt();
+            let rotation = Rotation { cos: left[j] / length, sin: right[j] / length };
+            rotation.apply(&mut left[j..self.order], &mut right[j..self.order]);
+            rotate(j, rotation);
+        }
+    }
+
+    /// x ← L⁻¹ x.
+    pub fn solve(&self, x: &mut [f64]) {
+        cholesky::forward_substitute(&self.values, self.stride, x);
+    }
+
+    /// x ← L⁻ᵀ x.
+    pub fn solve_transposed(&self, x: &mut [f64]) {
+        cholesky::back_substitute(&self.values, self.stride, x);
+    }
+}

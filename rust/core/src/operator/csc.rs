@@ -1,0 +1,226 @@
+//! A sparse matrix in compressed columns.
+
+use std::sync::{Arc, OnceLock};
+
+use faer::MatMut;
+use faer::reborrow::ReborrowMut;
+
+use super::{ColumnAlgebra, Operator, Structure};
+use crate::control::Control;
+use crate::error::{Error, Flow};
+use crate::linalg::sparse_cholesky::Analysis;
+use crate::linalg::{gemm, vector};
+use crate::{memory, parallel};
+
+/// The work of one multiply–add through an index.
+pub(super) const ENTRY_COST: f64 = 25.0;
+
+/// Invariant: the row indices of each column are below `rows` and strictly increasing.
+#[derive(Clone)]
+pub struct Csc {
+    rows: usize,
+    starts: Vec<usize>,
+    row_indices: Vec<u32>,
+    values: Vec<f64>,
+    /// The analysis of A Aᵀ, once made; `None` inside if that matrix is best treated as dense.
+    pub(super) analysis: OnceLock<Option<Arc<Analysis>>>,
+}
+
+impl Csc {
+    /// Checks and takes the three arrays of the format.
+    pub fn new(rows: usize, starts: Vec<usize>, row_indices: Vec<u32>, values: Vec<f64>) -> Result<Self, Error> {
+        let invalid = |fault: &str| Err(Error::Invalid(format!("A has a corrupt sparse structure: {fault}")));
+        if starts.first() != Some(&0) || starts.last() != Some(&values.len()) || !starts.is_sorted() {
+            return invalid("expected column pointers that rise from 0 to the number of values");
+        }
+        if row_indices.len() != values.len() || row_indices.iter().any(|&i| i as usize >= rows) {
+            return invalid("expected one row index for each value, below the number of rows");
+        }
+        if !starts.windows(2).all(|ends| row_indices[ends[0]..ends[1]].is_sorted_by(|a, b| a < b)) {
+            return invalid("expected strictly increasing row indices in each column");
+        }
+        Ok(Self { rows, starts, row_indices, values, analysis: OnceLock::new() })
+    }
+
+    /// Builds from columns that keep the invariant and hold about `entries` values in all.
+    pub(super) fn from_columns<C: Iterator<Item = (usize, f64)>>(
+        rows: usize,
+        entries: f64,
+        columns: impl ExactSizeIterator<Item = C>,
+    ) -> Result<Self, Error> {
+        memory::ensure(1.5 * entries + columns.len() as f64, "a sparse matrix")?;
+        if u32::try_from(rows).is_err() {
+            return Err(Error::Invalid(format!("a sparse matrix has {rows} rows, expected fewer than 2^32")));
+        }
+        let (mut row_indices, mut values) =
+            (Vec::with_capacity(entries as usize), Vec::with_capacity(entries as usize));
+        let mut starts = vec![0];
+        for column in columns {
+            for (i, value) in column {
+                row_indices.push(i as u32);
+                values.push(value);
+            }
+            starts.push(values.len());
+        }
+        Ok(Self { rows, starts, row_indices, values, analysis: OnceLock::new() })
+    }
+
+    /// The column pointers, the row indices and the values.
+    pub fn into_parts(self) -> (Vec<usize>, Vec<u32>, Vec<f64>) {
+        (self.starts, self.row_indices, self.values)
+    }
+
+    pub(super) fn entries(&self) -> usize {
+        self.values.len()
+    }
+
+    /// The (row, value) pairs of column `j`.
+    #[inline]
+    pub(super) fn column(&self, j: usize) -> impl DoubleEndedIterator<Item = (usize, f64)> + ExactSizeIterator {
+        let range = self.starts[j]..self.starts[j + 1];
+        self.row_indices[range.clone()].iter().zip(&self.values[range]).map(|(&i, &value)| (i as usize, value))
+    }
+
+    /// The pairs of column `j` in row `first` and below, from the last up.
+    #[inline]
+    pub(super) fn column_from(&self, j: usize, first: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.column(j).rev().take_while(move |&(i, _)| i >= first)
+    }
+
+    pub(super) fn transposed(&self) -> Result<Self, Error> {
+        memory::ensure(1.5 * self.entries() as f64 + 2.0 * self.rows as f64, "the transpose of a sparse matrix")?;
+        let mut starts = vec![0; self.rows + 1];
+        self.row_indices.iter().for_each(|&i| starts[i as usize + 1] += 1);
+        (0..self.rows).for_each(|i| starts[i + 1] += starts[i]);
+        let (mut next, mut row_indices, mut values) = (starts.clone(), self.row_indices.clone(), self.values.clone());
+        for j in 0..self.columns() {
+            for (i, value) in self.column(j) {
+                (row_indices[next[i]], values[next[i]]) = (j as u32, value);
+                next[i] += 1;
+            }
+        }
+        Ok(Self { rows: self.columns(), starts, row_indices, values, analysis: OnceLock::new() })
+    }
+
+    pub(super) fn with_row_scale(&self, scale: &[f64]) -> Self {
+        let mut scaled = self.clone();
+        scaled.values.iter_mut().zip(&self.row_indices).for_each(|(value, &i)| *value *= scale[i as usize]);
+        scaled
+    }
+
+    pub(super) fn with_column_scale(&self, scale: &[f64]) -> Self {
+        let mut scaled = self.clone();
+        for (ends, scale) in self.starts.windows(2).zip(scale) {
+            scaled.values[ends[0]..ends[1]].iter_mut().for_each(|value| *value *= scale);
+        }
+        scaled
+    }
+
+    /// The number of multiply–adds in the lower triangle of A Aᵀ.
+    pub(super) fn gram_products(&self) -> f64 {
+        self.starts.windows(2).map(|ends| (ends[1] - ends[0]) as f64).map(|count| 0.5 * count * (count + 1.0)).sum()
+    }
+
+    /// Adds column `i` of A diag(weights) Aᵀ, from the diagonal down, to `out`.
+    pub(super) fn add_gram_column(&self, transpose: &Self, weights: &[f64], i: usize, out: &mut [f64]) {
+        for (j, value) in transpose.column(i) {
+            let scale = value * weights[j];
+            self.column_from(j, i).for_each(|(k, value)| out[k] += scale * value);
+        }
+    }
+
+    /// out ← out + scale · column `j`.
+    #[inline]
+    pub(super) fn add_column(&self, j: usize, scale: f64, out: &mut [f64]) {
+        self.column(j).for_each(|(i, value)| out[i] += scale * value);
+    }
+
+    #[inline]
+    fn dot_column(&self, j: usize, v: &[f64]) -> f64 {
+        self.column(j).fold(0.0, |sum, (i, value)| sum + value * v[i])
+    }
+}
+
+impl Operator for Csc {
+    fn rows(&self) -> usize {
+        self.rows
+    }
+
+    fn columns(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    fn forward_into(&self, x: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        x.iter().enumerate().filter(|(_, x)| **x != 0.0).for_each(|(j, &x)| self.add_column(j, x, out));
+    }
+
+    fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
+        parallel::for_chunks(self.cost(), out, |first, out| {
+            out.iter_mut().zip(first..).for_each(|(out, j)| *out = self.dot_column(j, v));
+        });
+    }
+
+    fn cost(&self) -> f64 {
+        ENTRY_COST * (self.entries() + 3 * self.columns()) as f64
+    }
+
+    fn structure(&self) -> Structure<'_> {
+        Structure::Sparse(self)
+    }
+
+    fn column_algebra(&self) -> Option<&dyn ColumnAlgebra> {
+        Some(self)
+    }
+
+    fn write_columns(&self, indices: &[usize], out: &mut [f64], _: &Control) -> Flow {
+        out.fill(0.0);
+        indices.iter().zip(out.chunks_exact_mut(self.rows)).for_each(|(&j, column)| self.add_column(j, 1.0, column));
+        Ok(())
+    }
+
+    fn column_cost(&self) -> f64 {
+        self.cost() / self.columns() as f64
+    }
+
+    fn row_norms(&self, _: &Control) -> Flow<Vec<f64>> {
+        let transpose = self.transposed()?;
+        Ok(transpose.starts.windows(2).map(|ends| vector::norm(&transpose.values[ends[0]..ends[1]])).collect())
+    }
+
+    fn weighted_gram(&self, weights: &[f64], mut out: MatMut<f64>, control: &Control) -> Flow {
+        let transpose = self.transposed()?;
+        for i in 0..self.rows {
+            control.check()?;
+            let column = gemm::column(out.rb_mut(), i);
+            column[i..].fill(0.0);
+            self.add_gram_column(&transpose, weights, i, column);
+        }
+        Ok(())
+    }
+
+    fn gram_cost(&self) -> f64 {
+        ENTRY_COST * self.gram_products() + 4.0 * self.cost()
+    }
+}
+
+impl ColumnAlgebra for Csc {
+    fn combine(&self, indices: &[usize], x: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; self.rows];
+        indices.iter().zip(x).for_each(|(&j, &x)| self.add_column(j, x, &mut out));
+        out
+    }
+
+    fn correlate(&self, indices: &[usize], v: &[f64]) -> Vec<f64> {
+        indices.iter().map(|&j| self.dot_column(j, v)).collect()
+    }
+
+    fn gram(&self, left: &[usize], right: &[usize], mut out: MatMut<f64>) {
+        let mut column = vec![0.0; self.rows];
+        for (a, &j) in left.iter().enumerate() {
+            self.add_column(j, 1.0, &mut column);
+            right.iter().enumerate().for_each(|(b, &k)| out[(a, b)] = self.dot_column(k, &column));
+            self.column(j).for_each(|(i, _)| column[i] = 0.0);
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! An explicit matrix in C or Fortran order, borrowed from the caller.
+
+use std::borrow::Cow;
+
+use faer::reborrow::ReborrowMut;
+use faer::{MatMut, MatRef};
+
+use super::{Operator, Structure};
+use crate::control::Control;
+use crate::error::Flow;
+use crate::linalg::matvec::{add_lines, dots, streaming_cost};
+use crate::linalg::{gemm, vector};
+use crate::{memory, parallel};
+
+/// Columns that go into the weighted Gram matrix at a time.
+const PANEL: usize = 384;
+/// The work of an entry read out of order: a cache miss, of which several overlap.
+const GATHER_COST: f64 = 100.0;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Layout {
+    RowMajor,
+    ColumnMajor,
+}
+
+impl Layout {
+    pub fn view<T>(self, values: &[T], rows: usize, columns: usize) -> MatRef<'_, T> {
+        match self {
+            Self::RowMajor => MatRef::from_row_major_slice(values, rows, columns),
+            Self::ColumnMajor => MatRef::from_column_major_slice(values, rows, columns),
+        }
+    }
+}
+
+/// diag(row_scale) · values, so that scaling needs no copy.
+pub struct Dense<'a> {
+    values: Cow<'a, [f64]>,
+    rows: usize,
+    columns: usize,
+    layout: Layout,
+    row_scale: Vec<f64>,
+}
+
+impl<'a> Dense<'a> {
+    pub fn new(values: impl Into<Cow<'a, [f64]>>, rows: usize, columns: usize, layout: Layout) -> Self {
+        let values = values.into();
+        assert_eq!(values.len(), rows * columns);
+        Self { values, rows, columns, layout, row_scale: vec![1.0; rows] }
+    }
+
+    pub(super) fn with_row_scale(&'a self, scale: &[f64]) -> Self {
+        Self { values: Cow::Borrowed(&self.values), row_scale: self.scaled(scale), ..*self }
+    }
+
+    fn scaled(&self, v: &[f64]) -> Vec<f64> {
+        vector::map_pairs(v, &self.row_scale, |v, scale| v * scale)
+    }
+
+    fn row(&self, i: usize) -> &[f64] {
+        &self.values[i * self.columns..][..self.columns]
+    }
+
+    fn column(&self, j: usize) -> &[f64] {
+        &self.values[j * self.rows..][..self.rows]
+    }
+
+    /// Writes columns one after another, each multiplied by its `weight`.
+    fn gather(&self, indices: &[usize], weight: impl Fn(usize) -> f64 + Sync, out: &mut [f64]) {
+        let work = self.column_cost() * indices.len() as f64;
+        let width = parallel::chunk_len(indices.len(), work).min(64);
+        parallel::for_each(work, indices.chunks(width).zip(out.chunks_mut(width * self.rows)), |(indices, out)| {
+            if self.layout == Layout::RowMajor {
+                for i in 0..self.rows {
+                    let row = self.row(i);
+                    indices.iter().enumerate().for_each(|(slot, &j)| out[slot * self.rows + i] = row[j]);
+                }
+            }
+            for (&j, column) in indices.iter().zip(out.chunks_exact_mut(self.rows)) {
+                if self.layout == Layout::ColumnMajor {
+                    column.copy_from_slice(self.column(j));
+                }
+                let weight = weight(j);
+                vector::update(column, &self.row_scale, move |a, scale| a * scale * weight);
+            }
+        });
+    }
+}
+
+impl Operator for Dense<'_> {
+    fn rows(&self) -> usize {
+        self.rows
+    }
+
+    fn columns(&self) -> usize {
+        self.columns
+    }
+
+    fn forward_into(&self, x: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        if self.layout == Layout::ColumnMajor {
+            add_lines(&self.values, x, out);
+        } else if let Some(used) = vector::nonzeros_up_to(x, self.columns / 12) {
+            parallel::for_chunks(self.column_cost() * used.len() as f64, out, |first, out| {
+                for (out, row) in out.iter_mut().zip((first..).map(|i| self.row(i))) {
+                    *out = used.iter().map(|&j| row[j] * x[j]).sum();
+                }
+            });
+        } else {
+            dots(&self.values, x, out);
+        }
+        vector::update(out, &self.row_scale, |out, scale| out * scale);
+    }
+
+    fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
+        if self.layout == Layout::ColumnMajor {
+            dots(&self.values, &self.scaled(v), out);
+        } else {
+            out.fill(0.0);
+            add_lines(&self.values, &self.scaled(v), out);
+        }
+    }
+
+    fn cost(&self) -> f64 {
+        streaming_cost(self.values.len())
+    }
+
+    fn structure(&self) -> Structure<'_> {
+        Structure::Dense(self)
+    }
+
+    fn write_columns(&self, indices: &[usize], out: &mut [f64], _: &Control) -> Flow {
+        self.gather(indices, |_| 1.0, out);
+        Ok(())
+    }
+
+    fn column_cost(&self) -> f64 {
+        self.rows as f64 * if self.layout == Layout::RowMajor { GATHER_COST } else { 20.0 }
+    }
+
+    fn row_norms(&self, _: &Control) -> Flow<Vec<f64>> {
+        let mut norms = vec![0.0; self.rows];
+        parallel::for_chunks(self.cost(), &mut norms, |first, norms| {
+            if self.layout == Layout::RowMajor {
+                return norms.iter_mut().zip(first..).for_each(|(norm, i)| *norm = vector::norm(self.row(i)));
+            }
+            for j in 0..self.columns {
+                vector::update(norms, &self.column(j)[first..][..norms.len()], |sum, a| sum + a * a);
+            }
+            for (norm, i) in norms.iter_mut().zip(first..) {
+                let row = || (0..self.columns).map(|j| self.column(j)[i]).collect::<Vec<_>>();
+                *norm = if vector::is_safe_square(*norm) { norm.sqrt() } else { vector::norm(&row()) };
+            }
+        });
+        Ok(self.scaled(&norms))
+    }
+
+    fn weighted_gram(&self, weights: &[f64], mut out: MatMut<f64>, control: &Control) -> Flow {
+        (0..self.rows).for_each(|j| out.rb_mut().col_mut(j).subrows_mut(j, self.rows - j).fill(0.0));
+        let used = vector::nonzeros(weights);
+        let room = self.rows * PANEL.min(used.len());
+        memory::ensure(room as f64, "a panel of the matrix")?;
+        let mut buffer = vec![0.0; room];
+        for indices in used.chunks(PANEL) {
+            let panel = &mut buffer[..self.rows * indices.len()];
+            self.gather(indices, |j| weights[j].sqrt(), panel);
+            gemm::add_gram(
+                out.rb_mut(),
+                MatRef::from_column_major_slice(panel, self.rows, indices.len()),
+                1.0,
+                control,
+            )?;
+        }
+        Ok(())
+    }
+
+    fn gram_cost(&self) -> f64 {
+        self.values.len() as f64 * (0.6 * self.rows as f64 + 30.0)
+    }
+}

@@ -1,0 +1,186 @@
+//! The Kronecker product F₁ ⊗ … ⊗ F_d, applied factor by factor to the axes of a row-major tensor.
+//!
+//! With two factors the forward product is F₁ X F₂ᵀ and the adjoint F₁ᴴ Y conj(F₂).
+
+mod columns;
+mod normal;
+mod sparse_factors;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use faer::{Mat, MatMut, MatRef, c64};
+
+use super::{ColumnAlgebra, Operator, Structure};
+use crate::control::Control;
+use crate::error::{Error, Flow};
+use crate::linalg::{Scalar, gemm, vector};
+use crate::{memory, parallel};
+
+/// The factors of a real or a complex Kronecker product.
+#[derive(Clone, Copy)]
+pub enum Factors<'a> {
+    Real(&'a [Mat<f64>]),
+    Complex(&'a [Mat<c64>]),
+}
+
+pub struct Kronecker<T> {
+    factors: Vec<Mat<T>>,
+    adjoints: Vec<Mat<T>>,
+    /// The cheapest order of the axes in a forward product. The adjoint takes them in reverse.
+    order: Vec<usize>,
+    /// The numbers of rows and columns, counted in real coordinates.
+    shape: (usize, usize),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Direction {
+    Forward,
+    Adjoint,
+}
+
+impl<T: Scalar> Kronecker<T> {
+    /// Copies the factors.
+    pub fn from_views(factors: &[MatRef<T>]) -> Result<Self, Error> {
+        let entries: usize = factors.iter().map(|factor| factor.nrows() * factor.ncols()).sum();
+        memory::ensure((2 * entries * T::WIDTH) as f64, "the Kronecker factors")?;
+        Ok(Self::new(factors.iter().map(|factor| factor.to_owned()).collect()))
+    }
+
+    pub(crate) fn new(factors: Vec<Mat<T>>) -> Self {
+        let mut order: Vec<usize> = (0..factors.len()).collect();
+        let growth = |&axis: &usize| 1.0 / factors[axis].ncols() as f64 - 1.0 / factors[axis].nrows() as f64;
+        order.sort_by(|a, b| growth(a).total_cmp(&growth(b)));
+        let size = |side: fn(&Mat<T>) -> usize| factors.iter().map(side).fold(T::WIDTH, usize::saturating_mul);
+        let shape = (size(Mat::nrows), size(Mat::ncols));
+        Self { adjoints: factors.iter().map(|factor| factor.adjoint().to_owned()).collect(), factors, order, shape }
+    }
+
+    fn last_axis(&self) -> usize {
+        self.factors.len() - 1
+    }
+
+    /// Applies the factors of `axes` to one tensor, or to several in a row. The other axes have the length of their
+    /// measurements.
+    fn transform(&self, direction: Direction, axes: &[usize], input: &[T], out: &mut [T]) {
+        let (maps, inverses) = match direction {
+            Direction::Forward => (&self.factors, &self.adjoints),
+            Direction::Adjoint => (&self.adjoints, &self.factors),
+        };
+        let mut lengths: Vec<usize> = self.factors.iter().map(Mat::nrows).collect();
+        axes.iter().for_each(|&axis| lengths[axis] = maps[axis].ncols());
+        if axes.is_empty() {
+            return out.copy_from_slice(input);
+        }
+        let count = input.len() / lengths.iter().product::<usize>();
+        let mut current = Vec::new();
+        for step in 0..axes.len() {
+            let axis = if direction == Direction::Forward { axes[step] } else { axes[axes.len() - 1 - step] };
+            lengths[axis] = maps[axis].nrows();
+            let is_last = step + 1 == axes.len();
+            let mut next = vec![T::zeroed(); if is_last { 0 } else { count * lengths.iter().product::<usize>() }];
+            let (source, target) =
+                (if step == 0 { input } else { &current }, if is_last { &mut *out } else { &mut next });
+            along_axis(&maps[axis], &inverses[axis], lengths[axis + 1..].iter().product(), source, target);
+            current = next;
+        }
+    }
+}
+
+/// Applies `map`, whose adjoint is `adjoint`, to the middle axis of a tensor of shape (any, map.ncols(), inner).
+fn along_axis<T: Scalar>(map: &Mat<T>, adjoint: &Mat<T>, inner: usize, input: &[T], out: &mut [T]) {
+    let (to, from) = map.shape();
+    if inner == 1 {
+        let outer = input.len() / from;
+        let out = MatMut::from_column_major_slice_mut(out, to, outer);
+        return gemm::multiply(out, map.as_ref(), MatRef::from_column_major_slice(input, from, outer));
+    }
+    let slabs = input.chunks_exact(from * inner).zip(out.chunks_exact_mut(to * inner));
+    parallel::for_each(input.len() as f64 * to as f64, slabs, |(input, out)| {
+        let out = MatMut::from_column_major_slice_mut(out, inner, to);
+        gemm::multiply(out, MatRef::from_column_major_slice(input, inner, from), adjoint.conjugate());
+    });
+}
+
+/// The Kronecker product of vectors.
+pub(crate) fn outer_product<'a, T: Scalar>(scale: T, vectors: impl Iterator<Item = &'a [T]>) -> Vec<T> {
+    vectors.fold(vec![scale], |product, vector| {
+        let mut next = Vec::with_capacity(product.len() * vector.len());
+        product.iter().for_each(|&a| next.extend(vector.iter().map(|&b| a * b)));
+        next
+    })
+}
+
+pub(crate) fn norms_of_columns<T: Scalar>(matrix: &Mat<T>) -> Vec<f64> {
+    (0..matrix.ncols()).map(|j| vector::norm(cast_slice(matrix.col_as_slice(j)))).collect()
+}
+
+impl<T: Scalar> Operator for Kronecker<T> {
+    fn rows(&self) -> usize {
+        self.shape.0
+    }
+
+    fn columns(&self) -> usize {
+        self.shape.1
+    }
+
+    fn forward_into(&self, x: &[f64], out: &mut [f64]) {
+        match vector::nonzeros_up_to(x, self.sparse_limit()) {
+            Some(used) => out.copy_from_slice(&self.combine(&used, &vector::gather(x, &used))),
+            None => self.transform(Direction::Forward, &self.order, cast_slice(x), cast_slice_mut(out)),
+        }
+    }
+
+    fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
+        self.transform(Direction::Adjoint, &self.order, cast_slice(v), cast_slice_mut(out));
+    }
+
+    fn cost(&self) -> f64 {
+        const CALL_COST: f64 = 5e3;
+        let mut size = (self.columns() * T::WIDTH) as f64;
+        let step_cost = |&axis: &usize| {
+            let (rows, columns) = (self.factors[axis].nrows() as f64, self.factors[axis].ncols() as f64);
+            // A product with few vectors is bound by reading the factor.
+            let cost = (size * (rows + 4.0)).max(12.0 * rows * columns) + CALL_COST;
+            size *= rows / columns;
+            cost
+        };
+        self.order.iter().map(step_cost).sum()
+    }
+
+    fn structure(&self) -> Structure<'_> {
+        let factors: &dyn std::any::Any = &self.factors;
+        let real = factors.downcast_ref::<Vec<Mat<f64>>>().map(|factors| Factors::Real(factors));
+        let complex = || factors.downcast_ref::<Vec<Mat<c64>>>().map(|factors| Factors::Complex(factors));
+        real.or_else(complex).map_or(Structure::Implicit, Structure::Kronecker)
+    }
+
+    fn column_algebra(&self) -> Option<&dyn ColumnAlgebra> {
+        Some(self)
+    }
+
+    fn write_columns(&self, indices: &[usize], out: &mut [f64], _: &Control) -> Flow {
+        for (&j, column) in indices.iter().zip(out.chunks_exact_mut(self.rows())) {
+            column.copy_from_slice(cast_slice(&self.scaled_column(j, 1.0)));
+        }
+        Ok(())
+    }
+
+    fn column_cost(&self) -> f64 {
+        8.0 * self.rows() as f64
+    }
+
+    fn row_norms(&self, _: &Control) -> Flow<Vec<f64>> {
+        let norms: Vec<Vec<f64>> = self.adjoints.iter().map(norms_of_columns).collect();
+        Ok(outer_product(1.0, norms.iter().map(Vec::as_slice).chain([&[1.0; 2][..T::WIDTH]])))
+    }
+
+    fn weighted_gram(&self, weights: &[f64], out: MatMut<f64>, control: &Control) -> Flow {
+        match normal::RowPairs::new(self) {
+            Some(pairs) => pairs.weighted_gram(weights, out, control),
+            None => super::gram_by_products(self, weights, out, control),
+        }
+    }
+
+    fn gram_cost(&self) -> f64 {
+        normal::RowPairs::new(self).map_or(2.0 * self.rows() as f64 * self.cost(), |pairs| pairs.cost())
+    }
+}

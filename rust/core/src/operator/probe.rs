@@ -1,0 +1,79 @@
+//! What can be learnt about an operator from a few products with seeded random vectors.
+
+use super::Operator;
+use crate::control::Control;
+use crate::error::Flow;
+use crate::linalg::vector::{self, dot, map_pairs, max_abs, norm, scaled, update};
+
+/// Up to this many rows, their norms are computed one by one.
+const FEW_ROWS: usize = 256;
+/// Probes behind an estimated row norm, which is then right within a factor of about 1.5.
+const ROW_PROBES: u64 = 16;
+/// Column norms only set the scale of tolerances, where an underestimate errs on the strict side.
+const COLUMN_PROBES: u64 = 6;
+/// Relative size up to which A Aᵀ counts as diagonal; loose enough for operators that round to single precision.
+const DIAGONAL_TOLERANCE: f64 = 1e-6;
+const POWER_ITERATIONS: usize = 25;
+/// Power iteration approaches the norm from below.
+const POWER_MARGIN: f64 = 1.15;
+
+/// Independent values of mean 0 and variance about 1, none near zero.
+fn random_vector(len: usize, seed: u64) -> Vec<f64> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    (0..len).map(|_| (0.75 + 0.5 * rng.f64()) * if rng.bool() { 1.0 } else { -1.0 }).collect()
+}
+
+/// Row norms: exact for few rows and for orthogonal rows, otherwise estimated.
+pub fn row_norms<A: Operator + ?Sized>(operator: &A, control: &Control) -> Flow<Vec<f64>> {
+    let rows = operator.rows();
+    if let Some(squares) = orthogonal_rows(operator, control)? {
+        return Ok(squares.iter().map(|square| square.sqrt()).collect());
+    }
+    if rows > FEW_ROWS {
+        let mut sums = vec![0.0; rows];
+        for seed in 0..ROW_PROBES {
+            control.check()?;
+            update(&mut sums, &operator.forward(&random_vector(operator.columns(), seed)), f64::hypot);
+        }
+        return Ok(scaled(&sums, (ROW_PROBES as f64).sqrt().recip()));
+    }
+    (0..rows).map(|i| control.check().map(|()| norm(&operator.adjoint(&vector::scatter(rows, &[i], &[1.0]))))).collect()
+}
+
+/// The order of magnitude of each column norm of diag(row_scale) A.
+pub fn column_norms(operator: &dyn Operator, row_scale: &[f64]) -> Vec<f64> {
+    let mut largest = vec![0.0; operator.columns()];
+    for seed in 0..COLUMN_PROBES {
+        let probe = map_pairs(&random_vector(operator.rows(), seed), row_scale, |v, scale| v * scale);
+        update(&mut largest, &operator.adjoint(&probe), |largest, c| largest.max(c.abs()));
+    }
+    largest
+}
+
+/// The diagonal of A Aᵀ, if that matrix is diagonal.
+pub fn orthogonal_rows<A: Operator + ?Sized>(operator: &A, control: &Control) -> Flow<Option<Vec<f64>>> {
+    let quotient = |seed| {
+        control.check()?;
+        let v = random_vector(operator.rows(), seed);
+        Flow::Ok(map_pairs(&operator.forward(&operator.adjoint(&v)), &v, |image, v| image / v))
+    };
+    let (first, second) = (quotient(1)?, quotient(2)?);
+    let agree = first.iter().zip(&second).all(|(a, b)| (a - b).abs() <= DIAGONAL_TOLERANCE * a);
+    Ok((agree && first.iter().all(|&square| vector::is_safe_square(square))).then_some(first))
+}
+
+/// An upper estimate of ‖A‖₂².
+pub fn squared_norm_bound(operator: &dyn Operator, control: &Control) -> Flow<f64> {
+    let mut v = random_vector(operator.rows(), 3);
+    let mut estimate = 0.0;
+    for _ in 0..POWER_ITERATIONS {
+        control.check()?;
+        let image = operator.forward(&operator.adjoint(&v));
+        if max_abs(&image) == 0.0 {
+            return Ok(1.0);
+        }
+        estimate = dot(&image, &image) / dot(&image, &v);
+        v = scaled(&image, norm(&image).recip());
+    }
+    Ok(POWER_MARGIN * estimate)
+}
