@@ -34,7 +34,7 @@ def check_finite(name: str, array: Array) -> None:
 
 def _as_ndarray(name: str, value: Any) -> Array:
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise ValueError(f"{name} must have no masked entries; to leave measurements out, use kcs_rs.Sampled")
+        raise ValueError(f"{name} must hold numbers only, got masked entries; to omit measurements, use Sampled")
     if sp.issparse(value):
         return sparse_matrix(name, value.reshape(1, -1) if value.ndim == 1 else value).toarray().reshape(value.shape)
     if isinstance(value, list | tuple) and any(isinstance(item, np.ma.MaskedArray) for item in value):

@@ -29,7 +29,7 @@ def make_result(solution: "_Solution", operator: Operator, request: Request, sin
     else:
         status = Status.LIMIT_REACHED if outcome in _LIMITS else Status.NUMERICAL_TROUBLE
         message = _unproven(request, outcome, gap, infeasibility)
-    if outcome in ("infeasible", "trouble") and request.fit == "bounded" and request.parameter == 0:
+    if outcome in ("infeasible", "trouble") and request.fit == "bounded" and request.parameter == 0 and infeasibility > request.tol:
         message += _precision_hint(single_precision or operator._is_single_precision, infeasibility, residual_norm)
     support = (x != 0).nonzero()[0]
     x, dual = x.reshape(operator.signal_shape), dual.reshape(operator.measurement_shape)
@@ -61,6 +61,6 @@ def _precision_hint(single_precision: bool, infeasibility: float, residual_norm:
     remedy = f"pass sigma={2 * residual_norm:.1e} to allow for it, or compute the data in float64"
     if single_precision:
         return f" The data are float32 or shorter, and their rounding alone can make A x = y unsolvable: {remedy}."
-    if 0 < infeasibility <= _SINGLE_PRECISION_RESIDUAL:
+    if infeasibility <= _SINGLE_PRECISION_RESIDUAL:
         return f" A misfit this small is typical of data that were once rounded to float32: {remedy}."
     return ""

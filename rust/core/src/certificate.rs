@@ -6,12 +6,15 @@
 
 use std::cell::OnceCell;
 
-use crate::linalg::vector::{dot, map_pairs, max_abs, norm, sum_abs};
+use crate::linalg::vector::{dot, map_pairs, max_abs, max_pairs, norm, sum_abs};
 use crate::operator::probe;
+use crate::penalty::Domain;
 use crate::problem::{Fit, Problem};
 
 /// The rounding error of an inner product, relative to the product of the norms.
 const ROUNDING: f64 = 1e-14;
+/// A pull whose own rounding error exceeds this multiple of the tolerance is not taken at its face value.
+const TRUSTED_ROUNDING: f64 = 4.0;
 /// Weights below this share of the largest are so small that rounding in Aᴴv is visible beside them.
 const DELICATE_WEIGHT: f64 = 1e-5;
 /// A ray may correlate this much with a column. Matrices with a condition number below its inverse are never refuted
@@ -72,12 +75,15 @@ impl<'a> Checker<'a> {
             Fit::Within(sigma) => (residual_norm - sigma).max(0.0) / sigma.max(SMALLEST_RADIUS * y_norm),
             Fit::Squared(_) | Fit::Absolute(_) => 0.0,
         };
-        // The zero dual is always feasible, and proves an objective of zero.
-        let bound = if objective <= self.tol * floor { None } else { self.lower_bound(dual) };
+        // An x that fits y at no cost needs no dual.
+        let is_perfect = cost == 0.0 && (objective == 0.0 || residual_norm <= 0.1 * self.tol * y_norm);
+        let bound = if is_perfect { None } else { self.lower_bound(dual) };
         if bound.is_none() {
             dual.fill(0.0);
         }
-        let gap = ratio((objective - bound.unwrap_or(0.0)).abs(), objective.max(floor));
+        let rounding = f64::EPSILON * norm(&map_pairs(dual, y, |v, y| v * y)) / TRUSTED_ROUNDING;
+        let distance = (objective - bound.unwrap_or(0.0)).abs().max(rounding);
+        let gap = if is_perfect { 0.0 } else { ratio(distance, objective.max(floor)) };
         let sound = residual_norm.is_finite() && gap.is_finite();
         let or_infinite = |figure: f64| if sound { figure } else { f64::INFINITY };
         Certificate { objective, residual_norm, gap: or_infinite(gap), infeasibility: or_infinite(infeasibility) }
@@ -111,6 +117,7 @@ impl<'a> Checker<'a> {
         } else {
             self.excess_beyond_rounding(&correlation, dual, level)?
         };
+        excess = excess.max(self.excess_with_rounding(&correlation, dual, level) - TRUSTED_ROUNDING * self.tol);
         if let Fit::Absolute(_) = fit {
             excess = excess.max(max_abs(dual));
         }
@@ -123,6 +130,21 @@ impl<'a> Checker<'a> {
             Fit::Exact | Fit::Absolute(_) => 0.0,
         };
         Some(dot(dual, y) - support).filter(|bound| bound.is_finite())
+    }
+
+    /// The largest ratio of pull to bound if each pull is raised by its own rounding error, or 0 if that cannot matter.
+    /// It does where Aᴴv is a sum of huge terms that cancel.
+    fn excess_with_rounding(&self, correlation: &[f64], dual: &[f64], level: f64) -> f64 {
+        let penalty = self.problem.penalty;
+        let largest_error = f64::EPSILON * self.dual_norm(dual) * (dual.len() as f64).sqrt();
+        if level == 0.0 || largest_error <= self.tol * level * penalty.smallest_weight().max(DELICATE_WEIGHT) {
+            return 0.0;
+        }
+        let errors = probe::adjoint_errors(self.problem.operator, dual);
+        let signed = penalty.domain() != Domain::Nonnegative;
+        let raised = map_pairs(correlation, &errors, |c, error| if signed { c.abs() + error } else { c + error });
+        let relative = |pull: f64, weight: f64| if weight >= DELICATE_WEIGHT { pull / weight } else { 0.0 };
+        max_pairs(&penalty.pulls(&raised), penalty.weights(), relative) / level
     }
 
     /// The largest ratio of pull to bound when some bounds are tiny or zero, or `None` if a free entry is pulled.
@@ -145,7 +167,7 @@ impl<'a> Checker<'a> {
 
     /// For each entry, the largest pull that a dual of this size could exert: ‖column‖ · ‖dual‖.
     fn reaches(&self, dual: &[f64]) -> impl Iterator<Item = f64> {
-        let norms = self.column_norms.get_or_init(|| probe::column_norms(self.problem.operator, self.row_scale));
+        let norms = self.column_norms.get_or_init(|| probe::term_sizes(self.problem.operator, self.row_scale));
         let size = self.dual_norm(dual);
         norms.iter().step_by(self.problem.penalty.width()).map(move |norm| norm * size)
     }
@@ -168,7 +190,7 @@ fn ratio(a: f64, b: f64) -> f64 {
 mod tests {
     use super::*;
     use crate::operator::{Dense, Layout};
-    use crate::penalty::{Domain, Penalty};
+    use crate::penalty::Penalty;
 
     /// Checks min ‖x‖₁ subject to x₀ + x₂ = 3 and 1e-12 (x₁ + x₂) = 1e-12, whose optimum is (2, 0, 1).
     fn with_checker(domain: Domain, y: [f64; 2], test: impl Fn(&Checker)) {

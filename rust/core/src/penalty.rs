@@ -5,8 +5,7 @@
 
 use std::ops::Range;
 
-use crate::linalg::vector::inline::larger;
-use crate::linalg::vector::{LANES, max_pairs, sum_pairs, update};
+use crate::linalg::vector::{is_safe_square, larger, max_pairs, positions, sum_pairs, update};
 use crate::linalg::vectorized;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,6 +92,14 @@ impl Penalty {
         Self::new(self.weights.iter().flat_map(weight).collect(), domain)
     }
 
+    /// The penalty with each weight lowered by `amounts` at its coordinates, but by no more than half.
+    pub(crate) fn lowered(&self, amounts: &[f64]) -> Self {
+        let amounts = amounts.iter().step_by(self.width());
+        let weights =
+            self.weights.iter().zip(amounts).map(|(weight, amount)| (weight - amount).max(0.5 * weight)).collect();
+        Self { weights, smallest: 0.5 * self.smallest, ..*self }
+    }
+
     /// The size of one entry of `x`.
     pub(crate) fn magnitude(&self, x: &[f64], entry: usize) -> f64 {
         if self.domain == Domain::Complex { modulus(x[2 * entry], x[2 * entry + 1]) } else { x[entry].abs() }
@@ -132,10 +139,9 @@ impl Penalty {
 
     /// Up to `limit` entries whose pull exceeds `level` times their weight, by falling ratio of the two.
     pub(crate) fn strongest(&self, correlation: &[f64], level: f64, limit: usize) -> Vec<usize> {
-        let mut found: Vec<(f64, usize)> = Vec::new();
-        self.with_pulls(correlation, |c, mirror| {
-            let exceeds = move |c: f64, w: f64| larger(c, mirror * c) > level * w;
-            for_each_hit(c, &self.weights, exceeds, |j| found.push((c[j].abs() / self.weights[j].max(1e-100), j)));
+        let mut found: Vec<(f64, usize)> = self.with_pulls(correlation, |c, mirror| {
+            let entries = positions(c, &self.weights, usize::MAX, move |c, w| larger(c, mirror * c) > level * w);
+            entries.into_iter().flatten().map(|j| (c[j].abs() / self.weights[j].max(1e-100), j)).collect()
         });
         let falling = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
         if found.len() > limit {
@@ -182,21 +188,5 @@ impl Penalty {
 
 fn modulus(re: f64, im: f64) -> f64 {
     let square = re * re + im * im;
-    if crate::linalg::vector::is_safe_square(square) || (re == 0.0 && im == 0.0) { square.sqrt() } else { re.hypot(im) }
-}
-
-/// Calls `hit(j)` wherever `test(a[j], b[j])` holds, which should be rare.
-fn for_each_hit(a: &[f64], b: &[f64], test: impl Fn(f64, f64) -> bool, mut hit: impl FnMut(usize)) {
-    vectorized(
-        #[inline(always)]
-        || {
-            let (blocks, rest) = a.as_chunks::<LANES>();
-            for (block, (a, b)) in blocks.iter().zip(b.as_chunks::<LANES>().0).enumerate() {
-                if (0..LANES).fold(false, |any, i| any | test(a[i], b[i])) {
-                    (0..LANES).filter(|&i| test(a[i], b[i])).for_each(|i| hit(block * LANES + i));
-                }
-            }
-            (a.len() - rest.len()..a.len()).filter(|&j| test(a[j], b[j])).for_each(&mut hit);
-        },
-    );
+    if is_safe_square(square) || (re == 0.0 && im == 0.0) { square.sqrt() } else { re.hypot(im) }
 }

@@ -12,6 +12,7 @@ use crate::precondition::Treatment;
 use crate::problem::{Fit, Problem};
 use crate::run::Run;
 use crate::solution::Method;
+use crate::tune;
 use crate::{admm, homotopy, interior_point, simplex};
 
 const UNLIMITED: f64 = f64::INFINITY;
@@ -82,9 +83,9 @@ fn auto(attempts: &Attempts) -> Flow {
     }
 
     let has_projection = matches!(structure, Structure::Kronecker(_) | Structure::Implicit);
-    if path > TRIVIAL && (fit != Fit::Exact || !has_projection) {
-        let budget = (0.2 * path).min(300.0 * operator.cost());
-        attempts.run(Homotopy, first_form(attempts, Homotopy), Care::Quick, |run| homotopy::leap(run, 1, budget))?;
+    if path > TRIVIAL {
+        let budget = (0.2 * path).min(tune("LEAP", 300.0) * operator.cost());
+        attempts.run(Homotopy, first_form(attempts, Homotopy), Care::Quick, |run| homotopy::leap(run, budget))?;
     }
     if attempts.is_settled() {
         return Ok(());
@@ -94,7 +95,7 @@ fn auto(attempts: &Attempts) -> Flow {
     if has_projection && fallback > OUT_OF_REACH {
         return exhaust(attempts, Admm);
     }
-    if has_projection && fallback > TRIVIAL {
+    if has_projection && fallback > TRIVIAL && (fit == Fit::Exact || has_full_rank(attempts)?) {
         quick(attempts, Admm, HEAD_START * fallback)?;
     } else if interior < path {
         quick(attempts, Homotopy, HEAD_START * interior)?;
@@ -105,6 +106,13 @@ fn auto(attempts: &Attempts) -> Flow {
         _ => &[Homotopy, Admm],
     };
     order.iter().try_for_each(|&method| exhaust(attempts, method))
+}
+
+/// Factors that lose rows to rounding are too ill-conditioned for a first-order method, unless they are whitened.
+fn has_full_rank(attempts: &Attempts) -> Flow<bool> {
+    let (rows, columns) = (attempts.problem().operator.rows(), attempts.problem().operator.columns());
+    Ok(attempts.forms.get(first_form(attempts, Method::Homotopy), attempts.control)?.operator.rows()
+        >= rows.min(columns))
 }
 
 /// The work of following the path to a full support.
@@ -138,8 +146,11 @@ fn interior_cost(attempts: &Attempts) -> Flow<f64> {
 fn exhaust(attempts: &Attempts, method: Method) -> Flow {
     let first = first_form(attempts, method);
     quick(attempts, method, UNLIMITED)?;
-    attempts.diagnose(first)?;
     let (plain, rotated) = forms(attempts, method);
+    attempts.diagnose(first)?;
+    if first != plain {
+        attempts.diagnose(plain)?;
+    }
     let other = if first == plain { rotated } else { plain };
     // More of the same would not help ADMM, and only orthogonal rows can.
     let retries = if method == Method::Admm { vec![other; usize::from(first == plain)] } else { vec![other, first] };

@@ -3,7 +3,7 @@
 //! As the level falls by a step θ, correlation j moves as cⱼ − θ dⱼ and its bound as (level − θ) wⱼ. The test is Harris's:
 //! bounds are relaxed a little to find the longest step, and the best pivot within that step wins.
 
-use crate::linalg::vector::inline::larger;
+use crate::linalg::vector::{axpy, larger, max_pairs, positions};
 use crate::linalg::vectorized;
 
 /// The relaxation of a bound, and the least rate of approach, both relative to the bound.
@@ -38,18 +38,22 @@ impl<K: Copy> RatioTest<K> {
         Self { longest, blockers: Vec::new() }
     }
 
-    #[inline]
-    pub fn may_block(&self, slack: f64, rate: f64) -> bool {
-        larger(0.0, slack) < self.longest * rate
-    }
-
     /// Considers a quantity at distance `slack` from its bound, which it approaches at `rate` and may pass by `relaxation`.
     #[inline]
     pub fn consider(&mut self, key: K, slack: f64, rate: f64, relaxation: f64) {
-        if self.may_block(slack, rate) {
-            let slack = larger(0.0, slack);
+        let slack = larger(0.0, slack);
+        if slack < self.longest * rate {
             self.blockers.push(Blocker { key, step: slack / rate, rate });
             self.longest = self.longest.min((slack + relaxation) / rate);
+        }
+    }
+
+    /// [`Self::consider`] for many quantities, of which those with a rate of 0 do not block.
+    pub fn consider_all(&mut self, key: impl Fn(usize) -> K, slacks: &[f64], rates: &[f64], relaxation: f64) {
+        let speed = max_pairs(slacks, rates, move |slack, rate| rate / (larger(0.0, slack) + relaxation));
+        let near = move |slack: f64, rate: f64| (rate > 0.0) & (slack * speed <= 1.001 * rate);
+        for i in positions(slacks, rates, usize::MAX, near).into_iter().flatten() {
+            self.consider(key(i), slacks[i], rates[i], relaxation);
         }
     }
 
@@ -136,7 +140,7 @@ impl Prices {
 
     pub fn advance(&mut self, step: f64) {
         if step != 0.0 {
-            crate::linalg::vector::axpy(&mut self.correlation, -step, &self.rates);
+            axpy(&mut self.correlation, -step, &self.rates);
         }
     }
 }

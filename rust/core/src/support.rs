@@ -8,6 +8,8 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use crate::control::Control;
 use crate::error::Flow;
 use crate::linalg::matvec::{add_lines, dots};
+use crate::linalg::panel_solve::divide_by_adjoint;
+use crate::linalg::rank_update::add_gram;
 use crate::linalg::triangle::Triangle;
 use crate::linalg::vector::{self, axpy, difference, dot, norm};
 use crate::linalg::{cholesky, gemm};
@@ -249,8 +251,8 @@ impl<'a> Support<'a> {
         let (mut panel, mut corner) = bottom.split_at_col_mut(old);
         let norms: Vec<f64> = (0..count).map(|j| corner[(j, j)].sqrt()).collect();
         let inverses: Vec<f64> = norms.iter().map(|&norm| if norm > 0.0 { norm.recip() } else { 0.0 }).collect();
-        gemm::divide_by_adjoint(panel.rb_mut(), top.rb().subcols(0, old));
-        gemm::add_gram(corner.rb_mut(), panel.rb(), -1.0, control)?;
+        divide_by_adjoint(panel.rb_mut(), top.rb().subcols(0, old));
+        add_gram(corner.rb_mut(), panel.rb(), -1.0, control)?;
         (0..count).for_each(|j| {
             vector::update(&mut gemm::column(corner.rb_mut(), j)[j..], &inverses[j..], |a, b| a * b * inverses[j])
         });

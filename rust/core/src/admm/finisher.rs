@@ -17,23 +17,19 @@ const POLISH_CREDIT: f64 = 40.0;
 const GAP_INTERVAL: usize = 5;
 /// From this tolerance on, a dense x may be the answer.
 const LOOSE_TOLERANCE: f64 = 1e-6;
-/// How often a sparse feasible point is tried against a better dual before it is given up.
-const DUAL_RETRIES: usize = 3;
 
 pub struct Finisher<'a> {
     run: Run<'a>,
     iteration_cost: f64,
     next_polish: usize,
     spent: f64,
-    /// A feasible point that lacks only its dual, and the tries it has left.
-    vertex: Option<(Vertex<'a>, usize)>,
     /// The error, as estimated on the working problem, at which the iterate is offered.
     threshold: f64,
 }
 
 impl<'a> Finisher<'a> {
     pub fn new(run: &Run<'a>, iteration_cost: f64) -> Self {
-        Self { run: *run, iteration_cost, next_polish: FIRST_POLISH, spent: 0.0, vertex: None, threshold: run.tol }
+        Self { run: *run, iteration_cost, next_polish: FIRST_POLISH, spent: 0.0, threshold: run.tol }
     }
 
     /// The work of the polishes so far.
@@ -81,13 +77,13 @@ impl<'a> Finisher<'a> {
         let (operator, penalty, x) = (run.problem.operator, run.problem.penalty, &splitting.x);
         let nonzeros = vector::nonzeros(x).len();
         let cost = Support::cost(operator, nonzeros);
-        if let Some((mut vertex, tries)) = self.vertex.take() {
-            self.spent += Support::cost(operator, 2 * vertex.len());
-            if !vertex.prove(run, &splitting.dual, budget)? && tries > 1 {
-                self.vertex = Some((vertex, tries - 1));
-            }
-            return Ok(());
-        }
+        dbgl!(
+            "polish it={} nnz={nonzeros} tau={:.1e} misfit={:.1e} gauge={:.4}",
+            run.control.iterations(),
+            splitting.step_size,
+            distance(run.problem.y, &splitting.fitted),
+            penalty.gauge(&splitting.correlation)
+        );
         if cost > 0.5 * budget {
             return Ok(());
         }
@@ -99,12 +95,10 @@ impl<'a> Finisher<'a> {
             return polish::complete(run, support, &values, budget);
         }
         if run.problem.fit == Fit::Exact && 2 * nonzeros <= operator.rows() {
-            let vertex = Vertex::complete(run, polish::support_of(run, x, usize::MAX)?, budget)?;
-            if let Some(mut vertex) = vertex {
-                if !vertex.prove(run, &splitting.dual, budget)? {
-                    self.vertex = Some((vertex, DUAL_RETRIES));
-                }
-                return Ok(());
+            if let Some(mut vertex) =
+                Vertex::complete(run, polish::support_of(run, x, usize::MAX)?, polish::SPARSE_SHARE, budget)?
+            {
+                return vertex.prove(run, &splitting.dual, budget).map(drop);
             }
         }
         if is_complex && (run.problem.fit != Fit::Exact || nonzeros >= operator.rows()) {

@@ -51,7 +51,7 @@ impl<'a> Splitting<'a> {
         let (signal, image) = (vec![0.0; operator.columns()], vec![0.0; operator.rows()]);
         let correlation = operator.adjoint(run.problem.y);
         let gain = dot(&correlation, &correlation) / sum_pairs(run.problem.y, &metric.diagonal, |y, m| (y * m).powi(2));
-        let step_size = FIRST_THRESHOLD * gain * max_abs(&correlation) / run.problem.fit.level();
+        let step_size = crate::tune("FT", FIRST_THRESHOLD) * gain * max_abs(&correlation) / run.problem.fit.level();
         let step_size = if step_size > 0.0 { step_size.min(1e3) } else { 1.0 };
         let (x, fitted, dual) = (signal.clone(), image.clone(), image.clone());
         Ok(Self { run: *run, metric, step_size, state: State { signal, image }, x, fitted, dual, correlation })

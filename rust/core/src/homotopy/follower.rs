@@ -114,12 +114,6 @@ impl<'a, 'p> Follower<'a, 'p> {
         }
     }
 
-    /// Follows the path for a net growth of the support by `growth`, pricing all columns.
-    pub fn follow_all_columns(&mut self, point: &mut Point<'a>, growth: usize) -> Flow<End> {
-        let correlation = self.begin(point)?;
-        self.walk(point, &mut Candidates::all(self.run, self.penalty, correlation), growth)
-    }
-
     fn is_exhausted(&self) -> bool {
         self.budget <= 0.0 || self.steps_left == 0
     }
@@ -156,6 +150,9 @@ impl<'a, 'p> Follower<'a, 'p> {
 
             let (direction, velocity) = point.support.least_norm(&point.signed_weights(self.penalty));
             let (step, event) = self.next_event(point, candidates, &direction, &velocity, fresh_level);
+            if run.control.iterations() % 200 == 0 {
+                dbgl!("hom size={size} level={:.2e} res={:.3e} step={step:.1e}", point.level, norm(&point.residual));
+            }
             point.advance(step, &direction, &velocity);
             candidates.prices.advance(step);
             self.guard.record(step > 1e-12 * point.level);

@@ -27,20 +27,11 @@ pub fn trace(run: &Run, path: &mut Path) -> Flow {
     travel(run, f64::INFINITY, Some(path))
 }
 
-/// Takes the first `steps` of the path, and lets the polish leap from there to the end within `budget`.
-pub fn leap(run: &Run, steps: usize, budget: f64) -> Flow {
+/// Leaps from the start of the path towards its end, many knots at a time, within `budget` work. It may well miss.
+pub fn leap(run: &Run, budget: f64) -> Flow {
     let mut point = Point::origin(run);
-    let outcome = start(run, &mut point).and_then(|()| {
-        let mut follower = Follower::new(run, run.problem.penalty, Goal::of(run.problem.fit), f64::INFINITY, None);
-        match follower.follow_all_columns(&mut point, steps)? {
-            End::Paused => polish::complete(run, point.support.clone(), &point.x, budget),
-            end => finish(run, &mut point, &end),
-        }
-    });
-    if outcome.is_err() {
-        point.offer(run);
-    }
-    outcome
+    start(run, &mut point)?;
+    polish::complete(run, point.support, &point.x, budget)
 }
 
 /// The allowed x of least residual, and that residual.

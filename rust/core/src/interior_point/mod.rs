@@ -32,7 +32,7 @@ const RAY_NORM: f64 = 1e11;
 pub fn solve(run: &Run) -> Flow {
     let mut normal = NormalMatrix::new(run.problem.operator, run.control)?;
     let with_slack = WithSlack(run.problem.operator);
-    let program = Program::new(run.problem, &with_slack);
+    let program = Program::new(run, &with_slack);
     let mut point = Point::start(run, &program, &mut normal)?;
     let outcome = iterate(run, &program, &mut normal, &mut point);
     if !run.is_settled() {
@@ -45,11 +45,14 @@ fn iterate(run: &Run, program: &Program, normal: &mut NormalMatrix, point: &mut 
     let cost = NormalMatrix::cost(run.problem.operator, run.control)?;
     let (mut least_error, mut idle) = (f64::INFINITY, 0);
     let mut best_face = None;
-    for _ in 0..MAX_ITERATIONS {
+    for iteration in 1..=MAX_ITERATIONS {
         run.step(|| (program.signal(point), point.dual.clone()))?;
+        dbgl!("  start");
         let Some(newton) = Newton::new(program, point, normal, run.control)? else { break };
+        dbgl!("  factored");
         let predictor = newton.predictor();
         let error = newton.error();
+        dbgl!("ipm error={error:.1e}");
         if error <= FACE_ERROR {
             let basic = predictor.basic_entries(program, point);
             if face::project(run, &newton, &basic)? {
@@ -65,11 +68,12 @@ fn iterate(run: &Run, program: &Program, normal: &mut NormalMatrix, point: &mut 
             break;
         }
         let direction = newton.corrector(&predictor, cost);
+        dbgl!("  corrected {:?}", direction.step_lengths(point));
         point.advance(&direction);
 
         if run.problem.fit == Fit::Exact {
             let x = program.signal(point);
-            if try_sparse_vertex(run, &x, &point.dual, POLISH_SHARE * cost)?
+            if (iteration.is_power_of_two() && try_sparse_vertex(run, &x, &point.dual, POLISH_SHARE * cost)?)
                 || (norm(&point.dual) > RAY_NORM && run.offer_ray(x, &point.dual))
             {
                 return Ok(());
@@ -77,9 +81,13 @@ fn iterate(run: &Run, program: &Program, normal: &mut NormalMatrix, point: &mut 
         }
     }
     let Some((x, dual)) = best_face else { return Ok(()) };
-    if run.problem.fit == Fit::Exact && Support::cost(run.problem.operator, nonzeros(&x).len()) <= 20.0 * cost + 1e10 {
-        let mut vertex = Vertex::near(run, &x)?;
-        let _ = vertex.offer(run, &dual) || vertex.prove(run, &dual, f64::INFINITY)?;
+    // The normal equations lose the tiniest entries of x, which the residual of the others still shows.
+    let budget = 20.0 * cost + 1e10;
+    if run.problem.fit == Fit::Exact
+        && Support::cost(run.problem.operator, nonzeros(&x).len()) <= budget
+        && let Some(mut vertex) = Vertex::complete(run, polish::support_of(run, &x, usize::MAX)?, 1.0, budget)?
+    {
+        vertex.prove(run, &dual, budget)?;
     }
     run.offer(x, &dual);
     Ok(())
@@ -87,7 +95,7 @@ fn iterate(run: &Run, program: &Program, normal: &mut NormalMatrix, point: &mut 
 
 /// Tries whether the largest entries of `x` already explain y, and returns whether that settles the problem.
 fn try_sparse_vertex(run: &Run, x: &[f64], dual: &[f64], budget: f64) -> Flow<bool> {
-    let size = polish::affordable_size(run, budget).min(run.problem.operator.rows() / 2);
+    let size = polish::affordable_size(run, budget).min(run.problem.operator.rows().div_ceil(3));
     let vertex = Vertex::on(run, polish::support_of(run, x, size)?)?;
     vertex.map_or(Ok(false), |mut vertex| vertex.prove(run, dual, 4.0 * budget))
 }

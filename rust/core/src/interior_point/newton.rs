@@ -5,7 +5,7 @@
 use super::program::{Point, Program};
 use crate::control::Control;
 use crate::error::Flow;
-use crate::linalg::vector::{self, axpy, difference, dot, gather, map_pairs, max_abs, max_pairs, norm};
+use crate::linalg::vector::{self, axpy, difference, dot, gather, map_pairs, max_pairs, norm};
 use crate::operator::normal::NormalMatrix;
 
 /// The share of the way to the boundary that a step takes.
@@ -75,8 +75,9 @@ impl<'a> Newton<'a> {
     ) -> Flow<Option<Self>> {
         let gap = dot(&point.parts, &point.slacks);
         let mean_product = if point.parts.is_empty() { 1.0 } else { gap / point.parts.len() as f64 };
-        let typical = max_abs(&point.parts).max(1e-3);
-        let whole_weights: Vec<f64> = point.whole.iter().map(|x| (x * x + typical * typical) / mean_product).collect();
+        // y has norm 1, so an entry of the reciprocal of its column's norm is a large one.
+        let whole_norms = gather(&program.norms, &program.unrestricted);
+        let whole_weights = map_pairs(&point.whole, &whole_norms, |x, norm| (x * x + norm.powi(-2)) / mean_product);
         let weights =
             program.collect(point.parts.iter().zip(&point.slacks).map(|(part, slack)| part / slack), &whole_weights);
         if !normal.factor(&weights, control)? {
@@ -97,11 +98,16 @@ impl<'a> Newton<'a> {
 
     /// The largest of the relative residuals and the relative gap.
     pub fn error(&self) -> f64 {
-        let unit = Some(max_abs(&self.program.costs)).filter(|&cost| cost > 0.0).unwrap_or(1.0);
-        let dual = max_abs(&self.dual_residual).max(max_abs(&self.whole_residual)) / unit;
-        // The floor is for an objective of zero, which is approached with a relative gap of one.
-        let objective = dot(&self.program.costs, &self.point.parts).max(1e-6 * unit.min(1.0));
-        norm(&self.primal_residual).max(dual).max(self.gap / objective)
+        let (program, size) = (self.program, norm(&self.point.dual));
+        let scales =
+            map_pairs(&program.costs, &gather(&program.norms, &program.entries), |cost, norm| cost + norm * size);
+        let parts = max_pairs(&self.dual_residual, &scales, |residual, scale| residual.abs() / scale);
+        let whole_norms = gather(&program.norms, &program.unrestricted);
+        let whole = max_pairs(&self.whole_residual, &whole_norms, |residual, norm| residual.abs() / (norm * size));
+        // An objective of zero is approached with a relative gap of one, and only its own size shows progress.
+        let objective = dot(&program.costs, &self.point.parts);
+        let gap = if self.gap == 0.0 { 0.0 } else { self.gap / objective };
+        norm(&self.primal_residual).max(parts.max(whole).max(gap).min(1e6 * objective.max(self.gap)))
     }
 
     /// The affine-scaling direction, which aims straight at ξ z = 0.
@@ -182,6 +188,7 @@ impl<'a> Newton<'a> {
             if best.0 <= accuracy {
                 break;
             }
+            dbgl!("    cg {:.1e} want {accuracy:.1e}", best.0);
             let preconditioned = self.normal.solve(&residual);
             let energy = dot(&residual, &preconditioned);
             vector::update(&mut search, &preconditioned, |search, z| z + energy / previous * search);

@@ -5,12 +5,12 @@
 
 use super::newton::Direction;
 use crate::error::Flow;
-use crate::linalg::vector::{axpy, map_pairs, max_abs, sum_abs};
-use crate::operator::Operator;
+use crate::linalg::vector::{axpy, gather, is_safe_square, map_pairs, max_abs, scatter, sum_abs};
 use crate::operator::normal::NormalMatrix;
 use crate::operator::with_slack::WithSlack;
+use crate::operator::{Operator, probe};
 use crate::penalty::Domain;
-use crate::problem::{Fit, Problem};
+use crate::problem::Fit;
 use crate::run::Run;
 
 pub struct Program<'a> {
@@ -20,6 +20,8 @@ pub struct Program<'a> {
     pub signs: Vec<f64>,
     pub costs: Vec<f64>,
     pub unrestricted: Vec<usize>,
+    /// The rough norm of each column, which is the unit in which its entry is large or small.
+    pub norms: Vec<f64>,
 }
 
 pub struct Point {
@@ -33,10 +35,13 @@ pub struct Point {
 }
 
 impl<'a> Program<'a> {
-    pub fn new(problem: Problem<'a>, with_slack: &'a WithSlack<'a>) -> Self {
+    pub fn new(run: &Run<'a>, with_slack: &'a WithSlack<'a>) -> Self {
+        let problem = run.problem;
         let operator = if problem.fit == Fit::Exact { problem.operator } else { with_slack };
+        let mut norms = probe::term_sizes(operator, &vec![1.0; operator.rows()]);
+        norms.iter_mut().filter(|norm| !is_safe_square(norm.powi(2))).for_each(|norm| *norm = 1.0);
         let mut program =
-            Self { operator, y: problem.y, entries: vec![], signs: vec![], costs: vec![], unrestricted: vec![] };
+            Self { operator, y: problem.y, entries: vec![], signs: vec![], costs: vec![], unrestricted: vec![], norms };
         for entry in 0..operator.columns() {
             let (cost, signed) = match problem.penalty.weights().get(entry) {
                 Some(weight) => (problem.fit.level() * weight, problem.penalty.domain() == Domain::Real),
@@ -57,7 +62,7 @@ impl<'a> Program<'a> {
 
     /// The vector over all entries that sums `parts` and has `whole` at the unrestricted ones.
     pub fn collect(&self, parts: impl Iterator<Item = f64>, whole: &[f64]) -> Vec<f64> {
-        let mut out = crate::linalg::vector::scatter(self.operator.columns(), &self.unrestricted, whole);
+        let mut out = scatter(self.operator.columns(), &self.unrestricted, whole);
         self.entries.iter().zip(parts).for_each(|(&entry, part)| out[entry] += part);
         out
     }
@@ -74,22 +79,30 @@ impl<'a> Program<'a> {
 
 impl Point {
     /// The solution of least norm, shifted into the interior, with the dual v = 0.
+    ///
+    /// A careful run measures each entry in the units of its column, and starts farther out. That takes more
+    /// iterations, but is what columns of very different sizes need.
     pub fn start(run: &Run, program: &Program, normal: &mut NormalMatrix) -> Flow<Self> {
+        let units = if run.careful { program.norms.clone() } else { vec![1.0; program.norms.len()] };
         let allowed = program.collect(program.entries.iter().map(|_| 1.0), &vec![1.0; program.unrestricted.len()]);
-        let multiplier = match run.spectrum() {
-            Some(spectrum) => map_pairs(program.y, spectrum, |y, s| 0.5 * y / s),
-            None if normal.factor(&allowed, run.control)? => normal.solve(program.y),
+        let weights = map_pairs(&allowed, &units, |allowed, unit| allowed.min(1.0) / (unit * unit));
+        let multiplier = match run.spectrum().filter(|_| !run.careful) {
+            Some(spectrum) => map_pairs(program.y, spectrum, |y, s| y / s),
+            None if normal.factor(&weights, run.control)? => normal.solve(program.y),
             None => program.y.to_vec(),
         };
-        let x = map_pairs(&program.operator.adjoint(&multiplier), &allowed, |c, allowed| c * allowed);
+        let x = map_pairs(&program.operator.adjoint(&multiplier), &weights, |c, weight| c * weight);
+        let (sizes, part_units) = (map_pairs(&x, &units, |x, unit| x * unit), gather(&units, &program.entries));
         let count = program.costs.len().max(1) as f64;
-        let typical_cost = Some(sum_abs(&program.costs) / count).filter(|&cost| cost > 0.0).unwrap_or(1.0);
-        let shift = (0.1 * max_abs(&x)).max(sum_abs(&x) / count).max(1e-8);
+        let typical_cost = sum_abs(&map_pairs(&program.costs, &part_units, |cost, unit| cost / unit)) / count;
+        let reach = if run.careful { 1.0 } else { 0.1 };
+        let shift = (reach * max_abs(&sizes)).max(sum_abs(&sizes) / count).max(1e-8);
+        let least_slack = reach * if typical_cost > 0.0 { typical_cost } else { 1.0 };
         Ok(Self {
-            parts: program.distribute(&x).iter().map(|part| part.max(0.0) + shift).collect(),
-            whole: crate::linalg::vector::gather(&x, &program.unrestricted),
+            parts: map_pairs(&program.distribute(&x), &part_units, |part, unit| part.max(0.0) + shift / unit),
+            whole: gather(&x, &program.unrestricted),
             dual: vec![0.0; program.y.len()],
-            slacks: program.costs.iter().map(|cost| cost.max(0.1 * typical_cost)).collect(),
+            slacks: map_pairs(&program.costs, &part_units, |cost, unit| cost.max(least_slack * unit)),
         })
     }
 

@@ -9,13 +9,16 @@ use faer::linalg::cholesky::llt::factor::{LltRegularization, cholesky_in_place, 
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, Par};
 
-use super::matvec::{add_four, four_dots};
-use super::vector::inline;
-use super::{Scalar, gemm, vectorized};
+use super::Scalar;
+use super::panel_solve::divide_by_adjoint;
+use super::rank_update::add_gram;
+use super::simd::{self, with_simd};
 use crate::control::Control;
 use crate::error::Flow;
 
+/// Widths of the outer and the inner blocks. faer factors an inner one without recursion, which the repair needs.
 const BLOCK: usize = 96;
+const INNER_BLOCK: usize = 48;
 /// What replaces a vanished pivot.
 pub const HUGE_PIVOT: f64 = 1e80;
 
@@ -27,67 +30,98 @@ pub fn is_dropped(diagonal: f64) -> bool {
 /// Overwrites the lower triangle of `matrix`, whose diagonal is at most about 1, with L. Pivots up to `floor` are
 /// dropped. Returns `false` if the matrix is not finite.
 pub fn factor<T: Scalar>(mut matrix: MatMut<T>, floor: f64, control: &Control) -> Flow<bool> {
-    let rule = LltRegularization { dynamic_regularization_delta: HUGE_PIVOT, dynamic_regularization_epsilon: floor };
-    let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<T>(BLOCK, Par::Seq, Default::default()));
+    if matrix.nrows() <= INNER_BLOCK {
+        return Ok(factor_block(matrix, floor));
+    }
+    let width = if matrix.nrows() > 2 * BLOCK { BLOCK } else { INNER_BLOCK };
     while matrix.nrows() > 0 {
-        let size = BLOCK.min(matrix.nrows());
+        let size = width.min(matrix.nrows());
         let (mut corner, _, mut panel, mut rest) = matrix.split_at_mut(size, size);
-        if cholesky_in_place(corner.rb_mut(), rule, Par::Seq, MemStack::new(&mut scratch), Default::default()).is_err()
-        {
+        if !factor(corner.rb_mut(), floor, control)? {
             return Ok(false);
         }
-        gemm::divide_by_adjoint(panel.rb_mut(), corner.rb());
-        gemm::add_gram(rest.rb_mut(), panel.rb(), -1.0, control)?;
+        if width == BLOCK {
+            dbgl!("   corner");
+        }
+        divide_by_adjoint(panel.rb_mut(), corner.rb());
+        if width == BLOCK {
+            dbgl!("   trsm");
+        }
+        add_gram(rest.rb_mut(), panel.rb(), -1.0, control)?;
+        if width == BLOCK {
+            dbgl!("   syrk");
+        }
         matrix = rest;
     }
     Ok(true)
 }
 
+fn factor_block<T: Scalar>(mut block: MatMut<T>, floor: f64) -> bool {
+    let rule = LltRegularization { dynamic_regularization_delta: HUGE_PIVOT, dynamic_regularization_epsilon: floor };
+    let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<T>(INNER_BLOCK, Par::Seq, Default::default()));
+    let outcome = cholesky_in_place(block.rb_mut(), rule, Par::Seq, MemStack::new(&mut scratch), Default::default());
+    // faer 0.24 divides the column by the replaced pivot, but leaves the old pivot, also divided, on the diagonal.
+    for j in 0..block.nrows() {
+        if block[(j, j)].real_part() < 0.5 * floor.sqrt() {
+            block[(j, j)] = T::from(HUGE_PIVOT.sqrt());
+        }
+    }
+    outcome.is_ok()
+}
+
 /// x ← L⁻¹ x, where column j of L starts at `lower[j * stride]`.
 pub fn forward_substitute(lower: &[f64], stride: usize, x: &mut [f64]) {
-    let order = x.len();
-    vectorized(
-        #[inline(always)]
-        || {
-            for first in (0..order).step_by(4) {
-                let end = order.min(first + 4);
-                for j in first..end {
-                    let column = &lower[j * stride..][..end];
-                    x[j] /= column[j];
-                    (j + 1..end).for_each(|i| x[i] -= x[j] * column[i]);
-                }
-                if end < order {
-                    let scales = std::array::from_fn(|j| -x[first + j]);
-                    add_four(std::array::from_fn(|j| &lower[(first + j) * stride + end..]), scales, &mut x[end..]);
-                }
-            }
-        },
-    );
+    forward_substitute_with(|j| &lower[j * stride..], x);
 }
 
 /// x ← L⁻ᵀ x, with L as in [`forward_substitute`].
 pub fn back_substitute(lower: &[f64], stride: usize, x: &mut [f64]) {
+    back_substitute_with(|j| &lower[j * stride..], x);
+}
+
+/// x ← L⁻¹ x, for columns that lie anywhere. Four at a time are taken off the rest of x.
+pub fn forward_substitute_with<'a>(column: impl Fn(usize) -> &'a [f64], x: &mut [f64]) {
     let order = x.len();
-    vectorized(
-        #[inline(always)]
-        || {
-            let mut end = order;
-            while end >= 4 {
-                let first = end - 4;
-                let known = four_dots(std::array::from_fn(|j| &lower[(first + j) * stride + end..]), &x[end..]);
-                for j in (first..end).rev() {
-                    let column = &lower[j * stride..][..end];
-                    let near = (j + 1..end).fold(0.0, |sum, i| sum + column[i] * x[i]);
-                    x[j] = (x[j] - known[j - first] - near) / column[j];
-                }
-                end = first;
-            }
-            for j in (0..end).rev() {
-                let column = &lower[j * stride..][..order];
-                x[j] = (x[j] - inline::dot(&column[j + 1..], &x[j + 1..])) / column[j];
-            }
-        },
-    );
+    with_simd!(|simd| {
+        for first in (0..order - order % 4).step_by(4) {
+            let (a, b, c, d) = (column(first), column(first + 1), column(first + 2), column(first + 3));
+            let (head, rest) = x[first..].split_at_mut(4);
+            let (p, q, r, s) = (&a[first..][..4], &b[first..][..4], &c[first..][..4], &d[first..][..4]);
+            // The reciprocals do not wait for x, which keeps division off the chain of dependent steps.
+            let x0 = head[0] * p[0].recip();
+            let x1 = (head[1] - x0 * p[1]) * q[1].recip();
+            let x2 = (head[2] - x0 * p[2] - x1 * q[2]) * r[2].recip();
+            let x3 = (head[3] - x0 * p[3] - x1 * q[3] - x2 * r[3]) * s[3].recip();
+            head.copy_from_slice(&[x0, x1, x2, x3]);
+            let end = first + 4;
+            simd::add_four(simd, [&a[end..], &b[end..], &c[end..], &d[end..]], [-x0, -x1, -x2, -x3], rest);
+        }
+    });
+    for j in order - order % 4..order {
+        x[j] /= column(j)[j];
+        (j + 1..order).for_each(|i| x[i] -= x[j] * column(j)[i]);
+    }
+}
+
+/// x ← L⁻ᵀ x, for columns that lie anywhere.
+pub fn back_substitute_with<'a>(column: impl Fn(usize) -> &'a [f64], x: &mut [f64]) {
+    let order = x.len();
+    with_simd!(|simd| {
+        for first in (order % 4..order).step_by(4).rev() {
+            let (a, b, c, d) = (column(first), column(first + 1), column(first + 2), column(first + 3));
+            let ((head, rest), end) = (x[first..].split_at_mut(4), first + 4);
+            let known = simd::four_dots(simd, [&a[end..], &b[end..], &c[end..], &d[end..]], rest);
+            let (p, q, r, s) = (&a[first..][..4], &b[first..][..4], &c[first..][..4], &d[first..][..4]);
+            let x3 = (head[3] - known[3]) * s[3].recip();
+            let x2 = (head[2] - known[2] - x3 * r[3]) * r[2].recip();
+            let x1 = (head[1] - known[1] - x3 * q[3] - x2 * q[2]) * q[1].recip();
+            let x0 = (head[0] - known[0] - x3 * p[3] - x2 * p[2] - x1 * p[1]) * p[0].recip();
+            head.copy_from_slice(&[x0, x1, x2, x3]);
+        }
+        for j in (0..order % 4).rev() {
+            x[j] = (x[j] - simd::dot(simd, &x[j + 1..], &column(j)[j + 1..])) / column(j)[j];
+        }
+    });
 }
 
 #[cfg(test)]

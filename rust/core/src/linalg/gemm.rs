@@ -1,8 +1,6 @@
 //! faer's matrix products, shared among our own threads.
 
 use faer::linalg::matmul::matmul;
-use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::traits::Conjugate;
 use faer::{Accum, MatMut, MatRef, Par};
 
@@ -12,7 +10,7 @@ use crate::error::Flow;
 use crate::parallel;
 
 /// Work between two looks at the clock: about a tenth of a second.
-const WORK_PER_POLL: f64 = 2e9;
+pub const WORK_PER_POLL: f64 = 2e9;
 
 /// out ← left · right.
 pub fn multiply<T: Scalar, R: Conjugate<Canonical = T>>(out: MatMut<T>, left: MatRef<T>, right: MatRef<R>) {
@@ -53,36 +51,6 @@ pub fn multiply_stoppably<T: Scalar, R: Conjugate<Canonical = T>>(
     Ok(())
 }
 
-/// The lower triangle of out ← out + scale · panel · panelᴴ.
-pub fn add_gram<T: Scalar>(out: MatMut<T>, panel: MatRef<T>, scale: f64, control: &Control) -> Flow {
-    let order = out.nrows();
-    let work_per_column = (order * panel.ncols() * T::WIDTH * T::WIDTH + 1) as f64;
-    let group_width = ((2.0 * WORK_PER_POLL / work_per_column) as usize).max(64);
-    for (offset, group) in column_strips(group_width, out) {
-        control.check()?;
-        let work = 0.5 * work_per_column * group.ncols() as f64;
-        // Strips shorten towards the corner, so several for each thread balance the load.
-        let threads = parallel::threads_for(work);
-        let width = if threads == 1 { order } else { group.ncols().div_ceil(4 * threads).next_multiple_of(24) };
-        parallel::for_each(work, column_strips(width, group), |(first, strip)| {
-            let (first, width) = (offset + first, strip.ncols());
-            let (square, below) = strip.subrows_mut(first, order - first).split_at_row_mut(width);
-            let (top, bottom) = panel.subrows(first, order - first).split_at_row(width);
-            let (full, lower, scale) = (BlockStructure::Rectangular, BlockStructure::TriangularLower, T::from(scale));
-            triangular::matmul(square, lower, Accum::Add, top, full, top.adjoint(), full, scale, Par::Seq);
-            matmul(below, Accum::Add, bottom, top.adjoint(), scale, Par::Seq);
-        });
-    }
-    Ok(())
-}
-
-/// panel ← panel · L⁻ᴴ, for lower triangular L.
-pub fn divide_by_adjoint<T: Scalar>(panel: MatMut<T>, lower: MatRef<T>) {
-    let work = (panel.nrows() * lower.nrows()) as f64 * lower.nrows() as f64;
-    let strips = column_strips(parallel::chunk_len(panel.nrows(), work), panel.transpose_mut());
-    parallel::for_each(work, strips, |(_, strip)| solve_lower_triangular_in_place(lower.conjugate(), strip, Par::Seq));
-}
-
 /// The matrix cut into strips of `width` columns, each with the index of its first.
 pub fn column_strips<T: Send>(width: usize, matrix: MatMut<'_, T>) -> impl Iterator<Item = (usize, MatMut<'_, T>)> {
     let starts = (0..matrix.ncols()).step_by(width.max(1));
@@ -97,6 +65,6 @@ pub fn column_strips<T: Send>(width: usize, matrix: MatMut<'_, T>) -> impl Itera
 }
 
 /// Column `j` of a matrix whose columns are contiguous.
-pub fn column(matrix: MatMut<'_, f64>, j: usize) -> &mut [f64] {
+pub fn column<T>(matrix: MatMut<'_, T>, j: usize) -> &mut [T] {
     matrix.col_mut(j).try_as_col_major_mut().expect("columns are contiguous").as_slice_mut()
 }

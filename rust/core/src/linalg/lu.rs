@@ -7,9 +7,10 @@
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::{Mat, Par};
 
-use super::matvec::{add_four, four_dots};
-use super::vector::inline::{axpy, dot};
-use super::vectorized;
+use super::cholesky::{back_substitute_with, forward_substitute_with};
+use super::matvec::{add_lines_with, dots_with};
+use super::simd::{self, with_simd};
+use super::vector::nonzeros_up_to;
 
 #[derive(Default)]
 struct Row {
@@ -38,47 +39,34 @@ impl UpdatableLu {
         (0..order).all(|i| lu.U()[(i, i)].is_normal()).then(|| Self { rows: (0..order).map(row).collect() })
     }
 
-    /// Returns B⁻¹ b.
-    pub fn ftran(&self, b: &[f64]) -> Vec<f64> {
-        let mut x = self.eliminated(b);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (i, row) in self.rows.iter().enumerate().rev() {
-                    x[i] = (x[i] - dot(&row.upper[i + 1..], &x[i + 1..])) / row.upper[i];
-                }
-            },
-        );
+    /// Returns the spike E b, which is the first half of a solve and also the new column of U if b joins B.
+    pub fn spike(&self, b: &[f64]) -> Vec<f64> {
+        if let Some([row]) = nonzeros_up_to(b, 1).as_deref() {
+            return self.rows.iter().map(|line| line.eliminator[*row] * b[*row]).collect();
+        }
+        let mut spike = vec![0.0; self.rows.len()];
+        dots_with(|i| &self.rows[i].eliminator, b, &mut spike);
+        spike
+    }
+
+    /// Returns B⁻¹ b, given the spike of b.
+    pub fn ftran(&self, spike: &[f64]) -> Vec<f64> {
+        let mut x = spike.to_vec();
+        back_substitute_with(|i| &self.rows[i].upper, &mut x);
         x
     }
 
     /// Returns B⁻ᵀ b.
     pub fn btran(&self, b: &[f64]) -> Vec<f64> {
         let (mut z, mut x) = (b.to_vec(), vec![0.0; b.len()]);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (i, row) in self.rows.iter().enumerate() {
-                    z[i] /= row.upper[i];
-                    let scale = -z[i];
-                    axpy(&mut z[i + 1..], scale, &row.upper[i + 1..]);
-                }
-                let ((quads, rest), (scales, rest_scales)) = (self.rows.as_chunks::<4>(), z.as_chunks::<4>());
-                for (quad, &scales) in quads.iter().zip(scales) {
-                    add_four(quad.each_ref().map(|row| &row.eliminator[..]), scales, &mut x);
-                }
-                for (row, &scale) in rest.iter().zip(rest_scales) {
-                    axpy(&mut x, scale, &row.eliminator);
-                }
-            },
-        );
+        forward_substitute_with(|i| &self.rows[i].upper, &mut z);
+        add_lines_with(|i| &self.rows[i].eliminator, &z, &mut x);
         x
     }
 
-    /// Appends a column to a matrix that has at most one more row than columns.
-    pub fn push_column(&mut self, column: &[f64]) {
-        let spike = self.eliminated(column);
-        self.rows.iter_mut().zip(spike).for_each(|(row, value)| row.upper.push(value));
+    /// Appends a column to a square matrix, given its spike.
+    pub fn push_column(&mut self, spike: &[f64]) {
+        self.rows.iter_mut().zip(spike).for_each(|(row, &value)| row.upper.push(value));
     }
 
     /// Removes a column; later ones move up.
@@ -117,24 +105,6 @@ impl UpdatableLu {
         }
     }
 
-    /// E b.
-    fn eliminated(&self, b: &[f64]) -> Vec<f64> {
-        let mut x = Vec::with_capacity(self.rows.len());
-        let (quads, rest) = self.rows.as_chunks::<4>();
-        vectorized(
-            #[inline(always)]
-            || {
-                for quad in quads {
-                    x.extend(four_dots(quad.each_ref().map(|row| &row.eliminator[..]), b));
-                }
-                for row in rest {
-                    x.push(dot(&row.eliminator, b));
-                }
-            },
-        );
-        x
-    }
-
     /// Zeroes U[lower, diagonal] against row `diagonal`.
     fn clear_below(&mut self, diagonal: usize, lower: usize) {
         self.eliminate(diagonal, lower, diagonal, |row| row.upper[diagonal]);
@@ -151,13 +121,10 @@ impl UpdatableLu {
         }
         if entry(target) != 0.0 {
             let multiplier = -entry(target) / entry(pivot);
-            vectorized(
-                #[inline(always)]
-                || {
-                    axpy(&mut target.eliminator, multiplier, &pivot.eliminator);
-                    axpy(&mut target.upper[first..], multiplier, &pivot.upper[first..]);
-                },
-            );
+            with_simd!(|simd| {
+                simd::axpy(simd, &mut target.eliminator, multiplier, &pivot.eliminator);
+                simd::axpy(simd, &mut target.upper[first..], multiplier, &pivot.upper[first..]);
+            });
         }
     }
 }
@@ -165,7 +132,7 @@ impl UpdatableLu {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{assert_close, random_matrix, random_vector};
+    use crate::testing::{assert_close, random_matrix, random_vector, times};
 
     #[test]
     fn every_update_matches_a_fresh_factorisation() {
@@ -176,19 +143,18 @@ mod tests {
             // The four pivots: grow (twice as often), shrink, swap a row, swap a column.
             let kinds = [(true, true), (true, true), (false, false), (true, false), (false, true)];
             let (row_enters, column_enters) = kinds[rng.usize(..if rows.len() < 2 { 1 } else { 5 })];
-            if !column_enters {
+            if column_enters {
+                lu.push_column(&lu.spike(&rows.iter().map(|&i| pool[(i, fresh)]).collect::<Vec<_>>()));
+                columns.push(fresh);
+            } else {
                 let position = rng.usize(..rows.len());
                 lu.swap_remove_row(position);
                 rows.swap_remove(position);
             }
             if !row_enters {
-                let position = rng.usize(..columns.len());
+                let position = rng.usize(..columns.len() - 1);
                 lu.remove_column(position);
                 columns.remove(position);
-            }
-            if column_enters {
-                lu.push_column(&rows.iter().map(|&i| pool[(i, fresh)]).collect::<Vec<_>>());
-                columns.push(fresh);
             }
             if row_enters {
                 lu.push_row(&columns.iter().map(|&j| pool[(fresh, j)]).collect::<Vec<_>>());
@@ -196,9 +162,9 @@ mod tests {
             }
             let block = Mat::from_fn(rows.len(), rows.len(), |i, j| pool[(rows[i], columns[j])]);
             let (rebuilt, b) = (UpdatableLu::build(&block).unwrap(), random_vector(rows.len(), 7));
-            assert_close(&lu.ftran(&b), &rebuilt.ftran(&b), 1e-9);
+            assert_close(&lu.ftran(&lu.spike(&b)), &rebuilt.ftran(&rebuilt.spike(&b)), 1e-9);
             assert_close(&lu.btran(&b), &rebuilt.btran(&b), 1e-9);
-            assert_close(&crate::testing::times(block.as_ref(), &rebuilt.ftran(&b)), &b, 1e-9);
+            assert_close(&times(block.as_ref(), &rebuilt.ftran(&rebuilt.spike(&b))), &b, 1e-9);
         }
     }
 

@@ -1,20 +1,50 @@
-//! Run-time choice of the instruction set.
+//! Run-time choice of the instruction set, and the inner loops that are written for it by hand.
 //!
-//! Kernels are plain loops with a fixed order of summation, compiled once for each instruction set, so all paths give
-//! the same bits. `KCS_RS_SIMD=portable` or `avx2` caps the choice. faer's own kernels choose for themselves.
+//! `KCS_RS_SIMD=portable` or `avx2` caps the choice. faer's own kernels choose for themselves.
 
 use std::sync::LazyLock;
 
-use pulp::Arch;
+use pulp::{Arch, Simd};
 
-static ARCH: LazyLock<Arch> = LazyLock::new(|| match std::env::var("KCS_RS_SIMD").as_deref() {
+pub static ARCH: LazyLock<Arch> = LazyLock::new(|| match std::env::var("KCS_RS_SIMD").as_deref() {
     Ok("portable") => Arch::Scalar,
     #[cfg(target_arch = "x86_64")]
     Ok("avx2") => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
     _ => Arch::new(),
 });
 
-/// Runs `kernel` with the widest vectors of this processor. It must be an `#[inline(always)]` closure.
+/// Compiles `body` once for each instruction set, with `simd` bound to its token, and runs the chosen one.
+macro_rules! with_simd {
+    (|$simd:ident| $body:expr) => {
+        match *$crate::linalg::simd::ARCH {
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V4($simd) => pulp::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V3($simd) => pulp::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon($simd) => pulp::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            _ => {
+                let $simd = pulp::Scalar;
+                $body
+            }
+        }
+    };
+}
+pub(crate) use with_simd;
+
+/// Lets the compiler vectorise a plain loop for this processor. `kernel` must be an `#[inline(always)]` closure.
 #[inline(always)]
 pub fn vectorized<T>(kernel: impl FnOnce() -> T) -> T {
     ARCH.dispatch(kernel)
@@ -27,6 +57,81 @@ pub fn simd_level() -> &'static str {
         Arch::V4(_) => "avx512",
         #[cfg(target_arch = "x86_64")]
         Arch::V3(_) => "avx2",
+        #[cfg(target_arch = "aarch64")]
+        Arch::Neon(_) => "neon",
         _ => "portable",
+    }
+}
+
+#[inline(always)]
+fn dot_tail(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b)
+}
+
+/// ⟨a, b⟩ over the length of `a`, in four sums to hide the latency of addition.
+#[inline(always)]
+pub fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_tail), (b, b_tail)) = (S::as_simd_f64s(a), S::as_simd_f64s(&b[..a.len()]));
+    let ((a_quads, a_rest), (b_quads, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let mut sums = [simd.splat_f64s(0.0); 4];
+    for (a, b) in a_quads.iter().zip(b_quads) {
+        for i in 0..4 {
+            sums[i] = simd.mul_add_e_f64s(a[i], b[i], sums[i]);
+        }
+    }
+    for (&a, &b) in a_rest.iter().zip(b_rest) {
+        sums[0] = simd.mul_add_e_f64s(a, b, sums[0]);
+    }
+    let total = simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
+    simd.reduce_sum_f64s(total) + dot_tail(a_tail, b_tail)
+}
+
+/// out ← out + scale · x.
+#[inline(always)]
+pub fn axpy<S: Simd>(simd: S, out: &mut [f64], scale: f64, x: &[f64]) {
+    let (x, x_tail) = S::as_simd_f64s(&x[..out.len()]);
+    let ((out, out_tail), scales) = (S::as_mut_simd_f64s(out), simd.splat_f64s(scale));
+    for (out, &x) in out.iter_mut().zip(x) {
+        *out = simd.mul_add_e_f64s(scales, x, *out);
+    }
+    for (out, x) in out_tail.iter_mut().zip(x_tail) {
+        *out += scale * x;
+    }
+}
+
+/// The inner products of four lines with `x`, which is read once.
+#[inline(always)]
+pub fn four_dots<S: Simd>(simd: S, lines: [&[f64]; 4], x: &[f64]) -> [f64; 4] {
+    let split = |i: usize| S::as_simd_f64s(&lines[i][..x.len()]);
+    let ((x, tail), a, b, c, d) = (S::as_simd_f64s(x), split(0), split(1), split(2), split(3));
+    let mut sums = [simd.splat_f64s(0.0); 4];
+    for ((((&x, &a), &b), &c), &d) in x.iter().zip(a.0).zip(b.0).zip(c.0).zip(d.0) {
+        sums[0] = simd.mul_add_e_f64s(a, x, sums[0]);
+        sums[1] = simd.mul_add_e_f64s(b, x, sums[1]);
+        sums[2] = simd.mul_add_e_f64s(c, x, sums[2]);
+        sums[3] = simd.mul_add_e_f64s(d, x, sums[3]);
+    }
+    [
+        simd.reduce_sum_f64s(sums[0]) + dot_tail(a.1, tail),
+        simd.reduce_sum_f64s(sums[1]) + dot_tail(b.1, tail),
+        simd.reduce_sum_f64s(sums[2]) + dot_tail(c.1, tail),
+        simd.reduce_sum_f64s(sums[3]) + dot_tail(d.1, tail),
+    ]
+}
+
+/// out ← out + Σ scaleᵢ · lineᵢ, with `out` written once.
+#[inline(always)]
+pub fn add_four<S: Simd>(simd: S, lines: [&[f64]; 4], scales: [f64; 4], out: &mut [f64]) {
+    let len = out.len();
+    let split = |i: usize| S::as_simd_f64s(&lines[i][..len]);
+    let ((out, tail), a, b, c, d) = (S::as_mut_simd_f64s(out), split(0), split(1), split(2), split(3));
+    let [p, q, r, s] = scales;
+    let wide = [simd.splat_f64s(p), simd.splat_f64s(q), simd.splat_f64s(r), simd.splat_f64s(s)];
+    for ((((out, &a), &b), &c), &d) in out.iter_mut().zip(a.0).zip(b.0).zip(c.0).zip(d.0) {
+        let half = simd.mul_add_e_f64s(wide[1], b, simd.mul_add_e_f64s(wide[0], a, *out));
+        *out = simd.mul_add_e_f64s(wide[3], d, simd.mul_add_e_f64s(wide[2], c, half));
+    }
+    for ((((out, a), b), c), d) in tail.iter_mut().zip(a.1).zip(b.1).zip(c.1).zip(d.1) {
+        *out += (p * a + q * b) + (r * c + s * d);
     }
 }

@@ -1,10 +1,12 @@
 //! faer's sparse Cholesky factorisation, with one symbolic analysis for all matrices of a pattern.
+//!
+//! It is the LDLᵀ form, because faer's LLᵀ leaves a wrong diagonal entry where it replaces a pivot.
 
 use std::sync::Arc;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::LltRegularization;
-use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky};
+use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
+use faer::sparse::linalg::cholesky::{LdltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, MatMut, Par, Side};
 
@@ -51,18 +53,22 @@ pub struct SparseCholesky {
 impl SparseCholesky {
     /// Factors the matrix with these `values` on the pattern, as [`super::cholesky::factor`] does.
     pub fn new(analysis: Arc<Analysis>, values: Vec<f64>, floor: f64, control: &Control) -> Flow<Option<Self>> {
-        let needs = analysis.symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
+        let needs = analysis.symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default());
         memory::ensure(analysis.fill() + needs.size_bytes() as f64 / 8.0, "the sparse Cholesky factor")?;
         control.run_stoppably(analysis.cost(), move || {
             let mut factor = vec![0.0; analysis.symbolic.len_val()];
             let matrix = SparseColMatRef::new(analysis.pattern.as_ref(), &values);
-            let rule =
-                LltRegularization { dynamic_regularization_delta: HUGE_PIVOT, dynamic_regularization_epsilon: floor };
+            let signs = vec![1; matrix.nrows()];
+            let rule = LdltRegularization {
+                dynamic_regularization_signs: Some(&signs),
+                dynamic_regularization_delta: HUGE_PIVOT,
+                dynamic_regularization_epsilon: floor,
+            };
             let mut scratch = MemBuffer::new(needs);
             let stack = MemStack::new(&mut scratch);
             let symbolic = &analysis.symbolic;
             symbolic
-                .factorize_numeric_llt(&mut factor, matrix, Side::Lower, rule, Par::Seq, stack, Default::default())
+                .factorize_numeric_ldlt(&mut factor, matrix, Side::Lower, rule, Par::Seq, stack, Default::default())
                 .ok()?;
             Some(Self { analysis, factor })
         })
@@ -73,7 +79,7 @@ impl SparseCholesky {
         let (symbolic, order) = (&self.analysis.symbolic, x.len());
         let mut scratch = MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
         let x = MatMut::from_column_major_slice_mut(x, order, 1);
-        LltRef::new(symbolic, &self.factor).solve_in_place_with_conj(
+        LdltRef::new(symbolic, &self.factor).solve_in_place_with_conj(
             Conj::No,
             x,
             Par::Seq,

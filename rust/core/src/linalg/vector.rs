@@ -1,81 +1,71 @@
 //! Vector kernels.
-//!
-//! The `inline` forms are for loops that are already inside [`vectorized`]; the others choose the instruction set.
 
+use super::simd::{self, with_simd};
 use super::vectorized;
 
-/// Values in one AVX-512 register.
-pub const LANES: usize = 8;
+/// Values tested or summed side by side: two AVX-512 registers.
+const LANES: usize = 16;
 
-pub mod inline {
-    use super::LANES;
+/// The larger argument, or `a` if `b` is NaN. Unlike `f64::max` it is a single instruction.
+#[inline(always)]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
+}
 
-    #[inline(always)]
-    pub fn sum_lanes(lanes: [f64; LANES]) -> f64 {
-        let half: [f64; 4] = std::array::from_fn(|i| lanes[i] + lanes[i + 4]);
-        (half[0] + half[2]) + (half[1] + half[3])
-    }
-
-    /// Σ term(aᵢ, bᵢ), in two sets of lanes to hide the latency of addition.
-    #[inline(always)]
-    pub fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-        let (a_blocks, a_rest) = a.as_chunks::<{ 2 * LANES }>();
-        let (b_blocks, b_rest) = b[..a.len()].as_chunks::<{ 2 * LANES }>();
-        let mut sums = [0.0; 2 * LANES];
-        for (a, b) in a_blocks.iter().zip(b_blocks) {
-            sums = std::array::from_fn(|i| sums[i] + term(a[i], b[i]));
-        }
-        let mut lanes: [f64; LANES] = std::array::from_fn(|i| sums[i] + sums[i + LANES]);
-        let ((a_block, a_rest), (b_block, b_rest)) = (a_rest.as_chunks::<LANES>(), b_rest.as_chunks::<LANES>());
-        if let ([a], [b]) = (a_block, b_block) {
-            lanes = std::array::from_fn(|i| lanes[i] + term(a[i], b[i]));
-        }
-        sum_lanes(lanes) + a_rest.iter().zip(b_rest).fold(0.0, |sum, (&a, &b)| sum + term(a, b))
-    }
-
-    #[inline(always)]
-    pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-        sum_pairs(a, b, |a, b| a * b)
-    }
-
-    #[inline(always)]
-    pub fn axpy(out: &mut [f64], scale: f64, x: &[f64]) {
-        let (out_blocks, out_rest) = out.as_chunks_mut::<LANES>();
-        let (x_blocks, x_rest) = x[..out_blocks.len() * LANES + out_rest.len()].as_chunks::<LANES>();
-        for (out, x) in out_blocks.iter_mut().zip(x_blocks) {
-            *out = std::array::from_fn(|i| out[i] + scale * x[i]);
-        }
-        out_rest.iter_mut().zip(x_rest).for_each(|(out, x)| *out += scale * x);
-    }
-
-    /// The larger argument, or `a` if `b` is NaN. Unlike `f64::max` it is a single instruction.
-    #[inline(always)]
-    pub fn larger(a: f64, b: f64) -> f64 {
-        if b > a { b } else { a }
-    }
+/// Merges 0 and all term(aᵢ, bᵢ).
+#[inline(always)]
+fn reduce_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64, merge: impl Fn(f64, f64) -> f64) -> f64 {
+    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<LANES>(), b[..a.len()].as_chunks::<LANES>());
+    vectorized(
+        #[inline(always)]
+        move || {
+            let mut lanes = [0.0; LANES];
+            for (a, b) in a_blocks.iter().zip(b_blocks) {
+                for i in 0..LANES {
+                    lanes[i] = merge(lanes[i], term(a[i], b[i]));
+                }
+            }
+            let rest = a_rest.iter().zip(b_rest).fold(0.0, |total, (&a, &b)| merge(total, term(a, b)));
+            // Without the barrier, the order of this last merge decides how the loop above is vectorised.
+            std::hint::black_box(lanes).into_iter().fold(rest, &merge)
+        },
+    )
 }
 
 /// Σ term(aᵢ, bᵢ).
 pub fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-    vectorized(
-        #[inline(always)]
-        || inline::sum_pairs(a, b, term),
-    )
+    reduce_pairs(a, b, term, |a, b| a + b)
 }
 
 /// The largest of 0 and all term(aᵢ, bᵢ), ignoring NaN.
 pub fn max_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    reduce_pairs(a, b, term, larger)
+}
+
+/// The positions where `test(aᵢ, bᵢ)` holds, which should be few, or `None` if there are more than `limit`.
+pub fn positions(a: &[f64], b: &[f64], limit: usize, test: impl Fn(f64, f64) -> bool) -> Option<Vec<usize>> {
+    let ((a_blocks, rest), (b_blocks, _)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut found = Vec::new();
     vectorized(
         #[inline(always)]
         || {
-            let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<16>(), b[..a.len()].as_chunks::<16>());
-            let mut lanes = [0.0; 16];
-            for (a, b) in a_blocks.iter().zip(b_blocks) {
-                lanes = std::array::from_fn(|i| inline::larger(lanes[i], term(a[i], b[i])));
+            for (block, (a, b)) in a_blocks.iter().zip(b_blocks).enumerate() {
+                let mut hits = 0_u32;
+                for i in 0..LANES {
+                    hits |= u32::from(test(a[i], b[i])) << i;
+                }
+                while hits != 0 {
+                    found.push(block * LANES + hits.trailing_zeros() as usize);
+                    hits &= hits - 1;
+                }
+                if found.len() > limit {
+                    break;
+                }
             }
-            a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b)).chain(lanes).fold(0.0, inline::larger)
         },
-    )
+    );
+    found.extend((a.len() - rest.len()..a.len()).filter(|&i| test(a[i], b[i])));
+    (found.len() <= limit).then_some(found)
 }
 
 /// outᵢ ← rule(outᵢ, xᵢ).
@@ -83,28 +73,44 @@ pub fn update(out: &mut [f64], x: &[f64], rule: impl Fn(f64, f64) -> f64) {
     assert_eq!(out.len(), x.len());
     vectorized(
         #[inline(always)]
-        || out.iter_mut().zip(x).for_each(|(out, &x)| *out = rule(*out, x)),
+        move || {
+            for (out, &x) in out.iter_mut().zip(x) {
+                *out = rule(*out, x);
+            }
+        },
     );
 }
 
 /// The vector of rule(aᵢ, bᵢ).
 pub fn map_pairs(a: &[f64], b: &[f64], rule: impl Fn(f64, f64) -> f64) -> Vec<f64> {
-    let mut out = a.to_vec();
-    update(&mut out, b, rule);
+    assert_eq!(a.len(), b.len());
+    let mut out = Vec::with_capacity(a.len());
+    let slots = &mut out.spare_capacity_mut()[..a.len()];
+    vectorized(
+        #[inline(always)]
+        move || {
+            for ((slot, &a), &b) in slots.iter_mut().zip(a).zip(b) {
+                slot.write(rule(a, b));
+            }
+        },
+    );
+    // SAFETY: the loop has written the first `a.len()` slots, since all three slices have that length.
+    unsafe { out.set_len(a.len()) };
     out
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    sum_pairs(a, b, |a, b| a * b)
+    with_simd!(|simd| simd::dot(simd, a, b))
 }
 
 /// out ← out + scale · x.
 pub fn axpy(out: &mut [f64], scale: f64, x: &[f64]) {
-    update(out, x, move |out, x| out + scale * x);
+    assert_eq!(out.len(), x.len());
+    with_simd!(|simd| simd::axpy(simd, out, scale, x));
 }
 
 pub fn scaled(x: &[f64], scale: f64) -> Vec<f64> {
-    x.iter().map(|x| x * scale).collect()
+    map_pairs(x, x, move |x, _| x * scale)
 }
 
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
@@ -153,23 +159,7 @@ pub fn norm(x: &[f64]) -> f64 {
 
 /// The positions of the nonzero values, or `None` if there are more than `limit`.
 pub fn nonzeros_up_to(x: &[f64], limit: usize) -> Option<Vec<usize>> {
-    vectorized(
-        #[inline(always)]
-        || {
-            let mut positions = Vec::new();
-            let (blocks, rest) = x.as_chunks::<LANES>();
-            for (index, block) in blocks.iter().enumerate() {
-                if block.iter().fold(false, |any, &x| any | (x != 0.0)) {
-                    positions.extend((0..LANES).filter(|&i| block[i] != 0.0).map(|i| index * LANES + i));
-                    if positions.len() > limit {
-                        return None;
-                    }
-                }
-            }
-            positions.extend((x.len() - rest.len()..x.len()).filter(|&i| x[i] != 0.0));
-            (positions.len() <= limit).then_some(positions)
-        },
-    )
+    positions(x, x, limit, |x, _| x != 0.0)
 }
 
 pub fn nonzeros(x: &[f64]) -> Vec<usize> {
@@ -215,7 +205,7 @@ mod tests {
             assert!((dot(&a, &b) - plain).abs() < 1e-13);
             assert_eq!(max_abs(&a), a.iter().fold(0.0, |m: f64, x| m.max(x.abs())));
             let mut out = a.clone();
-            inline::axpy(&mut out, 2.0, &b);
+            axpy(&mut out, 2.0, &b);
             assert_eq!(out, map_pairs(&a, &b, |a, b| a + 2.0 * b));
             assert_eq!(nonzeros(&a).len(), len);
         }

@@ -9,7 +9,8 @@ use super::{Operator, Structure};
 use crate::control::Control;
 use crate::error::Flow;
 use crate::linalg::matvec::{add_lines, dots, streaming_cost};
-use crate::linalg::{gemm, vector};
+use crate::linalg::rank_update::add_gram;
+use crate::linalg::vector;
 use crate::{memory, parallel};
 
 /// Columns that go into the weighted Gram matrix at a time.
@@ -163,12 +164,7 @@ impl Operator for Dense<'_> {
         for indices in used.chunks(PANEL) {
             let panel = &mut buffer[..self.rows * indices.len()];
             self.gather(indices, |j| weights[j].sqrt(), panel);
-            gemm::add_gram(
-                out.rb_mut(),
-                MatRef::from_column_major_slice(panel, self.rows, indices.len()),
-                1.0,
-                control,
-            )?;
+            add_gram(out.rb_mut(), MatRef::from_column_major_slice(panel, self.rows, indices.len()), 1.0, control)?;
         }
         Ok(())
     }

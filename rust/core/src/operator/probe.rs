@@ -40,14 +40,19 @@ pub fn row_norms<A: Operator + ?Sized>(operator: &A, control: &Control) -> Flow<
     (0..rows).map(|i| control.check().map(|()| norm(&operator.adjoint(&vector::scatter(rows, &[i], &[1.0]))))).collect()
 }
 
-/// The order of magnitude of each column norm of diag(row_scale) A.
-pub fn column_norms(operator: &dyn Operator, row_scale: &[f64]) -> Vec<f64> {
+/// The size of the terms that each entry of Aᵀ row_scale sums: roughly the column norms of diag(row_scale) A.
+pub fn term_sizes(operator: &dyn Operator, row_scale: &[f64]) -> Vec<f64> {
     let mut largest = vec![0.0; operator.columns()];
     for seed in 0..COLUMN_PROBES {
         let probe = map_pairs(&random_vector(operator.rows(), seed), row_scale, |v, scale| v * scale);
         update(&mut largest, &operator.adjoint(&probe), |largest, c| largest.max(c.abs()));
     }
     largest
+}
+
+/// An estimate of the rounding error in each entry of Aᵀv.
+pub fn adjoint_errors(operator: &dyn Operator, v: &[f64]) -> Vec<f64> {
+    scaled(&term_sizes(operator, v), 0.5 * f64::EPSILON)
 }
 
 /// The diagonal of A Aᵀ, if that matrix is diagonal.

@@ -6,11 +6,12 @@ use super::csc::ENTRY_COST;
 use super::{Csc, Operator, Structure};
 use crate::control::Control;
 use crate::error::{Error, Flow};
-use crate::linalg::{gemm, vector, vectorized};
+use crate::linalg::simd::{self, with_simd};
+use crate::linalg::{gemm, vector};
 use crate::{memory, parallel};
 
 /// Columns of the Gram matrix computed together, so that each sparse entry feeds whole vector registers.
-const PANEL: usize = 16;
+const PANEL: usize = 32;
 /// Rows of V, or of W, handled between two looks at the clock.
 const GROUP: usize = 1024;
 
@@ -90,30 +91,27 @@ impl Product {
             self.left_transpose.column(first + slot).for_each(|(z, value)| rows_of_left[z][slot] = value);
         }
         let mut inner = vec![[0.0; PANEL]; half.len()];
-        let add = |sum: [f64; PANEL], scale: f64, x: &[f64; PANEL]| std::array::from_fn(|i| sum[i] + scale * x[i]);
-        vectorized(
-            #[inline(always)]
-            || {
-                let used: Vec<bool> = rows_of_left.iter().map(|row| *row != [0.0; PANEL]).collect();
-                for (z, column) in half.iter().enumerate() {
-                    for &(other, value) in column {
-                        if used[z] {
-                            inner[other] = add(inner[other], value, &rows_of_left[z]);
-                        }
-                        if used[other] {
-                            inner[z] = add(inner[z], value, &rows_of_left[other]);
-                        }
+
+        with_simd!(|simd| {
+            let used: Vec<bool> = rows_of_left.iter().map(|row| *row != [0.0; PANEL]).collect();
+            for (z, column) in half.iter().enumerate() {
+                for &(other, value) in column {
+                    if used[z] {
+                        simd::axpy(simd, &mut inner[other], value, &rows_of_left[z]);
+                    }
+                    if used[other] {
+                        simd::axpy(simd, &mut inner[z], value, &rows_of_left[other]);
                     }
                 }
-                for i in first..self.rows() {
-                    let mut sums = [0.0; PANEL];
-                    for (z, value) in self.left_transpose.column(i) {
-                        sums = add(sums, value, &inner[z]);
-                    }
-                    (0..out.ncols()).for_each(|slot| out[(i, slot)] = sums[slot]);
+            }
+            for i in first..self.rows() {
+                let mut sums = [0.0; PANEL];
+                for (z, value) in self.left_transpose.column(i) {
+                    simd::axpy(simd, &mut sums, value, &inner[z]);
                 }
-            },
-        );
+                (0..out.ncols()).for_each(|slot| out[(i, slot)] = sums[slot]);
+            }
+        });
     }
 }
 

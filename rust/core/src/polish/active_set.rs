@@ -40,6 +40,11 @@ pub fn solve<'a>(run: &Run<'a>, mut support: Support<'a>, x: &[f64], budget: f64
         let mut entering = penalty.strongest(&correlation, level * (1.0 + SLACK), count);
         entering.retain(|&j| correlation[j].abs() > 1e-14 * norm(&residual));
         spent += operator.cost() + 4.0 * ((size - kept + 8) * size * size) as f64;
+        dbgl!(
+            "  active size={size} kept={kept} new={} level={level:.2e} gauge={:.2e}",
+            entering.len(),
+            penalty.gauge(&correlation)
+        );
         if !entering.is_empty() && (room == 0 || spent > budget) {
             break;
         }

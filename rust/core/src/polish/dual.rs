@@ -1,21 +1,30 @@
 //! The dual half of the polish for an exact fit: a v with A_Sᴴ v = w ∘ sign(x) and no pull beyond its weight.
 //!
-//! A guess is moved by the least amount that meets the equations. Each bound that this violates is pinned as one more
-//! equation, a little inside the bound so that later moves seldom break it, and the move is repeated.
+//! A guess is moved by the least amount that meets the equations. If that breaks many bounds, gradient descent within
+//! the equations shrinks the squared excess over bounds drawn a little tighter, which ends as soon as the true ones
+//! hold. A few broken bounds, as when there is no room inside them, are pinned as further equations.
 
-use super::{Vertex, affordable_size};
+use super::Vertex;
 use crate::error::Flow;
-use crate::linalg::vector::norm;
+use crate::linalg::vector::{axpy, dot, norm, scaled};
+use crate::operator::probe;
 use crate::penalty::Domain;
 use crate::run::Run;
 
-const ROUNDS: usize = 16;
-/// How far inside its bound a pull is pinned, relatively, when there are rows to spare.
-const MARGIN: f64 = 0.1;
-/// The relative violation below which a bound counts as met.
+/// How much tighter the descent draws the bounds, relatively. Each is tried when the one before has stalled.
+const MARGINS: [f64; 3] = [0.08, 0.02, 0.004];
+/// The descent has stalled when this many steps have not halved the squared excess.
+const PATIENCE: usize = 6;
+/// The relative violation below which a bound counts as met,
 const SLACK: f64 = 1e-11;
-/// The share of the spare rows that pins may use up. Beyond it, each pin breaks more bounds than it mends.
-const PIN_SHARE: f64 = 0.6;
+/// below which pins are likely to mend it,
+const NEARLY: f64 = 1e-4;
+/// and above which the vertex is unlikely to be optimal at all.
+const HOPELESS: f64 = 20.0;
+/// The distance from its bound, in estimated rounding errors, at which a pull is safe.
+const SAFE_DISTANCE: f64 = 6.0;
+const PIN_ROUNDS: usize = 8;
+const PINS_PER_ROUND: usize = 48;
 
 impl Vertex<'_> {
     /// Searches near `guess` for a dual that proves the vertex, within `budget` work. Returns whether it is settled.
@@ -24,50 +33,119 @@ impl Vertex<'_> {
         if penalty.domain() == Domain::Nonnegative && self.x.iter().any(|&x| x < 0.0) {
             return Ok(false);
         }
-        let size = self.len();
-        let spare = run.problem.operator.rows() - size;
-        let limit = affordable_size(run, budget).min(size + 4 + (PIN_SHARE * spare as f64) as usize);
-        // A guess that is nearly a proof may have no room around it, and needs none.
-        let near = penalty.gauge(&run.problem.operator.adjoint(guess));
-        let margin = if (near - 1.0).abs() < 1e-6 { 0.0 } else { MARGIN };
-        let outcome = self.pin_violations(run, guess.to_vec(), margin, limit);
-        self.support.truncate(size);
-        Ok(outcome?.is_some_and(|dual| self.offer(run, &dual)))
+        let Some(dual) = self.search(run, guess, budget)? else { return Ok(false) };
+        if self.offer(run, &dual) {
+            return Ok(true);
+        }
+        // The pull on a huge column is uncertain. Keeping it inside its bound costs little, as its entry of x is tiny.
+        let lowered = penalty.lowered(&scaled(&probe::adjoint_errors(run.problem.operator, &dual), SAFE_DISTANCE));
+        let mut cautious = *run;
+        cautious.problem.penalty = &lowered;
+        Ok(self.search(&cautious, &dual, budget)?.is_some_and(|dual| self.offer(run, &dual)))
     }
 
-    fn pin_violations(&mut self, run: &Run, mut dual: Vec<f64>, margin: f64, limit: usize) -> Flow<Option<Vec<f64>>> {
-        let (operator, penalty) = (run.problem.operator, run.problem.penalty);
-        // The correlation that coordinate j needs in order to point along `along` with the given share of its weight.
-        let target = |along: &[f64], j: usize, share: f64| {
+    fn search(&mut self, run: &Run, guess: &[f64], budget: f64) -> Flow<Option<Vec<f64>>> {
+        let penalty = run.problem.penalty;
+        let (size, mut dual) = (self.len(), guess.to_vec());
+        let mut targets = self.targets(run, &self.support.spread(&self.x), 0);
+        if penalty.smallest_weight() == 0.0 {
+            // The bounds of an unrestricted entry are an equation already.
+            let mut free: Vec<usize> =
+                (0..penalty.weights().len()).filter(|&entry| penalty.is_unrestricted(entry)).collect();
+            free.retain(|&entry| !self.support.indices()[..size].contains(&(entry * penalty.width())));
+            self.support.extend(&penalty.coordinates_of(&free), run.control)?;
+            targets.resize(self.support.len(), 0.0);
+        }
+        let mut correlation = self.enforce(run, &mut dual, &targets);
+        let has_room = self.support.len() < run.problem.operator.rows();
+        if has_room && (1.0 + NEARLY..HOPELESS).contains(&penalty.gauge(&correlation)) {
+            self.descend(run, &mut dual, &mut correlation, budget)?;
+        }
+        let found = self.pin(run, &mut dual, correlation, targets);
+        self.support.truncate(size);
+        Ok(found?.then_some(dual))
+    }
+
+    /// For the columns from `first` on, the correlations that lie on their bounds and point along `along`.
+    fn targets(&self, run: &Run, along: &[f64], first: usize) -> Vec<f64> {
+        let penalty = run.problem.penalty;
+        let target = |&j: &usize| {
             let entry = j / penalty.width();
-            share * penalty.weights()[entry] * along[j] / penalty.magnitude(along, entry).max(f64::MIN_POSITIVE)
+            penalty.weights()[entry] * along[j] / penalty.magnitude(along, entry).max(f64::MIN_POSITIVE)
         };
-        let x = self.support.spread(&self.x);
-        let mut targets: Vec<f64> = self.support.indices().iter().map(|&j| target(&x, j, 1.0)).collect();
-        for _ in 0..ROUNDS {
-            run.control.check()?;
-            self.support.project(&mut dual, &targets);
-            let mut correlation = operator.adjoint(&dual);
-            self.support.indices().iter().for_each(|&j| correlation[j] = 0.0);
-            let (pinned, rounding) = (self.support.len(), 1e-14 * norm(&dual));
-            let room = limit.saturating_sub(pinned) / penalty.width();
-            let mut pins = penalty.strongest(&correlation, 1.0 - 0.5 * margin + SLACK, room.max(1));
-            pins.retain(|&entry| penalty.magnitude(&correlation, entry) > rounding);
-            let violated =
-                |&entry: &usize| penalty.magnitude(&correlation, entry) > (1.0 + SLACK) * penalty.weights()[entry];
-            if pins.first().is_some_and(violated) {
-                if room == 0 {
-                    return Ok(None);
+        self.support.indices()[first..].iter().map(target).collect()
+    }
+
+    /// Moves `dual` onto the equations, and returns its correlations with the other columns.
+    fn enforce(&self, run: &Run, dual: &mut [f64], targets: &[f64]) -> Vec<f64> {
+        self.support.project(dual, targets);
+        self.correlations_outside(run, dual)
+    }
+
+    fn correlations_outside(&self, run: &Run, dual: &[f64]) -> Vec<f64> {
+        let mut correlation = run.problem.operator.adjoint(dual);
+        self.support.indices().iter().for_each(|&j| correlation[j] = 0.0);
+        correlation
+    }
+
+    /// Descent with the steps of Barzilai and Borwein, after a first one that would remove the excess if it were linear.
+    fn descend(&self, run: &Run, dual: &mut [f64], correlation: &mut Vec<f64>, budget: f64) -> Flow {
+        let (operator, penalty) = (run.problem.operator, run.problem.penalty);
+        let mut steps_left = budget / (2.0 * operator.cost() + 8.0 * (self.len() as f64).powi(2));
+        for margin in MARGINS {
+            let (mut mark, mut idle) = (f64::INFINITY, 0);
+            let mut previous: Option<(Vec<f64>, f64)> = None;
+            while idle < PATIENCE && steps_left > 0.0 {
+                run.control.check()?;
+                let mut excess = correlation.clone();
+                penalty.shrink(0, &mut excess, 1.0 - margin);
+                let square = dot(&excess, &excess);
+                (mark, idle) = if square < 0.5 * mark { (square, 0) } else { (mark, idle + 1) };
+                let gradient = self.support.least_squares(&operator.forward(&excess)).1;
+                let secant =
+                    previous.map(|(old, step)| step * dot(&old, &old) / (dot(&old, &old) - dot(&old, &gradient)));
+                let step =
+                    secant.filter(|step| step.is_normal() && *step > 0.0).unwrap_or(square / dot(&gradient, &gradient));
+                if !step.is_finite() {
+                    return Ok(());
                 }
-                pins.truncate(32.max(pinned / 2));
-                self.support.extend(&penalty.coordinates_of(&pins), run.control)?;
-                targets.extend(self.support.indices()[pinned..].iter().map(|&j| target(&correlation, j, 1.0 - margin)));
+                axpy(dual, -step, &gradient);
+                *correlation = self.correlations_outside(run, dual);
+                dbgl!("  descend margin={margin} sq={square:.2e} gauge={:.4}", penalty.gauge(correlation));
+                if penalty.gauge(correlation) <= 1.0 {
+                    return Ok(());
+                }
+                previous = Some((gradient, step));
+                steps_left -= 1.0;
             }
-            if self.support.len() == pinned {
-                self.support.project(&mut dual, &targets);
-                return Ok(Some(dual));
+            // An excess that the margin does not explain will not go away with it.
+            if penalty.gauge(correlation) > 1.0 + 4.0 * margin {
+                break;
             }
         }
-        Ok(None)
+        Ok(())
+    }
+
+    /// Pins violated bounds while they are few, and returns whether none is left.
+    fn pin(&mut self, run: &Run, dual: &mut [f64], mut correlation: Vec<f64>, mut targets: Vec<f64>) -> Flow<bool> {
+        let penalty = run.problem.penalty;
+        for _ in 0..PIN_ROUNDS {
+            run.control.check()?;
+            let (pinned, rounding) = (self.support.len(), 1e-14 * norm(dual));
+            let mut pins = penalty.strongest(&correlation, 1.0 + SLACK, PINS_PER_ROUND + 1);
+            pins.retain(|&entry| penalty.magnitude(&correlation, entry) > rounding);
+            dbgl!("  pins have={pinned} new={} gauge={:.3}", pins.len(), penalty.gauge(&correlation));
+            if pins.len() > PINS_PER_ROUND && penalty.gauge(&correlation) > 1.0 + NEARLY {
+                break;
+            }
+            self.support.extend(&penalty.coordinates_of(&pins), run.control)?;
+            if self.support.len() == pinned {
+                self.support.project(dual, &targets);
+                return Ok(penalty.gauge(&correlation) <= 1.0 + NEARLY);
+            }
+            targets.extend(self.targets(run, &correlation, pinned));
+            correlation = self.enforce(run, dual, &targets);
+        }
+        Ok(false)
     }
 }

@@ -8,7 +8,7 @@ mod phases;
 mod vertex;
 
 pub use phases::align_phases;
-pub use vertex::Vertex;
+pub use vertex::{SPARSE_SHARE, Vertex};
 
 use crate::error::Flow;
 use crate::problem::Fit;
@@ -20,7 +20,7 @@ pub fn complete<'a>(run: &Run<'a>, support: Support<'a>, x: &[f64], budget: f64)
     if run.problem.fit != Fit::Exact {
         return active_set::solve(run, support, x, budget);
     }
-    if let Some(mut vertex) = Vertex::complete(run, support, budget)? {
+    if let Some(mut vertex) = Vertex::complete(run, support, SPARSE_SHARE, budget)? {
         vertex.prove(run, &vec![0.0; run.problem.y.len()], budget)?;
     }
     Ok(())

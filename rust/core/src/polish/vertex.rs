@@ -15,7 +15,7 @@ const GREEDY_SHARE: f64 = 0.5;
 /// It takes at most this many, or a third of the support if that is more.
 const GREEDY_COUNT: usize = 24;
 /// A support that needs a larger share of the rows is not the sparse solution that completion looks for.
-const SPARSE_SHARE: f64 = 0.55;
+pub const SPARSE_SHARE: f64 = 0.55;
 
 pub struct Vertex<'a> {
     pub(super) support: Support<'a>,
@@ -65,13 +65,14 @@ impl<'a> Vertex<'a> {
     }
 
     /// Grows `support` greedily, by the columns that correlate most with the residual, until none is left (stagewise
-    /// orthogonal matching pursuit). Gives up when the support stops being sparse or `budget` work is spent.
-    pub fn complete(run: &Run<'a>, mut support: Support<'a>, budget: f64) -> Flow<Option<Self>> {
+    /// orthogonal matching pursuit). Gives up beyond `share` of the rows, or when `budget` work is spent.
+    pub fn complete(run: &Run<'a>, mut support: Support<'a>, share: f64, budget: f64) -> Flow<Option<Self>> {
         let (operator, penalty) = (run.problem.operator, run.problem.penalty);
-        let limit = affordable_size(run, 0.5 * budget).min((SPARSE_SHARE * operator.rows() as f64) as usize);
+        let limit = affordable_size(run, 0.5 * budget).min((share * operator.rows() as f64) as usize);
         let mut rounds_left = 0.5 * budget / operator.cost();
         loop {
             let (x, residual) = fit(run, &support);
+            dbgl!("  greedy size={} limit={limit} res={:.1e}", support.len(), norm(&residual));
             if norm(&residual) <= run.noise {
                 return Self::from_fit(run, support, x).map(Some);
             }

@@ -9,6 +9,7 @@ use faer::{Mat, MatRef, Par};
 use super::Treatment;
 use crate::control::Control;
 use crate::error::{Error, Flow};
+use crate::linalg::rank_update::add_gram;
 use crate::linalg::{Scalar, cholesky, gemm};
 use crate::memory;
 use crate::operator::kronecker::norms_of_columns;
@@ -79,7 +80,7 @@ fn cholesky_whitening<T: Scalar>(factor: &Mat<T>, control: &Control) -> Flow<Opt
         return Ok(None);
     }
     let mut lower = Mat::zeros(rows, rows);
-    gemm::add_gram(lower.as_mut(), factor.as_ref(), 1.0, control)?;
+    add_gram(lower.as_mut(), factor.as_ref(), 1.0, control)?;
     let finite = cholesky::factor(lower.as_mut(), CHOLESKY_AMPLIFICATION.powi(-2), control)?;
     if !finite || (0..rows).any(|i| cholesky::is_dropped(lower[(i, i)].real_part())) {
         return Ok(None);

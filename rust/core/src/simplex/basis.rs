@@ -43,8 +43,9 @@ impl Variable {
 pub struct Edge {
     pub entering: Variable,
     sign: f64,
-    /// The entering column of [A I].
-    column: Vec<f64>,
+    /// The norm of the entering column of [A I], and its spike in the block's factorisation.
+    norm: f64,
+    spike: Vec<f64>,
     x: Vec<f64>,
     slack: Vec<f64>,
     /// The largest change, in the units of y.
@@ -152,7 +153,8 @@ impl<'a> Basis<'a> {
         if let Variable::Column(j) = entering {
             self.columns.operator().write_columns(&[j], &mut column, control)?;
         }
-        let x = scaled(&self.block.ftran(&gather(&column, &self.tight)), -sign);
+        let spike = self.block.spike(&gather(&column, &self.tight));
+        let x = scaled(&self.block.ftran(&spike), -sign);
         let slack_change = |fit: f64, own: f64| -fit - sign * own;
         let mut slack = map_pairs(&self.columns.combine(&x), &column, slack_change);
         self.tight.iter().for_each(|&i| slack[i] = 0.0);
@@ -160,7 +162,7 @@ impl<'a> Basis<'a> {
             max_abs(&column).max(max_abs(&slack)).max(max_abs(&map_pairs(&x, &self.norms, |x, norm| x * norm)));
         let costs = map_pairs(&self.signed_weights(penalty), &x, |weight, x| weight * x);
         let (rate, rate_scale) = (own_weight + costs.iter().sum::<f64>(), own_weight + sum_abs(&costs));
-        Ok(Edge { entering, sign, column, x, slack, length, rate, rate_scale })
+        Ok(Edge { entering, sign, norm: norm(&column), spike, x, slack, length, rate, rate_scale })
     }
 
     /// The basic variables that reach zero along `edge`.
@@ -177,13 +179,12 @@ impl<'a> Basis<'a> {
                 );
             }
         }
-        for (i, (&change, (&sign, &slack))) in edge.slack.iter().zip(self.dual.iter().zip(&self.slack)).enumerate() {
-            // The signs are random, so this is arranged to leave a single, rarely taken branch.
+        let rates = map_pairs(&edge.slack, &self.dual, move |change, sign| {
             let rate = if sign == 0.0 { change.abs() } else { -sign * change };
-            if (rate > smallest) & test.may_block(sign * slack, rate) {
-                test.consider(Variable::Slack(i), sign * slack, rate, PRIMAL_RELAXATION);
-            }
-        }
+            if rate > smallest { rate } else { 0.0 }
+        });
+        let distances = map_pairs(&self.slack, &self.dual, |slack, sign| sign * slack);
+        test.consider_all(Variable::Slack, &distances, &rates, PRIMAL_RELAXATION);
         test
     }
 
@@ -192,10 +193,19 @@ impl<'a> Basis<'a> {
     pub fn exchange(&mut self, edge: Edge, leaving: Variable, step: f64, control: &Control) -> Flow {
         axpy(&mut self.x, step, &edge.x);
         axpy(&mut self.slack, step, &edge.slack);
-        if let Variable::Slack(position) = edge.entering {
-            let row = self.tight.swap_remove(position);
-            self.block.swap_remove_row(position);
-            (self.slack[row], self.dual[row]) = (edge.sign * step, edge.sign);
+        match edge.entering {
+            Variable::Column(j) => {
+                self.columns.extend(&[j], control)?;
+                self.block.push_column(&edge.spike);
+                self.x.push(edge.sign * step);
+                self.signs.push(edge.sign);
+                self.norms.push(edge.norm);
+            }
+            Variable::Slack(position) => {
+                let row = self.tight.swap_remove(position);
+                self.block.swap_remove_row(position);
+                (self.slack[row], self.dual[row]) = (edge.sign * step, edge.sign);
+            }
         }
         if let Variable::Column(position) = leaving {
             self.block.remove_column(position);
@@ -203,13 +213,6 @@ impl<'a> Basis<'a> {
             for values in [&mut self.x, &mut self.signs, &mut self.norms] {
                 values.remove(position);
             }
-        }
-        if let Variable::Column(j) = edge.entering {
-            self.columns.extend(&[j], control)?;
-            self.block.push_column(&gather(&edge.column, &self.tight));
-            self.x.push(edge.sign * step);
-            self.signs.push(edge.sign);
-            self.norms.push(norm(&edge.column));
         }
         if let Variable::Slack(row) = leaving {
             self.block.push_row(&self.columns.row(row));
@@ -237,7 +240,7 @@ impl<'a> Basis<'a> {
         };
         (self.block, self.updates) = (factor, 0);
         let residual = |basis: &Self| difference(run.problem.y, &basis.columns.combine(&basis.x));
-        let correction = self.block.ftran(&gather(&residual(self), &self.tight));
+        let correction = self.block.ftran(&self.block.spike(&gather(&residual(self), &self.tight)));
         axpy(&mut self.x, 1.0, &correction);
         self.slack = residual(self);
         self.tight.iter().for_each(|&i| self.slack[i] = 0.0);

@@ -6,9 +6,18 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use faer::{Mat, MatMut};
 
 use super::{Direction, Kronecker, outer_product};
-use crate::linalg::vector::inline;
-use crate::linalg::{Scalar, gemm, vectorized};
+use crate::linalg::simd::{self, with_simd};
+use crate::linalg::{Scalar, gemm};
 use crate::operator::{ColumnAlgebra, Operator};
+
+/// Quotient and remainder, in 32 bits where that is possible, since it is several times faster.
+#[inline(always)]
+fn divide(a: usize, b: usize) -> (usize, usize) {
+    match (u32::try_from(a), u32::try_from(b)) {
+        (Ok(a), Ok(b)) => ((a / b) as usize, (a % b) as usize),
+        _ => (a / b, a % b),
+    }
+}
 
 impl<T: Scalar> Kronecker<T> {
     /// The number of nonzeros up to which [`ColumnAlgebra::combine`] beats the dense product.
@@ -22,11 +31,7 @@ impl<T: Scalar> Kronecker<T> {
     pub(super) fn positions(&self, axis: usize, indices: &[usize]) -> Vec<usize> {
         let inner = self.factors[axis + 1..].iter().map(Mat::ncols).product::<usize>() * T::WIDTH;
         let length = self.factors[axis].ncols();
-        match u32::try_from(self.columns()) {
-            // Division is several times faster in 32 bits.
-            Ok(_) => indices.iter().map(|&j| (j as u32 / inner as u32 % length as u32) as usize).collect(),
-            Err(_) => indices.iter().map(|&j| j / inner % length).collect(),
-        }
+        indices.iter().map(|&j| divide(divide(j, inner).0, length).1).collect()
     }
 
     /// `scale` times the column of real coordinate `j`.
@@ -46,27 +51,23 @@ impl<T: Scalar> Kronecker<T> {
     #[inline(always)]
     fn last_column(&self, j: usize) -> (&[T], usize) {
         let (last, entry) = (&self.factors[self.last_axis()], j / T::WIDTH);
-        (last.col_as_slice(entry % last.ncols()), entry / last.ncols() * last.nrows())
+        let (leading, position) = divide(entry, last.ncols());
+        (last.col_as_slice(position), leading * last.nrows())
     }
 
-    /// The distinct columns of one factor among `indices`, and for each index its place among them.
-    fn distinct_columns(&self, axis: usize, indices: &[usize]) -> (Mat<T>, Vec<usize>) {
-        let factor = &self.factors[axis];
-        let (mut place, mut distinct) = (vec![usize::MAX; factor.ncols()], Vec::new());
-        let mut positions = self.positions(axis, indices);
-        for position in &mut positions {
-            if place[*position] == usize::MAX {
-                place[*position] = distinct.len();
-                distinct.push(*position);
-            }
-            *position = place[*position];
-        }
-        let mut columns = Mat::zeros(factor.nrows(), distinct.len());
-        distinct
-            .iter()
-            .enumerate()
-            .for_each(|(slot, &p)| columns.col_as_slice_mut(slot).copy_from_slice(factor.col_as_slice(p)));
-        (columns, positions)
+    /// Whether the tables FᴴF take little more room than the signal.
+    pub(super) fn has_small_tables(&self) -> bool {
+        self.factors.iter().all(|factor| (factor.ncols() as f64).powi(2) <= 8.0 * self.columns() as f64 + 1e5)
+    }
+
+    /// FᴴF for each factor F.
+    fn tables(&self) -> &[Mat<T>] {
+        let table = |(factor, adjoint): (&Mat<T>, &Mat<T>)| {
+            let mut table = Mat::zeros(factor.ncols(), factor.ncols());
+            gemm::multiply(table.as_mut(), adjoint.as_ref(), factor.as_ref());
+            table
+        };
+        self.tables.get_or_init(|| self.factors.iter().zip(&self.adjoints).map(table).collect())
     }
 }
 
@@ -77,21 +78,18 @@ impl<T: Scalar> ColumnAlgebra for Kronecker<T> {
         }
         let (axes, size) = self.leading_axes();
         let mut half = vec![T::zeroed(); size];
-        vectorized(
-            #[inline(always)]
-            || {
-                for (&j, &x) in indices.iter().zip(x) {
-                    let (column, start) = self.last_column(j);
-                    let target = &mut half[start..][..column.len()];
-                    if j % T::WIDTH == 0 {
-                        inline::axpy(cast_slice_mut(target), x, cast_slice(column));
-                    } else {
-                        let scale = T::unit(1) * T::from(x);
-                        target.iter_mut().zip(column).for_each(|(target, &a)| *target = *target + scale * a);
-                    }
+        with_simd!(|simd| {
+            for (&j, &x) in indices.iter().zip(x) {
+                let (column, start) = self.last_column(j);
+                let target = &mut half[start..][..column.len()];
+                if j % T::WIDTH == 0 {
+                    simd::axpy(simd, cast_slice_mut(target), x, cast_slice(column));
+                } else {
+                    let scale = T::unit(1) * T::from(x);
+                    target.iter_mut().zip(column).for_each(|(target, &a)| *target = *target + scale * a);
                 }
-            },
-        );
+            }
+        });
         let mut out = vec![0.0; self.rows()];
         self.transform(Direction::Forward, &axes, &half, cast_slice_mut(&mut out));
         out
@@ -101,39 +99,33 @@ impl<T: Scalar> ColumnAlgebra for Kronecker<T> {
         let (axes, size) = self.leading_axes();
         let (mut half, mut out) = (vec![T::zeroed(); size], vec![0.0; indices.len()]);
         self.transform(Direction::Adjoint, &axes, cast_slice(v), &mut half);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (&j, out) in indices.iter().zip(&mut out) {
-                    let (column, start) = self.last_column(j);
-                    let source = &half[start..][..column.len()];
-                    *out = if j % T::WIDTH == 0 {
-                        inline::dot(cast_slice(column), cast_slice(source))
-                    } else {
-                        column.iter().zip(source).map(|(&a, &b)| ((T::unit(1) * a).conjugated() * b).real_part()).sum()
-                    };
-                }
-            },
-        );
+        with_simd!(|simd| {
+            for (&j, out) in indices.iter().zip(&mut out) {
+                let (column, start) = self.last_column(j);
+                let source = &half[start..][..column.len()];
+                *out = if j % T::WIDTH == 0 {
+                    simd::dot(simd, cast_slice(column), cast_slice(source))
+                } else {
+                    column.iter().zip(source).map(|(&a, &b)| ((T::unit(1) * a).conjugated() * b).real_part()).sum()
+                };
+            }
+        });
         out
     }
 
     fn gram(&self, left: &[usize], right: &[usize], mut out: MatMut<f64>) {
-        // For each axis: the table of inner products (left, right), and the place of each index in it.
-        let table = |axis| {
-            let (left_columns, left_places) = self.distinct_columns(axis, left);
-            let (right_columns, right_places) = self.distinct_columns(axis, right);
-            let mut table = Mat::zeros(left_columns.ncols(), right_columns.ncols());
-            gemm::multiply(table.as_mut(), left_columns.adjoint().to_owned().as_ref(), right_columns.as_ref());
-            (table, left_places, right_places)
-        };
-        let tables: Vec<_> = (0..self.factors.len()).map(table).collect();
+        if left.len() == 1 && right.len() > 1 {
+            // The result is symmetric, and the inner loop below runs over `left`.
+            return self.gram(right, left, out.transpose_mut());
+        }
+        let places = |indices| (0..self.factors.len()).map(|axis| self.positions(axis, indices)).collect::<Vec<_>>();
+        let (left_places, right_places) = (places(left), places(right));
         let mut column = vec![T::zeroed(); left.len()];
         for (b, &k) in right.iter().enumerate() {
             for (value, &j) in column.iter_mut().zip(left) {
                 *value = T::unit(j % T::WIDTH).conjugated() * T::unit(k % T::WIDTH);
             }
-            for (table, left_places, right_places) in &tables {
+            for ((table, left_places), right_places) in self.tables().iter().zip(&left_places).zip(&right_places) {
                 let products = table.col_as_slice(right_places[b]);
                 column.iter_mut().zip(left_places).for_each(|(value, &place)| *value = *value * products[place]);
             }

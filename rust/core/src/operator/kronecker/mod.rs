@@ -6,6 +6,8 @@ mod columns;
 mod normal;
 mod sparse_factors;
 
+use std::sync::OnceLock;
+
 use bytemuck::{cast_slice, cast_slice_mut};
 use faer::{Mat, MatMut, MatRef, c64};
 
@@ -29,6 +31,7 @@ pub struct Kronecker<T> {
     order: Vec<usize>,
     /// The numbers of rows and columns, counted in real coordinates.
     shape: (usize, usize),
+    tables: OnceLock<Vec<Mat<T>>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -51,7 +54,13 @@ impl<T: Scalar> Kronecker<T> {
         order.sort_by(|a, b| growth(a).total_cmp(&growth(b)));
         let size = |side: fn(&Mat<T>) -> usize| factors.iter().map(side).fold(T::WIDTH, usize::saturating_mul);
         let shape = (size(Mat::nrows), size(Mat::ncols));
-        Self { adjoints: factors.iter().map(|factor| factor.adjoint().to_owned()).collect(), factors, order, shape }
+        Self {
+            adjoints: factors.iter().map(|factor| factor.adjoint().to_owned()).collect(),
+            factors,
+            order,
+            shape,
+            tables: OnceLock::new(),
+        }
     }
 
     fn last_axis(&self) -> usize {
@@ -154,7 +163,7 @@ impl<T: Scalar> Operator for Kronecker<T> {
     }
 
     fn column_algebra(&self) -> Option<&dyn ColumnAlgebra> {
-        Some(self)
+        self.has_small_tables().then_some(self)
     }
 
     fn write_columns(&self, indices: &[usize], out: &mut [f64], _: &Control) -> Flow {

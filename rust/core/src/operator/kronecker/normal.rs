@@ -12,6 +12,9 @@ use crate::linalg::{Scalar, gemm};
 use crate::operator::{Operator, Structure};
 use crate::{memory, parallel};
 
+/// Row pairs of the first factor in one matrix product: enough for full speed, and few enough to stay in cache.
+const PAIRS_PER_PART: usize = 128;
+
 pub struct RowPairs<'a> {
     first: &'a Mat<f64>,
     others: &'a [Mat<f64>],
@@ -25,9 +28,23 @@ fn pair_index(i: usize, k: usize) -> usize {
     i.max(k) * (i.max(k) + 1) / 2 + i.min(k)
 }
 
-fn pair_products(factor: &Mat<f64>) -> Mat<f64> {
-    let pairs: Vec<(usize, usize)> = (0..factor.nrows()).flat_map(|i| (0..=i).map(move |k| (i, k))).collect();
-    Mat::from_fn(pairs.len(), factor.ncols(), |pair, p| factor[(pairs[pair].0, p)] * factor[(pairs[pair].1, p)])
+/// Row r holds the entrywise product of the two rows of `factor` that `pairs[r]` names.
+fn pair_products(factor: &Mat<f64>, pairs: &[(usize, usize)]) -> Mat<f64> {
+    let mut products = Mat::zeros(pairs.len(), factor.ncols());
+    for p in 0..factor.ncols() {
+        let column = factor.col_as_slice(p);
+        products
+            .col_as_slice_mut(p)
+            .iter_mut()
+            .zip(pairs)
+            .for_each(|(product, &(i, k))| *product = column[i] * column[k]);
+    }
+    products
+}
+
+/// [`pair_products`] of all pairs, in the order of [`pair_index`].
+fn all_pair_products(factor: &Mat<f64>) -> Mat<f64> {
+    pair_products(factor, &(0..factor.nrows()).flat_map(|i| (0..=i).map(move |k| (i, k))).collect::<Vec<_>>())
 }
 
 impl<'a> RowPairs<'a> {
@@ -57,7 +74,7 @@ impl<'a> RowPairs<'a> {
         memory::ensure(self.scratch(), "the row pairs of the Kronecker factors")?;
         let (rows, columns) = self.first.shape();
         // half[pair of the other axes, p]: D with all axes but the first contracted.
-        let contraction = Kronecker::new(self.others.iter().map(pair_products).collect());
+        let contraction = Kronecker::new(self.others.iter().map(all_pair_products).collect());
         let pairs = contraction.rows();
         let mut half = vec![0.0; pairs * columns];
         contraction.transform(Direction::Forward, &contraction.order, weights, &mut half);
@@ -76,17 +93,19 @@ impl<'a> RowPairs<'a> {
 
         let work = self.cost();
         let per_poll = ((2e9 / work * rows as f64) as usize).max(2);
+        let per_part = PAIRS_PER_PART.div_ceil(rows);
         for (offset, group) in gemm::column_strips(per_poll * block, out) {
             control.check()?;
-            parallel::for_each(work, gemm::column_strips(block, group), |(start, mut strip)| {
-                let k = (offset + start) / block;
-                let first_pairs = Mat::from_fn(columns, rows - k, |p, i| self.first[(k + i, p)] * self.first[(k, p)]);
-                let mut entries = Mat::zeros(pairs, rows - k);
-                gemm::multiply(entries.as_mut(), half, first_pairs.as_ref());
-                for (l, places) in place.chunks_exact(block).enumerate() {
-                    let column = gemm::column(strip.as_mut(), l);
-                    for (i, target) in column[k * block..].chunks_exact_mut(block).enumerate() {
-                        let source = entries.col_as_slice(i);
+            parallel::for_each(work, gemm::column_strips(per_part * block, group), |(start, mut strip)| {
+                let first = (offset + start) / block;
+                let wanted: Vec<_> =
+                    (first..first + strip.ncols() / block).flat_map(|k| (k..rows).map(move |i| (i, k))).collect();
+                let mut entries = Mat::zeros(pairs, wanted.len());
+                gemm::multiply(entries.as_mut(), half, pair_products(self.first, &wanted).transpose());
+                for (slot, &(i, k)) in wanted.iter().enumerate() {
+                    let source = entries.col_as_slice(slot);
+                    for (l, places) in place.chunks_exact(block).enumerate() {
+                        let target = &mut gemm::column(strip.as_mut(), (k - first) * block + l)[i * block..];
                         target.iter_mut().zip(places).for_each(|(target, &place)| *target = source[place]);
                     }
                 }

@@ -1,0 +1,174 @@
+//! out ← out + scale · panel · panelᴴ on the lower triangle, where block Cholesky and Gram matrices spend their time.
+//!
+//! faer's triangular product packs the panel again for every strip of the result, and reaches about half the speed of
+//! the real kernel here, which packs it once for both sides.
+
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::reborrow::ReborrowMut;
+use faer::{Accum, MatMut, MatRef, Par};
+use pulp::Simd;
+
+use super::simd::with_simd;
+use super::{Scalar, gemm};
+use crate::control::Control;
+use crate::error::Flow;
+use crate::{memory, parallel};
+
+/// The tile of the result that lives in registers is this many vectors high.
+pub(super) const VECTORS: usize = 3;
+/// Columns of the panel that are packed at a time, so that a band stays in the first-level cache.
+const DEPTH: usize = 96;
+/// Columns of the result in one thread's part; a multiple of every tile's height.
+const STRIP: usize = 72;
+
+/// Both matrices must have contiguous columns. Entries just above the diagonal of `out` may change too.
+pub fn add_gram<T: Scalar>(mut out: MatMut<T>, panel: MatRef<T>, scale: f64, control: &Control) -> Flow {
+    let (order, mut room) = (out.nrows(), Vec::new());
+    for first in (0..panel.ncols()).step_by(DEPTH).take_while(|_| order > 0) {
+        control.check()?;
+        let panel = panel.subcols(first, DEPTH.min(panel.ncols() - first));
+        if T::WIDTH != 1 {
+            let (full, lower, scale) = (BlockStructure::Rectangular, BlockStructure::TriangularLower, T::from(scale));
+            triangular::matmul(out.rb_mut(), lower, Accum::Add, panel, full, panel.adjoint(), full, scale, Par::Seq);
+            continue;
+        }
+        memory::ensure((order * panel.ncols()) as f64, "a panel of a factorisation")?;
+        with_simd!(|simd| {
+            let bands: Vec<_> = pack(simd, panel, &mut room).chunks_exact(panel.ncols()).collect();
+            let work_per_column = (order * panel.ncols()) as f64;
+            let per_poll = ((2.0 * gemm::WORK_PER_POLL / work_per_column) as usize).next_multiple_of(STRIP);
+            gemm::column_strips(per_poll, out.rb_mut()).try_for_each(|(offset, group)| {
+                let work = 0.5 * work_per_column * group.ncols() as f64;
+                parallel::for_each(work, gemm::column_strips(STRIP, group), |(first, strip)| {
+                    update_strip(simd, &bands, offset + first, scale, strip);
+                });
+                control.check()
+            })
+        })?;
+    }
+    Ok(())
+}
+
+pub(super) fn tile_height<S: Simd>() -> usize {
+    VECTORS * size_of::<S::f64s>() / size_of::<f64>()
+}
+
+/// The panel as bands of one tile's height, padded with zeros, one after another.
+#[inline(always)]
+fn pack<'a, S: Simd, T: Scalar>(simd: S, panel: MatRef<T>, room: &'a mut Vec<f64>) -> &'a [[S::f64s; VECTORS]] {
+    const CACHE_LINE: usize = 64;
+    let (height, depth) = (tile_height::<S>(), panel.ncols());
+    let len = panel.nrows().next_multiple_of(height) * depth;
+    room.resize(len + CACHE_LINE, 0.0);
+    let aligned = room.as_ptr().align_offset(CACHE_LINE).min(CACHE_LINE);
+    let packed: &mut [[S::f64s; VECTORS]] = bytemuck::cast_slice_mut(&mut room[aligned..][..len]);
+    for (k, column) in panel.col_iter().enumerate() {
+        let column = column.try_as_col_major().expect("columns are contiguous").as_slice();
+        for (band, values) in bytemuck::cast_slice(column).chunks(height).enumerate() {
+            packed[band * depth + k] = load(simd, values);
+        }
+    }
+    packed
+}
+
+/// The first tile's height of `values`, padded with zeros.
+#[inline(always)]
+pub(super) fn load<S: Simd>(simd: S, values: &[f64]) -> [S::f64s; VECTORS] {
+    if let Some(whole) = S::as_simd_f64s(values).0.first_chunk() {
+        return *whole;
+    }
+    let mut vectors = [simd.splat_f64s(0.0); VECTORS];
+    copy_edge(values, bytemuck::cast_slice_mut(&mut vectors));
+    vectors
+}
+
+/// Writes as much of `vectors` as `values` has room for.
+#[inline(always)]
+pub(super) fn store<S: Simd>(vectors: [S::f64s; VECTORS], values: &mut [f64]) {
+    match S::as_mut_simd_f64s(values).0.first_chunk_mut() {
+        Some(whole) => *whole = vectors,
+        None => copy_edge(bytemuck::cast_slice(&vectors), values),
+    }
+}
+
+/// Kept out of line, or the compiler merges the common case into its call of `memcpy`.
+#[cold]
+#[inline(never)]
+fn copy_edge(from: &[f64], to: &mut [f64]) {
+    to.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
+}
+
+/// sums + scale · x.
+#[inline(always)]
+pub(super) fn add_scaled<S: Simd>(
+    simd: S,
+    sums: [S::f64s; VECTORS],
+    scale: f64,
+    x: [S::f64s; VECTORS],
+) -> [S::f64s; VECTORS] {
+    let scale = simd.splat_f64s(scale);
+    [
+        simd.mul_add_e_f64s(scale, x[0], sums[0]),
+        simd.mul_add_e_f64s(scale, x[1], sums[1]),
+        simd.mul_add_e_f64s(scale, x[2], sums[2]),
+    ]
+}
+
+fn update_strip<S: Simd, T: Scalar>(
+    simd: S,
+    bands: &[&[[S::f64s; VECTORS]]],
+    first: usize,
+    scale: f64,
+    strip: MatMut<T>,
+) {
+    simd.vectorize(
+        #[inline(always)]
+        // As many columns as fill the registers and divide the height.
+        move || match tile_height::<S>() {
+            24 => update_tiles::<S, T, 8>(simd, bands, first, scale, strip),
+            12 => update_tiles::<S, T, 4>(simd, bands, first, scale, strip),
+            _ => update_tiles::<S, T, 3>(simd, bands, first, scale, strip),
+        },
+    );
+}
+
+#[inline(always)]
+fn update_tiles<S: Simd, T: Scalar, const WIDTH: usize>(
+    simd: S,
+    bands: &[&[[S::f64s; VECTORS]]],
+    first: usize,
+    scale: f64,
+    mut strip: MatMut<T>,
+) {
+    let height = tile_height::<S>();
+    for (band, rows) in bands.iter().enumerate().skip(first / height) {
+        for left in (0..strip.ncols().min((band + 1) * height - first)).step_by(WIDTH) {
+            let (own, place) = (bands[(first + left) / height], (first + left) % height);
+            let width = WIDTH.min(strip.ncols() - left);
+            (0..width).for_each(|j| prefetch(&gemm::column(strip.rb_mut(), left + j)[band * height..], height));
+            let mut tile = [[simd.splat_f64s(0.0); VECTORS]; WIDTH];
+            for (x, scales) in rows.iter().zip(own) {
+                let scales: &[f64] = &bytemuck::cast_slice(scales)[place..place + WIDTH];
+                for j in 0..WIDTH {
+                    tile[j] = add_scaled(simd, tile[j], scales[j], *x);
+                }
+            }
+            for (j, &sums) in tile[..width].iter().enumerate() {
+                let target = &mut bytemuck::cast_slice_mut(gemm::column(strip.rb_mut(), left + j))[band * height..];
+                store::<S>(add_scaled(simd, load(simd, target), scale, sums), target);
+            }
+        }
+    }
+}
+
+/// Asks for the first `len` values to be brought into the cache.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+fn prefetch<T>(values: &[T], len: usize) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in (0..=len).step_by(8) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: a prefetch is a hint that accepts any address, and every x86-64 processor has it.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().wrapping_add(offset).cast()) };
+    }
+}
