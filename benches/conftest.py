@@ -5,6 +5,7 @@ BLAS threads as we have threads. An error is the relative distance from the plan
 and otherwise the larger of the relative infeasibility and the relative gap to a dual bound checked in NumPy.
 """
 
+import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -20,7 +21,7 @@ _TOPICS = pytest.StashKey[dict[str, Topic]]()
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--slow-peers", action="store_true", help="also run the cases that take over about 15 s")
-    parser.addoption("--threads", type=int, default=1, help="threads for us and for the peers' BLAS (default: 1)")
+    parser.addoption("--threads", type=int, default=os.cpu_count(), help="for us and the peers' BLAS (default: all)")
     parser.addoption("--seed", type=int, default=0, help="seed of the problems (default: 0)")
 
 

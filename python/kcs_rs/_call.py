@@ -1,5 +1,6 @@
 """One call of the native solver: checks, the call, the result and its warning."""
 
+import time
 import warnings
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar
@@ -20,14 +21,12 @@ _Output = TypeVar("_Output")
 
 
 def solve(A: Any, y: Any, fit: Fit, parameter: float, options: Options, callback: Any, progress: Any) -> Result:
-    operator = as_operator("A", A)
-    request, solution = _run(_core.solve, operator, y, fit, parameter, options, callback, progress)
+    operator, request, solution = _run(_core.solve, A, y, fit, parameter, options, callback, progress)
     return _warned(make_result(solution, operator, request, is_single_precision(y)))
 
 
 def trace(A: Any, y: Any, fit: Fit, parameter: float, options: Options, callback: Any, progress: Any) -> Path:
-    operator = as_operator("A", A)
-    request, (knots, parts, solution) = _run(_core.trace, operator, y, fit, parameter, options, callback, progress)
+    operator, request, (knots, parts, solution) = _run(_core.trace, A, y, fit, parameter, options, callback, progress)
     end = _warned(make_result(solution, operator, request, is_single_precision(y)))
     coefs = sp.csc_array(parts, (operator.shape[1], len(knots)))
     interpolation: Literal["linear", "constant"] = "linear" if fit == "squared" else "constant"
@@ -36,20 +35,24 @@ def trace(A: Any, y: Any, fit: Fit, parameter: float, options: Options, callback
 
 def _run(
     native: Callable[[Request, Array], _Output],
-    operator: Operator,
+    A: Any,
     y: Any,
     fit: Fit,
     parameter: float,
     options: Options,
     callback: Any,
     progress: Any,
-) -> tuple[Request, _Output]:
+) -> tuple[Operator, Request, _Output]:
+    started = time.perf_counter()
+    operator = as_operator("A", A)
     measurements = flat_vector("y", numeric_array("y", y), operator._measurement_shapes)
     request = make_request(operator, measurements, fit, parameter, options)
+    if request.time_limit is not None:
+        request.time_limit = max(0.0, request.time_limit - (time.perf_counter() - started))
     if callback is None and progress is False:
-        return request, native(request, request.coordinates(measurements))
+        return operator, request, native(request, request.coordinates(measurements))
     with reporting(request, callback, flag("progress", progress)):
-        return request, native(request, request.coordinates(measurements))
+        return operator, request, native(request, request.coordinates(measurements))
 
 
 def _warned(result: Result) -> Result:

@@ -42,7 +42,10 @@ def _real(name: str, value: Any) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a real number, got {value!r}")
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError as error:
+        raise ValueError(f"{name} must be within the range of float64, got a larger number") from error
 
 
 def flag(name: str, value: Any) -> bool:

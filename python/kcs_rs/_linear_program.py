@@ -30,9 +30,9 @@ def linear_program(A: Any, y: ArrayLike, mu: float | None = None) -> dict[str, A
 
     Notes
     -----
-    The variables are the positive and the negative part of x, then those of the residual if `mu` is given. A `Kronecker`
-    or `Product` operator, sampled or not, gives the paper's sparse form, with free variables z at the end and the
-    constraints ``z - W x = 0`` and ``V z = y``.
+    The variables are the positive and the negative part of x, then those of the residual if `mu` is given. A
+    `Kronecker` or `Product` operator, sampled or not, gives the paper's sparse form, with free variables z at the end
+    and the constraints ``z - W x = 0`` and ``V z = y``.
 
     Examples
     --------

@@ -52,7 +52,7 @@ def _infeasible(request: Request, residual_norm: float) -> str:
 def _unproven(request: Request, outcome: str, gap: float, infeasibility: float) -> str:
     cause = _LIMITS.get(outcome, "Rounding errors ended the run")
     state = (
-        "is feasible" if infeasibility <= request.tol else f"misses the constraint by {infeasibility:.1e}, relatively,"
+        "is feasible" if infeasibility <= request.tol else f"has a relative infeasibility of {infeasibility:.1e}"
     )
     return f"{cause} before optimality was proven. x {state} and its gap is {gap:.1e}, against tol = {request.tol:.1e}."
 

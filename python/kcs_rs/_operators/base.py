@@ -103,6 +103,10 @@ class Operator(ABC):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} from {self.signal_shape} to {self.measurement_shape}, {self.dtype}>"
 
+    def _state(self) -> dict[str, bool]:
+        """What a pickle must keep beside the converted parts."""
+        return {"_is_single_precision": self._is_single_precision}
+
     @abstractmethod
     def _forward(self, x: Array) -> Array:
         """The product with a flat vector, in any shape."""

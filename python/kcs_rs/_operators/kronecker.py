@@ -74,7 +74,7 @@ class Kronecker(Operator):
         return sp.csc_array(left_parts, (rows, inner)), sp.csc_array(right_parts, (inner, columns))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._factors
+        return type(self), self._factors, self._state()
 
     def _forward(self, x: Array) -> Array:
         return _along_axes(self._factors, x.reshape(self._signal_shapes[-1]))

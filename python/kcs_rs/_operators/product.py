@@ -41,7 +41,7 @@ class Product(Operator):
         return self._right
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._left, self._right)
+        return type(self), (self._left, self._right), self._state()
 
     def _forward(self, x: Array) -> Array:
         return np.asarray(self._left @ (self._right @ x))

@@ -32,11 +32,11 @@ impl<'py> Description<'py> {
     pub fn build<'a>(&'a self, failure: &'a Failure) -> PyResult<Box<dyn Operator + 'a>> {
         Ok(match self {
             Self::Dense(matrix) => {
-                // `as_slice` accepts both orders without telling which it found.
-                let layout = if matrix.is_c_contiguous() { Layout::RowMajor } else { Layout::ColumnMajor };
-                Box::new(Dense::new(matrix.as_slice()?, matrix.shape()[0], matrix.shape()[1], layout))
+                Box::new(Dense::new(matrix.as_slice()?, matrix.shape()[0], matrix.shape()[1], layout(matrix)))
             }
-            Self::Sampled(inner, mask) => Box::new(Sampled::new(inner.build(failure)?, mask.as_slice()?)),
+            Self::Sampled(inner, mask) => {
+                Box::new(Sampled::new(inner.build(failure)?, mask.as_slice()?).map_err(to_exception)?)
+            }
             Self::Owned(kind, content) => match kind.as_str() {
                 "sparse" => Box::new(csc(content)?),
                 "product" => Box::new(
@@ -54,11 +54,15 @@ impl<'py> Description<'py> {
     }
 }
 
+/// `as_slice` accepts both orders without telling which it found.
+fn layout<T: Element>(matrix: &PyReadonlyArray2<T>) -> Layout {
+    if matrix.is_c_contiguous() { Layout::RowMajor } else { Layout::ColumnMajor }
+}
+
 pub fn kronecker<T: Scalar + Element>(factors: &[PyReadonlyArray2<T>]) -> PyResult<Kronecker<T>> {
     let mut views = Vec::new();
     for factor in factors {
-        let layout = if factor.is_c_contiguous() { Layout::RowMajor } else { Layout::ColumnMajor };
-        views.push(layout.view(factor.as_slice()?, factor.shape()[0], factor.shape()[1]));
+        views.push(layout(factor).view(factor.as_slice()?, factor.shape()[0], factor.shape()[1]));
     }
     Kronecker::from_views(&views).map_err(to_exception)
 }

@@ -1,6 +1,6 @@
 //! A problem and its options as Python hands them over, and the solve without the GIL.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use kcs_core::{Domain, Error, Fit, Method, Observer, Options, Penalty, Solver, memory};
 use numpy::PyReadonlyArray1;
@@ -40,15 +40,17 @@ impl Request<'_> {
             "nonnegative" => (Domain::Nonnegative, 1),
             _ => (Domain::Real, 1),
         };
+        let started = Instant::now();
+        let (failure, description) = (Failure::default(), Description::parse(&self.operator)?);
+        let operator = failure.guard(|| Ok(description.build(&failure)))??;
+        let time_limit = self.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         let options = Options {
             method: Method::ALL.into_iter().find(|method| method.name() == self.method),
             tol: self.tol,
             max_iter: self.max_iter,
-            time_limit: self.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
+            time_limit: time_limit.map(|limit| limit.saturating_sub(started.elapsed())),
             threads: self.threads,
         };
-        let (failure, description) = (Failure::default(), Description::parse(&self.operator)?);
-        let operator = description.build(&failure)?;
         let weights = self.weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
         let (report, every_iteration) = (self.report.as_ref(), self.every_iteration);
         failure.guard(|| {

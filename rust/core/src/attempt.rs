@@ -63,12 +63,6 @@ impl Attempts<'_, '_> {
         }
         let outcome = self.forms.get(treatment, self.control).and_then(|form| {
             let frame = Frame::new(form, self.problem());
-            dbgl!(
-                "attempt {treatment:?} careful={} rows={} noise={:e}",
-                care == Care::Careful,
-                form.operator.rows(),
-                frame.noise()
-            );
             body(&frame, &Run::new(&frame, self.judge, self.control, care == Care::Careful))
         });
         match outcome {

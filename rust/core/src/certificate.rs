@@ -6,7 +6,7 @@
 
 use std::cell::OnceCell;
 
-use crate::linalg::vector::{dot, map_pairs, max_abs, max_pairs, norm, sum_abs};
+use crate::linalg::vector::{dot, map_pairs, max_abs, max_pairs, norm, scaled, sum_abs};
 use crate::operator::probe;
 use crate::penalty::Domain;
 use crate::problem::{Fit, Problem};
@@ -40,7 +40,7 @@ pub struct Certificate {
 pub struct Checker<'a> {
     pub problem: Problem<'a>,
     pub tol: f64,
-    /// Brings each row to unit norm for an exact fit, and the largest row otherwise.
+    /// Brings each row to unit norm.
     row_scale: &'a [f64],
     column_norms: OnceCell<Vec<f64>>,
 }
@@ -64,10 +64,16 @@ impl<'a> Checker<'a> {
         penalty.clip(x);
         let residual = self.problem.residual(x);
         let (residual_norm, y_norm) = (norm(&residual), norm(y));
-        let cost = fit.level() * penalty.unit() * penalty.value(x);
+        // Objectives and bounds are compared in units in which they can neither underflow nor overflow.
+        let (dual_unit, y_unit) = match fit {
+            Fit::Exact | Fit::Within(_) => (penalty.unit(), 1.0),
+            Fit::Squared(_) if y_norm > 0.0 => (y_norm, y_norm),
+            Fit::Squared(_) | Fit::Absolute(_) => (1.0, 1.0),
+        };
+        let cost = fit.level() * (penalty.unit() / dual_unit) * (penalty.value(x) / y_unit);
         let (objective, floor) = match fit {
             Fit::Exact | Fit::Within(_) => (cost, 0.0),
-            Fit::Squared(_) => (cost + 0.5 * residual_norm.powi(2), 0.5 * (SMALLEST_SQUARED_FIT * y_norm).powi(2)),
+            Fit::Squared(_) => (cost + 0.5 * (residual_norm / y_unit).powi(2), 0.5 * SMALLEST_SQUARED_FIT.powi(2)),
             Fit::Absolute(_) => (cost + sum_abs(&residual), SMALLEST_ABSOLUTE_FIT * sum_abs(y)),
         };
         let infeasibility = match fit {
@@ -77,13 +83,20 @@ impl<'a> Checker<'a> {
         };
         // An x that fits y at no cost needs no dual.
         let is_perfect = cost == 0.0 && (objective == 0.0 || residual_norm <= 0.1 * self.tol * y_norm);
-        let bound = if is_perfect { None } else { self.lower_bound(dual) };
-        if bound.is_none() {
+        if is_perfect || !self.make_feasible(dual) {
             dual.fill(0.0);
         }
-        let rounding = f64::EPSILON * norm(&map_pairs(dual, y, |v, y| v * y)) / TRUSTED_ROUNDING;
-        let distance = (objective - bound.unwrap_or(0.0)).abs().max(rounding);
+        let terms = map_pairs(dual, y, move |v, y| (v / dual_unit) * (y / y_unit));
+        let bound = terms.iter().sum::<f64>()
+            - match fit {
+                Fit::Within(sigma) => sigma * (norm(dual) / dual_unit),
+                Fit::Squared(_) => 0.5 * (norm(dual) / dual_unit).powi(2),
+                Fit::Exact | Fit::Absolute(_) => 0.0,
+            };
+        let rounding = f64::EPSILON * norm(&terms) / TRUSTED_ROUNDING;
+        let distance = if rounding > (objective - bound).abs() { rounding } else { (objective - bound).abs() };
         let gap = if is_perfect { 0.0 } else { ratio(distance, objective.max(floor)) };
+        let objective = objective * y_unit * dual_unit;
         let sound = residual_norm.is_finite() && gap.is_finite();
         let or_infinite = |figure: f64| if sound { figure } else { f64::INFINITY };
         Certificate { objective, residual_norm, gap: or_infinite(gap), infeasibility: or_infinite(infeasibility) }
@@ -98,38 +111,41 @@ impl<'a> Checker<'a> {
             Fit::Squared(_) | Fit::Absolute(_) => return false,
         };
         margin.is_finite() && margin > 0.5 * self.tol && {
-            let pulls = penalty.pulls(&operator.adjoint(ray));
-            let entries = pulls.iter().zip(self.reaches(ray)).zip(penalty.weights());
-            entries.into_iter().all(|((&pull, reach), weight)| weight.is_infinite() || pull <= RAY_CORRELATION * reach)
+            // A ray on small rows also picks up rounding errors from the large ones.
+            let noise = probe::term_sizes(operator, &vec![ROUNDING * norm(ray); ray.len()]);
+            let allowed = self
+                .reaches(ray)
+                .zip(noise.iter().step_by(penalty.width()))
+                .map(|(reach, noise)| noise.max(RAY_CORRELATION * reach));
+            let mut entries = penalty.pulls(&operator.adjoint(ray)).into_iter().zip(allowed).zip(penalty.weights());
+            entries.all(|((pull, allowed), weight)| weight.is_infinite() || pull <= allowed)
         }
     }
 
-    /// Scales `dual` to be feasible and returns its bound, or `None` if no scale will do.
-    fn lower_bound(&self, dual: &mut [f64]) -> Option<f64> {
-        let Problem { operator, y, penalty, fit } = self.problem;
-        let correlation = operator.adjoint(dual);
-        let level = fit.level() * penalty.unit();
+    /// Scales `dual` to be feasible, or returns `false` if no scale will do.
+    fn make_feasible(&self, dual: &mut [f64]) -> bool {
+        let Problem { operator, penalty, fit, .. } = self.problem;
+        // A dual of unit size keeps the product in range.
+        let size = Some(norm(dual)).filter(|size| size.is_normal()).unwrap_or(1.0);
+        let direction = &scaled(dual, size.recip());
+        let correlation = operator.adjoint(direction);
+        let level = fit.level() * (penalty.unit() / size);
         if !norm(&correlation).is_finite() {
-            return None;
+            return false;
         }
         let mut excess = if level > 0.0 && penalty.smallest_weight() >= DELICATE_WEIGHT {
             penalty.gauge(&correlation) / level
         } else {
-            self.excess_beyond_rounding(&correlation, dual, level)?
+            self.excess_beyond_rounding(&correlation, direction, level)
         };
-        excess = excess.max(self.excess_with_rounding(&correlation, dual, level) - TRUSTED_ROUNDING * self.tol);
+        excess = excess.max(self.excess_with_rounding(&correlation, direction, level) - TRUSTED_ROUNDING * self.tol);
         if let Fit::Absolute(_) = fit {
             excess = excess.max(max_abs(dual));
         }
         if excess > 1.0 {
             dual.iter_mut().for_each(|v| *v /= excess);
         }
-        let support = match fit {
-            Fit::Within(sigma) => sigma * norm(dual),
-            Fit::Squared(_) => 0.5 * dot(dual, dual),
-            Fit::Exact | Fit::Absolute(_) => 0.0,
-        };
-        Some(dot(dual, y) - support).filter(|bound| bound.is_finite())
+        excess.is_finite()
     }
 
     /// The largest ratio of pull to bound if each pull is raised by its own rounding error, or 0 if that cannot matter.
@@ -147,8 +163,8 @@ impl<'a> Checker<'a> {
         max_pairs(&penalty.pulls(&raised), penalty.weights(), relative) / level
     }
 
-    /// The largest ratio of pull to bound when some bounds are tiny or zero, or `None` if a free entry is pulled.
-    fn excess_beyond_rounding(&self, correlation: &[f64], dual: &[f64], level: f64) -> Option<f64> {
+    /// The largest ratio of pull to bound when some bounds are tiny or zero, infinite if a free entry is pulled.
+    fn excess_beyond_rounding(&self, correlation: &[f64], dual: &[f64], level: f64) -> f64 {
         let penalty = self.problem.penalty;
         let has_bounds = level > 0.0 && penalty.weights().iter().any(|weight| weight.is_normal());
         let slack = if has_bounds { self.tol * level } else { f64::INFINITY };
@@ -158,11 +174,11 @@ impl<'a> Checker<'a> {
         {
             if weight.is_finite() && level * weight > 0.0 {
                 excess = excess.max((pull - (ROUNDING * reach).min(1e-4 * slack)) / (level * weight));
-            } else if weight.is_finite() && pull > (0.1 * self.tol * reach).min(slack).max(ROUNDING * reach) {
-                return None;
+            } else if weight.is_finite() && pull > (1e-4 * self.tol * reach).min(slack).max(ROUNDING * reach) {
+                return f64::INFINITY;
             }
         }
-        Some(excess)
+        excess
     }
 
     /// For each entry, the largest pull that a dual of this size could exert: ‖column‖ · ‖dual‖.

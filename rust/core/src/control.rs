@@ -10,8 +10,8 @@ use crate::memory;
 /// How long a waiting thread sleeps between looks at the clock and the observer.
 pub const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
-/// Work (see [`crate::operator::Operator::cost`]) up to which a call that cannot poll is over in a fraction of a second.
-const BRIEF_WORK: f64 = 2e9;
+/// The work (see [`crate::operator::Operator::cost`]) between two looks at the clock: about a tenth of a second.
+pub const WORK_PER_POLL: f64 = 2e9;
 
 /// The limit that ended a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -98,7 +98,7 @@ impl<'a> Control<'a> {
 
     /// Runs a library call that cannot poll. A long one goes to its own thread, which a stop leaves to finish alone.
     pub fn run_stoppably<T: Send + 'static>(&self, work: f64, job: impl FnOnce() -> T + Send + 'static) -> Flow<T> {
-        if work <= BRIEF_WORK {
+        if work <= WORK_PER_POLL {
             return Ok(job());
         }
         // The job is shared so that it can still run here when no thread can be had.

@@ -46,7 +46,6 @@ impl<'a> Judge<'a> {
         let rank = |Candidate { certificate: c, .. }: &Candidate| {
             (c.infeasibility.max(self.checker.tol), c.gap.min(1.0), c.objective)
         };
-        dbgl!("offer {:?} {:?}", candidate.method, candidate.certificate);
         if self.checker.proves(&candidate.certificate) {
             self.verdict.set(Some(Status::Optimal));
         }

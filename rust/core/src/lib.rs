@@ -6,12 +6,6 @@
 //! Every vector is a slice of `f64`. Complex data interleave real and imaginary parts, which makes a complex matrix
 //! a real operator of twice the size; only the [`Penalty`] knows that coordinates come in pairs.
 
-macro_rules! dbgl { ($($t:tt)*) => { if *crate::DEBUG { eprintln!("{:9.3} {}", crate::T0.elapsed().as_secs_f64()*1e3, format!($($t)*)); } } } // TUNE
-static DEBUG: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var("DBG").is_ok()); // TUNE
-static T0: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now); // TUNE
-fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().map_or(default, |v| v.parse().unwrap())
-} // TUNE
 mod admm;
 mod attempt;
 mod batch;

@@ -17,7 +17,7 @@ pub struct Path {
 }
 
 impl Path {
-    /// Whether `level` is the last knot again.
+    /// Whether the last knot is at `level`, which must not be above it.
     pub(crate) fn ends_at(&self, level: f64) -> bool {
         self.knots.last().is_some_and(|&last| level >= last * (1.0 - SAME_KNOT))
     }

@@ -30,7 +30,8 @@ impl Penalty {
     pub fn new(mut weights: Vec<f64>, domain: Domain) -> Self {
         let largest = max_pairs(&weights, &weights, |w, _| if w < f64::INFINITY { w } else { 0.0 });
         let unit = if largest > 0.0 { largest } else { 1.0 };
-        weights.iter_mut().for_each(|weight| *weight /= unit);
+        // The absolute value turns −0 into 0.
+        weights.iter_mut().for_each(|weight| *weight = weight.abs() / unit);
         let smallest = max_pairs(&weights, &weights, |w, _| 1.0 / w).recip();
         Self { domain, unit, smallest, excludes: weights.contains(&f64::INFINITY), weights }
     }
@@ -83,6 +84,16 @@ impl Penalty {
     /// Whether an entry can pass through zero without a kink or a bound.
     pub(crate) fn is_unrestricted(&self, entry: usize) -> bool {
         self.weights[entry] == 0.0 && self.domain != Domain::Nonnegative
+    }
+
+    pub(crate) fn unrestricted_coordinates(&self) -> Vec<usize> {
+        let candidates = 0..if self.smallest == 0.0 { self.weights.len() } else { 0 };
+        candidates.filter(|&entry| self.is_unrestricted(entry)).flat_map(|entry| self.coordinates(entry)).collect()
+    }
+
+    /// w ∘ signs on the given real entries.
+    pub(crate) fn signed_weights(&self, entries: &[usize], signs: &[f64]) -> Vec<f64> {
+        entries.iter().zip(signs).map(|(&entry, sign)| sign * self.weights[entry]).collect()
     }
 
     /// The real penalty with weight 1 on the coordinates whose weight passes `keep`, and the rest excluded.
@@ -140,7 +151,17 @@ impl Penalty {
     /// Up to `limit` entries whose pull exceeds `level` times their weight, by falling ratio of the two.
     pub(crate) fn strongest(&self, correlation: &[f64], level: f64, limit: usize) -> Vec<usize> {
         let mut found: Vec<(f64, usize)> = self.with_pulls(correlation, |c, mirror| {
-            let entries = positions(c, &self.weights, usize::MAX, move |c, w| larger(c, mirror * c) > level * w);
+            let above =
+                |level: f64| positions(c, &self.weights, usize::MAX, move |c, w| larger(c, mirror * c) > level * w);
+            // A low level lets most entries pass, and a few more scans cost less than selecting among them all.
+            let few =
+                positions(c, &self.weights, limit.saturating_mul(4), move |c, w| larger(c, mirror * c) > level * w);
+            let entries = few.or_else(|| {
+                let top = self.gauge(correlation);
+                let mut levels =
+                    [0.6, 0.4, 0.25, 0.12].into_iter().map(|share| share * top).take_while(|&high| high > level);
+                levels.find_map(|high| above(high).filter(|entries| entries.len() >= limit)).or_else(|| above(level))
+            });
             entries.into_iter().flatten().map(|j| (c[j].abs() / self.weights[j].max(1e-100), j)).collect()
         });
         let falling = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));

@@ -12,7 +12,6 @@ use crate::precondition::Treatment;
 use crate::problem::{Fit, Problem};
 use crate::run::Run;
 use crate::solution::Method;
-use crate::tune;
 use crate::{admm, homotopy, interior_point, simplex};
 
 const UNLIMITED: f64 = f64::INFINITY;
@@ -20,9 +19,14 @@ const UNLIMITED: f64 = f64::INFINITY;
 const INTERIOR_ITERATIONS: f64 = 16.0;
 const STEPS_PER_ROW: f64 = 1.7;
 /// The share of the fallback's work that the cheap method may use first.
-const HEAD_START: f64 = 0.4;
-/// Below this work for the fallback, no other method can save anything.
+const HEAD_START: f64 = 0.25;
+/// The leap may use this share of the work of the whole path, and no more than this many products.
+const LEAP_SHARE: f64 = 0.1;
+const LEAP_PRODUCTS: f64 = 300.0;
+/// Below this work for the whole path, a leap saves nothing,
 const TRIVIAL: f64 = 3e6;
+/// and below this work for the fallback, neither does ADMM.
+const SMALL: f64 = 1e9;
 /// Above this work for the fallback, about a minute, an operator without explicit entries is left to ADMM.
 const OUT_OF_REACH: f64 = 1e12;
 /// The work up to which an operator without factors is made explicit and orthogonal: at once, and as a last resort.
@@ -84,7 +88,7 @@ fn auto(attempts: &Attempts) -> Flow {
 
     let has_projection = matches!(structure, Structure::Kronecker(_) | Structure::Implicit);
     if path > TRIVIAL {
-        let budget = (0.2 * path).min(tune("LEAP", 300.0) * operator.cost());
+        let budget = (LEAP_SHARE * path).min(LEAP_PRODUCTS * operator.cost());
         attempts.run(Homotopy, first_form(attempts, Homotopy), Care::Quick, |run| homotopy::leap(run, budget))?;
     }
     if attempts.is_settled() {
@@ -95,7 +99,7 @@ fn auto(attempts: &Attempts) -> Flow {
     if has_projection && fallback > OUT_OF_REACH {
         return exhaust(attempts, Admm);
     }
-    if has_projection && fallback > TRIVIAL && (fit == Fit::Exact || has_full_rank(attempts)?) {
+    if has_projection && fallback > SMALL && (fit == Fit::Exact || has_full_rank(attempts)?) {
         quick(attempts, Admm, HEAD_START * fallback)?;
     } else if interior < path {
         quick(attempts, Homotopy, HEAD_START * interior)?;
@@ -128,7 +132,7 @@ fn path_cost(attempts: &Attempts) -> f64 {
         + 10.0 * operator.columns() as f64
         + 2.0 * Selection::product_cost(operator, rank)
         + 8.0 * (rank as f64).powi(2)
-        + 3e4;
+        + 1e5;
     STEPS_PER_ROW * rank as f64 * step
 }
 

@@ -55,25 +55,38 @@ impl<'a> Solver<'a> {
             return Err(Error::Invalid("A and y are complex, expected real data: a complex path has no knots".into()));
         }
         let method = if let Fit::Absolute(_) = self.fit { Method::Simplex } else { Method::Homotopy };
-        let mut path = Path::default();
-        let solution = self.with_attempts(self.threads(), y, observer, |attempts| {
+        let (mut path, mut ending) = (Path::default(), Status::Trouble);
+        let mut solution = self.with_attempts(self.threads(), y, observer, |attempts| {
             [Care::Quick, Care::Careful].into_iter().try_for_each(|care| {
                 attempts.framed(plan::first_form(attempts, method), care, |frame, run| {
-                    path = Path::default();
+                    let mut walked = Path::default();
                     let outcome = if method == Method::Simplex {
-                        simplex::trace(run, &mut path)
+                        simplex::trace(run, &mut walked)
                     } else {
-                        homotopy::trace(run, &mut path)
+                        homotopy::trace(run, &mut walked)
                     };
-                    path.knots.iter_mut().for_each(|knot| *knot = frame.level(*knot));
-                    path.values.iter_mut().for_each(|value| *value *= frame.signal_unit());
+                    let arrived = outcome.is_ok() && walked.ends_at(run.problem.fit.level());
+                    ending = match outcome {
+                        Err(Stop::Limit(limit)) => Status::Stopped(limit),
+                        _ if arrived => Status::Optimal,
+                        _ => Status::Trouble,
+                    };
+                    walked.knots.iter_mut().for_each(|knot| *knot = frame.level(*knot));
+                    walked.values.iter_mut().for_each(|value| *value *= frame.signal_unit());
+                    if let Some(last) = walked.knots.last_mut().filter(|_| arrived) {
+                        // The goal has been through a change of units and back.
+                        *last = self.fit.level();
+                    }
+                    if arrived || path.knots.is_empty() {
+                        path = walked;
+                    }
                     outcome
                 })
             })
         })?;
-        if let (Status::Optimal, Some(last)) = (solution.status, path.knots.last_mut()) {
-            // The goal has been through a change of units and back.
-            *last = self.fit.level();
+        // A point short of the end may be optimal for the goal too, but the path does not reach it.
+        if solution.status == Status::Optimal {
+            solution.status = ending;
         }
         Ok((path, solution))
     }
@@ -104,7 +117,7 @@ impl<'a> Solver<'a> {
         memory::prepare_thread()?;
         memory::ensure(WORKING_VECTORS * (operator.rows() + operator.columns()) as f64, "the solver's working space")?;
         parallel::with_threads(threads, || {
-            let (row_scale, prepared) = match self.forms.row_scale(self.fit, &control) {
+            let (row_scale, prepared) = match self.forms.unit_row_scale(&control) {
                 Ok(scale) => (scale, Ok(())),
                 Err(stop) => (vec![1.0; y.len()], Err(stop)),
             };

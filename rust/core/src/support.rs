@@ -71,6 +71,14 @@ impl<'a> Support<'a> {
         vector::scatter(self.columns.operator().columns(), self.indices(), values)
     }
 
+    /// To be called before `clone`.
+    pub fn ensure_room_for_copy(&self) -> Flow {
+        Ok(memory::ensure(
+            (self.len() * (3 * self.len() + 2 * self.rows())) as f64,
+            "a copy of the support's factorisation",
+        )?)
+    }
+
     fn rows(&self) -> usize {
         self.columns.operator().rows()
     }

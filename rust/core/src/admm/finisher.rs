@@ -44,7 +44,9 @@ impl<'a> Finisher<'a> {
             self.next_polish = (POLISH_SPACING * iteration as f64) as usize + FIRST_POLISH;
             self.polish(splitting, (POLISH_CREDIT + iteration as f64) * self.iteration_cost + 1e6)?;
         }
-        if converged.is_some_and(|x| !self.run.offer(x, &splitting.dual)) {
+        if let Some(x) = converged
+            && !polish::offer_iterate(&self.run, x, &splitting.dual, iteration as f64 * self.iteration_cost)?
+        {
             self.threshold *= 0.5;
         }
         Ok(self.run.is_settled())
@@ -77,17 +79,10 @@ impl<'a> Finisher<'a> {
         let (operator, penalty, x) = (run.problem.operator, run.problem.penalty, &splitting.x);
         let nonzeros = vector::nonzeros(x).len();
         let cost = Support::cost(operator, nonzeros);
-        dbgl!(
-            "polish it={} nnz={nonzeros} tau={:.1e} misfit={:.1e} gauge={:.4}",
-            run.control.iterations(),
-            splitting.step_size,
-            distance(run.problem.y, &splitting.fitted),
-            penalty.gauge(&splitting.correlation)
-        );
         if cost > 0.5 * budget {
             return Ok(());
         }
-        self.spent += (4.0 * cost).min(budget);
+        self.spent += (6.0 * cost + POLISH_CREDIT * self.iteration_cost).min(budget);
         let is_complex = penalty.domain() == Domain::Complex;
         if run.problem.fit != Fit::Exact && !is_complex {
             let support = polish::support_of(run, x, usize::MAX)?;

@@ -13,8 +13,8 @@ use splitting::Splitting;
 
 use crate::control::Limit;
 use crate::error::{Flow, Stop};
-use crate::feasibility;
 use crate::run::Run;
+use crate::{feasibility, polish};
 
 /// Without an iteration limit of the caller's, a run stops after this much work, within these bounds on its iterations.
 const DEFAULT_WORK: f64 = 3e11;
@@ -32,7 +32,9 @@ pub fn solve(run: &Run, budget: f64) -> Flow {
             // If the time runs out meanwhile, the point is offered as it is.
             feasibility::restore(run, &mut x, RESTORING_STEPS).ok();
         }
-        run.offer(x, &splitting.dual);
+        if polish::offer_iterate(run, x.clone(), &splitting.dual, DEFAULT_WORK).is_err() {
+            run.offer(x, &splitting.dual);
+        }
     }
     outcome
 }

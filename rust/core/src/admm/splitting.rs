@@ -19,8 +19,9 @@ use crate::run::Run;
 
 /// The work of the passes over the signal in one iteration, for each entry.
 const PASS_COST: f64 = 40.0;
-/// The first threshold, in units of the largest entry of the back-projection.
-const FIRST_THRESHOLD: f64 = 1.0;
+/// The first threshold is the peak of the back-projection. A peak of more than this many times the mean marks a
+/// compressible signal, whose many small entries decide the speed and want a far lower threshold.
+const SPARSE_PEAK: f64 = 14.0;
 /// A dual of this norm is a ray: the problem is infeasible, or too ill-conditioned for a first-order method.
 const DIVERGED: f64 = 1e13;
 
@@ -51,7 +52,8 @@ impl<'a> Splitting<'a> {
         let (signal, image) = (vec![0.0; operator.columns()], vec![0.0; operator.rows()]);
         let correlation = operator.adjoint(run.problem.y);
         let gain = dot(&correlation, &correlation) / sum_pairs(run.problem.y, &metric.diagonal, |y, m| (y * m).powi(2));
-        let step_size = crate::tune("FT", FIRST_THRESHOLD) * gain * max_abs(&correlation) / run.problem.fit.level();
+        let (peak, mean) = (max_abs(&correlation), vector::sum_abs(&correlation) / correlation.len() as f64);
+        let step_size = gain * peak * (SPARSE_PEAK * mean / peak).powi(2).min(1.0) / run.problem.fit.level();
         let step_size = if step_size > 0.0 { step_size.min(1e3) } else { 1.0 };
         let (x, fitted, dual) = (signal.clone(), image.clone(), image.clone());
         Ok(Self { run: *run, metric, step_size, state: State { signal, image }, x, fitted, dual, correlation })

@@ -16,10 +16,14 @@ use crate::pricing::{CycleGuard, LEVEL_FLOOR, REFRESH_RATIO, RatioTest};
 use crate::problem::Fit;
 use crate::run::Run;
 
+/// The work of a step on the smallest problem.
+const STEP_OVERHEAD: f64 = 1e5;
 /// Steps between two recomputations of the correlations.
 const REFRESH_INTERVAL: usize = 100;
 /// Columns of a working set beyond the support, at least.
 const SPARE_COLUMNS: usize = 128;
+/// A knot below this share of the norm of the residual comes from rounding errors in the correlations.
+const SPURIOUS_KNOT: f64 = 1e-13;
 /// The relative excess of a pull that shows a column to be missing from the working set.
 const MISSED_PULL: f64 = 1e-10;
 
@@ -82,11 +86,13 @@ impl<'a, 'p> Follower<'a, 'p> {
             let spare = SPARE_COLUMNS.max(point.support.len()).max(operator.columns() / 100);
             if self.path.is_some() || !Candidates::subset_pays(operator, point.support.len() + spare + missed.len()) {
                 let end = self.walk(point, &mut Candidates::all(run, self.penalty, correlation), usize::MAX)?;
-                return finish(point, &end).map(|()| end);
+                finish(point, &end)?;
+                return self.record(point).map(|()| end);
             }
             let likely = self.penalty.strongest(&correlation, 0.0, point.support.len() + spare);
             let indices = [point.support.indices(), &likely, &missed].concat();
             self.budget -= operator.cost() + indices.len() as f64 * operator.column_cost();
+            point.support.ensure_room_for_copy()?;
             let checkpoint = point.clone();
             let mut candidates = Candidates::chosen(run, self.penalty, &correlation, indices)?;
             let end = self.walk(point, &mut candidates, spare / 4)?;
@@ -144,22 +150,19 @@ impl<'a, 'p> Follower<'a, 'p> {
             run.step(|| point.iterate(run))?;
             let size = point.support.len();
             self.steps_left -= 1;
-            self.budget -= candidates.cost()
+            self.budget -= STEP_OVERHEAD
+                + candidates.cost()
                 + 3.0 * Selection::product_cost(run.problem.operator, size)
                 + 10.0 * (size * size) as f64;
 
             let (direction, velocity) = point.support.least_norm(&point.signed_weights(self.penalty));
             let (step, event) = self.next_event(point, candidates, &direction, &velocity, fresh_level);
-            if run.control.iterations() % 200 == 0 {
-                dbgl!("hom size={size} level={:.2e} res={:.3e} step={step:.1e}", point.level, norm(&point.residual));
-            }
             point.advance(step, &direction, &velocity);
             candidates.prices.advance(step);
             self.guard.record(step > 1e-12 * point.level);
             match event {
                 Event::Goal => {
                     point.level = point.level.max(self.goal.level);
-                    self.record(point)?;
                     return Ok(End::Arrived { direction, last_knot_dual });
                 }
                 Event::Enter { index, sign } => {
@@ -186,6 +189,8 @@ impl<'a, 'p> Follower<'a, 'p> {
             }
             if event != Event::Refresh {
                 last_knot_dual = scaled(&point.residual, point.level.recip());
+            }
+            if event != Event::Refresh && point.level > SPURIOUS_KNOT * norm(&point.residual) {
                 self.record(point)?;
             }
             age += 1;

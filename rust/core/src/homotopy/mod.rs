@@ -82,13 +82,13 @@ fn finish<'a>(run: &Run<'a>, point: &mut Point<'a>, end: &End) -> Flow {
         point.offer(run);
         return Ok(());
     }
-    let mut point = point.clone();
     point.settle_at_zero(run);
     let x = point.support.spread(&point.x);
     if run.problem.fit.radius().is_none() {
         run.offer(x, &point.residual);
     } else if !(norm(&point.residual) > run.noise && run.offer_ray(x.clone(), &point.residual)) {
-        let mut vertex = Vertex::from_fit(run, point.support, point.x)?;
+        point.support.ensure_room_for_copy()?;
+        let mut vertex = Vertex::from_fit(run, point.support.clone(), point.x.clone())?;
         let _ = vertex.offer(run, direction)
             || vertex.prove(run, direction, f64::INFINITY)?
             || run.offer(x, last_knot_dual);

@@ -32,7 +32,7 @@ impl<'a> Point<'a> {
 
     /// w_S ∘ signs.
     pub fn signed_weights(&self, penalty: &Penalty) -> Vec<f64> {
-        self.support.indices().iter().zip(&self.signs).map(|(&j, sign)| sign * penalty.weights()[j]).collect()
+        penalty.signed_weights(self.support.indices(), &self.signs)
     }
 
     /// Lowers the level by `step`, along a piece on which r falls at the rate `direction` and x rises at `velocity`.

@@ -37,7 +37,6 @@ pub fn project(run: &Run, newton: &Newton, basic: &[f64]) -> Flow<bool> {
         norm,
         |residual| weighted(&operator.adjoint(&newton.normal.solve(residual))),
     )?;
-    dbgl!("  face {} {primal_error:.1e}", basic.iter().sum::<f64>());
     // Entries too tiny to tell from zero are waited for, but not far beyond the tolerance.
     let wanted_error = if newton.error() <= 0.01 * run.tol { run.tol } else { (100.0 * run.noise).min(0.1 * run.tol) };
     if primal_error > wanted_error {

@@ -11,6 +11,7 @@ use program::{Point, Program};
 
 use crate::error::Flow;
 use crate::linalg::vector::{nonzeros, norm};
+use crate::memory;
 use crate::operator::normal::NormalMatrix;
 use crate::operator::with_slack::WithSlack;
 use crate::polish::{self, Vertex};
@@ -26,11 +27,20 @@ const FACE_ERROR: f64 = 1e-4;
 const FINAL_ERROR: f64 = 1e-14;
 /// The share of an iteration's work that a polish on the way may take.
 const POLISH_SHARE: f64 = 0.15;
+/// Fewer conjugate-gradient steps than this solve not even the first systems.
+const USEFUL_STEPS: usize = 50;
+/// Vectors of the length of x and of y that an iteration holds at once.
+const WORKING_VECTORS: f64 = 48.0;
 /// A dual of this norm may be a ray.
 const RAY_NORM: f64 = 1e11;
 
 pub fn solve(run: &Run) -> Flow {
     let mut normal = NormalMatrix::new(run.problem.operator, run.control)?;
+    let operator = run.problem.operator;
+    memory::ensure(
+        WORKING_VECTORS * (operator.rows() + operator.columns()) as f64,
+        "the interior-point method's vectors",
+    )?;
     let with_slack = WithSlack(run.problem.operator);
     let program = Program::new(run, &with_slack);
     let mut point = Point::start(run, &program, &mut normal)?;
@@ -45,15 +55,16 @@ fn iterate(run: &Run, program: &Program, normal: &mut NormalMatrix, point: &mut 
     let cost = NormalMatrix::cost(run.problem.operator, run.control)?;
     let (mut least_error, mut idle) = (f64::INFINITY, 0);
     let mut best_face = None;
+    // With orthogonal rows, the first normal matrices are so well conditioned that conjugate gradients beat factoring.
+    let affordable_steps = (cost / (4.0 * run.problem.operator.cost())) as usize;
+    let mut steps =
+        Some(affordable_steps).filter(|&steps| steps >= USEFUL_STEPS && run.spectrum().is_some() && !run.careful);
     for iteration in 1..=MAX_ITERATIONS {
         run.step(|| (program.signal(point), point.dual.clone()))?;
-        dbgl!("  start");
-        let Some(newton) = Newton::new(program, point, normal, run.control)? else { break };
-        dbgl!("  factored");
+        let Some(newton) = Newton::new(program, point, normal, steps, run.control)? else { break };
         let predictor = newton.predictor();
         let error = newton.error();
-        dbgl!("ipm error={error:.1e}");
-        if error <= FACE_ERROR {
+        if error <= FACE_ERROR && steps.is_none() {
             let basic = predictor.basic_entries(program, point);
             if face::project(run, &newton, &basic)? {
                 return Ok(());
@@ -68,7 +79,8 @@ fn iterate(run: &Run, program: &Program, normal: &mut NormalMatrix, point: &mut 
             break;
         }
         let direction = newton.corrector(&predictor, cost);
-        dbgl!("  corrected {:?}", direction.step_lengths(point));
+        // Each iteration needs about half as many steps again as the one before.
+        steps = steps.filter(|steps| newton.steps_left() > Some(steps / 3) && error > FACE_ERROR);
         point.advance(&direction);
 
         if run.problem.fit == Fit::Exact {

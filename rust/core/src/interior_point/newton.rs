@@ -2,6 +2,8 @@
 //!
 //! An unrestricted entry gets the D of a part of its size, which is a proximal term that fades with the gap.
 
+use std::cell::Cell;
+
 use super::program::{Point, Program};
 use crate::control::Control;
 use crate::error::Flow;
@@ -11,6 +13,8 @@ use crate::operator::normal::NormalMatrix;
 /// The share of the way to the boundary that a step takes.
 const TO_BOUNDARY: f64 = 0.995;
 const MAX_REFINEMENTS: usize = 12;
+/// A factored solve is usually far better than it has to be, so one without a factor must aim this much lower.
+const UNFACTORED_ACCURACY: f64 = 0.1;
 /// Gondzio's centrality correctors (1996): the longer step that each aims at, the band around the target to which it
 /// brings the products ξ z, and the gain for which it is kept.
 const AIM: f64 = 0.25;
@@ -63,14 +67,18 @@ pub struct Newton<'a> {
     whole_residual: Vec<f64>,
     /// ξᵀz.
     gap: f64,
+    /// If the factorisation was skipped: the conjugate-gradient steps that the solves may still take.
+    steps_left: Option<Cell<usize>>,
 }
 
 impl<'a> Newton<'a> {
-    /// Factors the system at `point`, or returns `None` if it is not finite.
+    /// Factors the system at `point`, or returns `None` if it is not finite. Given a number of `steps`, it leaves the
+    /// system to that many steps of plain conjugate gradients instead.
     pub fn new<'n: 'a>(
         program: &'a Program,
         point: &'a Point,
         normal: &'a mut NormalMatrix<'n>,
+        steps: Option<usize>,
         control: &Control,
     ) -> Flow<Option<Self>> {
         let gap = dot(&point.parts, &point.slacks);
@@ -80,7 +88,7 @@ impl<'a> Newton<'a> {
         let whole_weights = map_pairs(&point.whole, &whole_norms, |x, norm| (x * x + norm.powi(-2)) / mean_product);
         let weights =
             program.collect(point.parts.iter().zip(&point.slacks).map(|(part, slack)| part / slack), &whole_weights);
-        if !normal.factor(&weights, control)? {
+        if steps.is_none() && !normal.factor(&weights, control)? {
             return Ok(None);
         }
         let correlation = program.operator.adjoint(&point.dual);
@@ -93,6 +101,7 @@ impl<'a> Newton<'a> {
             normal,
             weights,
             gap,
+            steps_left: steps.map(Cell::new),
         }))
     }
 
@@ -110,6 +119,11 @@ impl<'a> Newton<'a> {
         norm(&self.primal_residual).max(parts.max(whole).max(gap).min(1e6 * objective.max(self.gap)))
     }
 
+    /// The steps that are left, if the factorisation was skipped.
+    pub fn steps_left(&self) -> Option<usize> {
+        self.steps_left.as_ref().map(Cell::get)
+    }
+
     /// The affine-scaling direction, which aims straight at ξ z = 0.
     pub fn predictor(&self) -> Direction {
         self.direction(&map_pairs(&self.point.parts, &self.point.slacks, |part, slack| -part * slack), false)
@@ -125,7 +139,8 @@ impl<'a> Newton<'a> {
         let mut direction = self.direction(&change, true);
 
         let solve_cost = 3.0 * operator.cost() + self.normal.solve_cost() + 300.0 * point.parts.len() as f64;
-        for _ in 0..((factor_cost / solve_cost / SOLVES_PER_CORRECTOR) as usize).min(MAX_CORRECTORS) {
+        let correctors = if self.steps_left.is_some() { 0.0 } else { factor_cost / solve_cost / SOLVES_PER_CORRECTOR };
+        for _ in 0..(correctors as usize).min(MAX_CORRECTORS) {
             let (primal, dual) = direction.step_lengths(point);
             if primal.min(dual) > 1.0 - 0.5 * AIM {
                 break;
@@ -164,19 +179,25 @@ impl<'a> Newton<'a> {
         // The step need only keep the primal residual small beside itself and beside the gap.
         let accuracy =
             (0.01 * norm(&self.primal_residual)).max(1e-3 * self.gap / norm(&point.dual).max(1.0)).max(1e-16);
-        let (dual, correlation) = self.solve(&rhs, if refine { accuracy } else { f64::INFINITY });
+        let accuracy = match (refine, &self.steps_left) {
+            (_, Some(_)) => UNFACTORED_ACCURACY * accuracy,
+            (true, None) => accuracy,
+            (false, None) => f64::INFINITY,
+        };
+        let (dual, correlation) = self.solve(&rhs, accuracy);
 
         let slacks = difference(&self.dual_residual, &program.distribute(&correlation));
         let pull = map_pairs(&self.whole_residual, &gather(&correlation, &program.unrestricted), |old, new| old + new);
         Direction { parts: part_change(&slacks), whole: whole_change(&pull), dual, slacks }
     }
 
-    /// Solves A D Aᵀ v = b by conjugate gradients, with the regularised factor as preconditioner. Returns v and Aᵀv.
+    /// Solves A D Aᵀ v = b by conjugate gradients, preconditioned by the factor if there is one. Returns v and Aᵀv.
     fn solve(&self, b: &[f64], accuracy: f64) -> (Vec<f64>, Vec<f64>) {
         let operator = self.program.operator;
         let image =
             |correlation: &[f64]| operator.forward(&map_pairs(correlation, &self.weights, |c, weight| c * weight));
-        let mut v = self.normal.solve(b);
+        let precondition = |r: &[f64]| if self.steps_left.is_some() { r.to_vec() } else { self.normal.solve(r) };
+        let mut v = if self.steps_left.is_some() { vec![0.0; b.len()] } else { precondition(b) };
         let mut correlation = operator.adjoint(&v);
         if accuracy.is_infinite() {
             return (v, correlation);
@@ -184,12 +205,12 @@ impl<'a> Newton<'a> {
         let mut residual = difference(b, &image(&correlation));
         let mut best = (norm(&residual), v.clone(), correlation.clone());
         let (mut search, mut previous) = (vec![0.0; b.len()], f64::INFINITY);
-        for _ in 0..MAX_REFINEMENTS {
+        for _ in 0..self.steps_left().map_or(MAX_REFINEMENTS, |steps| steps * 2 / 3) {
             if best.0 <= accuracy {
                 break;
             }
-            dbgl!("    cg {:.1e} want {accuracy:.1e}", best.0);
-            let preconditioned = self.normal.solve(&residual);
+            self.steps_left.iter().for_each(|steps| steps.set(steps.get() - 1));
+            let preconditioned = precondition(&residual);
             let energy = dot(&residual, &preconditioned);
             vector::update(&mut search, &preconditioned, |search, z| z + energy / previous * search);
             let search_correlation = operator.adjoint(&search);

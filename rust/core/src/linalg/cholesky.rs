@@ -40,17 +40,8 @@ pub fn factor<T: Scalar>(mut matrix: MatMut<T>, floor: f64, control: &Control) -
         if !factor(corner.rb_mut(), floor, control)? {
             return Ok(false);
         }
-        if width == BLOCK {
-            dbgl!("   corner");
-        }
         divide_by_adjoint(panel.rb_mut(), corner.rb());
-        if width == BLOCK {
-            dbgl!("   trsm");
-        }
         add_gram(rest.rb_mut(), panel.rb(), -1.0, control)?;
-        if width == BLOCK {
-            dbgl!("   syrk");
-        }
         matrix = rest;
     }
     Ok(true)

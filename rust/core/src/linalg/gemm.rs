@@ -2,15 +2,12 @@
 
 use faer::linalg::matmul::matmul;
 use faer::traits::Conjugate;
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::Scalar;
-use crate::control::Control;
+use crate::control::{Control, WORK_PER_POLL};
 use crate::error::Flow;
 use crate::parallel;
-
-/// Work between two looks at the clock: about a tenth of a second.
-pub const WORK_PER_POLL: f64 = 2e9;
 
 /// out ← left · right.
 pub fn multiply<T: Scalar, R: Conjugate<Canonical = T>>(out: MatMut<T>, left: MatRef<T>, right: MatRef<R>) {
@@ -67,4 +64,20 @@ pub fn column_strips<T: Send>(width: usize, matrix: MatMut<'_, T>) -> impl Itera
 /// Column `j` of a matrix whose columns are contiguous.
 pub fn column<T>(matrix: MatMut<'_, T>, j: usize) -> &mut [T] {
     matrix.col_mut(j).try_as_col_major_mut().expect("columns are contiguous").as_slice_mut()
+}
+
+/// A copy of `view` with `map` applied to each entry, made in tiles so that transposing a large matrix stays in cache.
+pub fn copy_of<T: Scalar>(view: MatRef<T>, map: impl Fn(T) -> T) -> Mat<T> {
+    const TILE: usize = 64;
+    let mut copy = Mat::zeros(view.nrows(), view.ncols());
+    let height = if view.row_stride() == 1 { view.nrows().max(1) } else { TILE };
+    for (first, mut strip) in column_strips(TILE, copy.as_mut()) {
+        for top in (0..view.nrows()).step_by(height) {
+            let tile = view.submatrix(top, first, height.min(view.nrows() - top), strip.ncols());
+            for (j, source) in tile.col_iter().enumerate() {
+                column(strip.as_mut(), j)[top..].iter_mut().zip(source.iter()).for_each(|(to, &from)| *to = map(from));
+            }
+        }
+    }
+    copy
 }

@@ -10,7 +10,7 @@ use pulp::Simd;
 
 use super::simd::with_simd;
 use super::{Scalar, gemm};
-use crate::control::Control;
+use crate::control::{Control, WORK_PER_POLL};
 use crate::error::Flow;
 use crate::{memory, parallel};
 
@@ -36,7 +36,7 @@ pub fn add_gram<T: Scalar>(mut out: MatMut<T>, panel: MatRef<T>, scale: f64, con
         with_simd!(|simd| {
             let bands: Vec<_> = pack(simd, panel, &mut room).chunks_exact(panel.ncols()).collect();
             let work_per_column = (order * panel.ncols()) as f64;
-            let per_poll = ((2.0 * gemm::WORK_PER_POLL / work_per_column) as usize).next_multiple_of(STRIP);
+            let per_poll = ((2.0 * WORK_PER_POLL / work_per_column) as usize).next_multiple_of(STRIP);
             gemm::column_strips(per_poll, out.rb_mut()).try_for_each(|(offset, group)| {
                 let work = 0.5 * work_per_column * group.ncols() as f64;
                 parallel::for_each(work, gemm::column_strips(STRIP, group), |(first, strip)| {

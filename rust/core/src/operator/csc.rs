@@ -74,11 +74,19 @@ impl Csc {
         self.values.len()
     }
 
+    /// The rows of the entries of column `j`.
+    pub(super) fn pattern(&self, j: usize) -> &[u32] {
+        &self.row_indices[self.starts[j]..self.starts[j + 1]]
+    }
+
+    pub(super) fn values(&self, j: usize) -> &[f64] {
+        &self.values[self.starts[j]..self.starts[j + 1]]
+    }
+
     /// The (row, value) pairs of column `j`.
     #[inline]
     pub(super) fn column(&self, j: usize) -> impl DoubleEndedIterator<Item = (usize, f64)> + ExactSizeIterator {
-        let range = self.starts[j]..self.starts[j + 1];
-        self.row_indices[range.clone()].iter().zip(&self.values[range]).map(|(&i, &value)| (i as usize, value))
+        self.pattern(j).iter().zip(self.values(j)).map(|(&i, &value)| (i as usize, value))
     }
 
     /// The pairs of column `j` in row `first` and below, from the last up.

@@ -74,7 +74,6 @@ impl<'a> NormalMatrix<'a> {
                     control,
                 )?;
                 self.scale = (0..order).map(|i| unit_scale(i, values[i * order + i])).collect();
-                dbgl!("  gram");
                 let scale = &self.scale;
                 let blocks = values.chunks_mut(32 * order).enumerate();
                 parallel::for_each(8.0 * (order * order) as f64, blocks, |(block, values)| {
@@ -84,7 +83,6 @@ impl<'a> NormalMatrix<'a> {
                         column[j] = 1.0 + SHIFT;
                     }
                 });
-                dbgl!("  scaled");
                 cholesky::factor(MatMut::from_column_major_slice_mut(values, order, order), PIVOT_FLOOR, control)
             }
             Storage::Sparse { matrix, transpose, analysis, factor } => {

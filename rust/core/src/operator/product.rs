@@ -1,10 +1,16 @@
 //! The product V W of two sparse matrices, never multiplied out (the paper's section 4).
+//!
+//! Its weighted Gram matrix is V (W D Wᵀ) Vᵀ, the normal matrix of the paper's sparse LP with z eliminated. Columns of W
+//! with the same pattern, of which A ⊗ I has many, add up to one dense block of W D Wᵀ.
+
+use std::collections::HashMap;
+use std::sync::{Arc, OnceLock};
 
 use faer::MatMut;
 
 use super::csc::ENTRY_COST;
-use super::{Csc, Operator, Structure};
-use crate::control::Control;
+use super::{Csc, Operator, Structure, gram_by_products};
+use crate::control::{Control, WORK_PER_POLL};
 use crate::error::{Error, Flow};
 use crate::linalg::simd::{self, with_simd};
 use crate::linalg::{gemm, vector};
@@ -12,95 +18,80 @@ use crate::{memory, parallel};
 
 /// Columns of the Gram matrix computed together, so that each sparse entry feeds whole vector registers.
 const PANEL: usize = 32;
-/// Rows of V, or of W, handled between two looks at the clock.
-const GROUP: usize = 1024;
 
 pub struct Product {
     left: Csc,
-    right: Csc,
     left_transpose: Csc,
-    right_transpose: Csc,
-}
-
-/// A vector that remembers where it is nonzero, for sums of sparse columns.
-struct Accumulator {
-    values: Vec<f64>,
-    touched: Vec<usize>,
-}
-
-impl Accumulator {
-    fn new(len: usize) -> Self {
-        Self { values: vec![0.0; len], touched: Vec::new() }
-    }
-
-    #[inline]
-    fn add(&mut self, scale: f64, column: impl Iterator<Item = (usize, f64)>) {
-        for (i, value) in column {
-            if self.values[i] == 0.0 {
-                self.touched.push(i);
-            }
-            self.values[i] += scale * value;
-        }
-    }
-
-    /// Yields the nonzero entries and leaves zeros.
-    fn drain(&mut self) -> impl Iterator<Item = (usize, f64)> {
-        self.touched.drain(..).map(|i| (i, std::mem::take(&mut self.values[i]))).filter(|&(_, value)| value != 0.0)
-    }
+    right: Arc<Csc>,
+    /// The columns of W, grouped by their pattern.
+    groups: OnceLock<Vec<Vec<usize>>>,
 }
 
 impl Product {
     pub fn new(left: Csc, right: Csc) -> Result<Self, Error> {
         assert_eq!(left.columns(), right.rows());
-        Ok(Self { left_transpose: left.transposed()?, right_transpose: right.transposed()?, left, right })
+        Ok(Self { left_transpose: left.transposed()?, left, right: Arc::new(right), groups: OnceLock::new() })
     }
 
     pub(super) fn with_row_scale(&self, scale: &[f64]) -> Self {
-        let left = self.left.with_row_scale(scale);
-        let left_transpose = self.left_transpose.with_column_scale(scale);
-        Self { left, left_transpose, right: self.right.clone(), right_transpose: self.right_transpose.clone() }
+        let (left, left_transpose) = (self.left.with_row_scale(scale), self.left_transpose.with_column_scale(scale));
+        Self { left, left_transpose, right: Arc::clone(&self.right), groups: self.groups.clone() }
     }
 
-    /// The columns of W diag(weights) Wᵀ from the diagonal down, with the diagonal halved: H, where the whole is H + Hᵀ.
-    fn inner_half(&self, weights: &[f64], control: &Control) -> Flow<Vec<Vec<(usize, f64)>>> {
-        let order = self.right.rows();
-        let mut half = vec![Vec::new(); order];
-        let work_per_row = ENTRY_COST * self.right.gram_products() / order as f64;
-        for (group, columns) in half.chunks_mut(GROUP).enumerate() {
-            control.check()?;
-            let products = work_per_row / ENTRY_COST;
-            memory::ensure(2.0 * columns.len() as f64 * products.min(order as f64), "the matrix W D Wᵀ")?;
-            parallel::for_chunks(work_per_row * columns.len() as f64, columns, |first, columns| {
-                let mut sum = Accumulator::new(order);
-                for (column, i) in columns.iter_mut().zip(group * GROUP + first..) {
-                    for (j, value) in self.right_transpose.column(i) {
-                        sum.add(value * weights[j], self.right.column_from(j, i));
-                    }
-                    sum.values[i] *= 0.5;
-                    *column = sum.drain().collect();
-                }
-            });
-        }
-        Ok(half)
+    fn groups(&self) -> &[Vec<usize>] {
+        self.groups.get_or_init(|| {
+            let (mut places, mut groups) = (HashMap::new(), Vec::<Vec<usize>>::new());
+            for j in 0..self.columns() {
+                let place = *places.entry(self.right.pattern(j)).or_insert(groups.len());
+                groups.resize(groups.len().max(place + 1), Vec::new());
+                groups[place].push(j);
+            }
+            groups
+        })
     }
 
-    /// Writes columns `first..` of V (H + Hᵀ) Vᵀ into `out`, from the diagonal down.
-    fn gram_panel(&self, half: &[Vec<(usize, f64)>], first: usize, mut out: MatMut<f64>) {
-        let mut rows_of_left = vec![[0.0; PANEL]; half.len()];
-        for slot in 0..out.ncols() {
-            self.left_transpose.column(first + slot).for_each(|(z, value)| rows_of_left[z][slot] = value);
-        }
-        let mut inner = vec![[0.0; PANEL]; half.len()];
+    /// The number of values in all blocks, or `None` if they would dwarf W.
+    fn block_entries(&self) -> Option<f64> {
+        let entries = self.groups().iter().map(|group| (self.right.pattern(group[0]).len() as f64).powi(2)).sum();
+        (entries <= 16.0 * self.right.entries() as f64 + 1e6).then_some(entries)
+    }
 
+    /// The block of W diag(weights) Wᵀ that a group of columns adds on its pattern.
+    fn block(&self, group: &[usize], weights: &[f64]) -> Vec<f64> {
+        let order = self.right.pattern(group[0]).len();
+        let mut block = vec![0.0; order * order];
         with_simd!(|simd| {
-            let used: Vec<bool> = rows_of_left.iter().map(|row| *row != [0.0; PANEL]).collect();
-            for (z, column) in half.iter().enumerate() {
-                for &(other, value) in column {
-                    if used[z] {
-                        simd::axpy(simd, &mut inner[other], value, &rows_of_left[z]);
-                    }
-                    if used[other] {
-                        simd::axpy(simd, &mut inner[z], value, &rows_of_left[other]);
+            for &j in group {
+                let values = self.right.values(j);
+                for (line, value) in block.chunks_exact_mut(order.max(1)).zip(values) {
+                    simd::axpy(simd, line, weights[j] * value, values);
+                }
+            }
+        });
+        block
+    }
+
+    /// Writes columns `first..` of the Gram matrix into `out`, from the diagonal down.
+    fn gram_panel(&self, blocks: &[Vec<f64>], first: usize, mut out: MatMut<f64>) {
+        // The panel of Vᵀ, by its rows that are not zero.
+        let (mut places, mut used) = (vec![usize::MAX; self.right.rows()], Vec::new());
+        for slot in 0..out.ncols() {
+            for (z, value) in self.left_transpose.column(first + slot) {
+                if places[z] == usize::MAX {
+                    places[z] = used.len();
+                    used.push([0.0; PANEL]);
+                }
+                used[places[z]][slot] = value;
+            }
+        }
+        let mut inner = vec![[0.0; PANEL]; self.right.rows()];
+        with_simd!(|simd| {
+            for (group, block) in self.groups().iter().zip(blocks) {
+                let pattern = self.right.pattern(group[0]);
+                for (line, &z) in block.chunks_exact(pattern.len().max(1)).zip(pattern) {
+                    let Some(source) = used.get(places[z as usize]) else { continue };
+                    for (&value, &other) in line.iter().zip(pattern) {
+                        simd::axpy(simd, &mut inner[other as usize], value, source);
                     }
                 }
             }
@@ -153,36 +144,45 @@ impl Operator for Product {
     }
 
     fn row_norms(&self, control: &Control) -> Flow<Vec<f64>> {
-        let mut norms = vec![0.0; self.rows()];
-        let work_per_row =
-            self.left.cost() / self.rows() as f64 * self.right.entries() as f64 / self.right.rows() as f64;
-        for (group, norms) in norms.chunks_mut(GROUP).enumerate() {
+        let transpose = self.right.transposed()?;
+        let (mut row, mut nonzeros) = (vec![0.0; self.columns()], Vec::new());
+        let norm = |i: usize| {
             control.check()?;
-            parallel::for_chunks(work_per_row * norms.len() as f64, norms, |first, norms| {
-                let mut row = Accumulator::new(self.columns());
-                for (norm, i) in norms.iter_mut().zip(group * GROUP + first..) {
-                    self.left_transpose.column(i).for_each(|(z, value)| row.add(value, self.right_transpose.column(z)));
-                    *norm = vector::norm(&row.drain().map(|(_, value)| value).collect::<Vec<_>>());
-                }
-            });
-        }
-        Ok(norms)
+            let parts = self.left_transpose.pattern(i).iter().map(|&z| transpose.pattern(z as usize));
+            self.left_transpose.column(i).for_each(|(z, value)| transpose.add_column(z, value, &mut row));
+            if parts.clone().map(<[u32]>::len).sum::<usize>() > row.len() / 8 {
+                let norm = vector::norm(&row);
+                row.fill(0.0);
+                return Ok(norm);
+            }
+            nonzeros.clear();
+            nonzeros.extend(parts.flatten().map(|&j| std::mem::take(&mut row[j as usize])));
+            Ok(vector::norm(&nonzeros))
+        };
+        (0..self.rows()).map(norm).collect()
     }
 
-    /// V (W D Wᵀ) Vᵀ, which is the normal matrix of the paper's sparse LP with z eliminated.
     fn weighted_gram(&self, weights: &[f64], out: MatMut<f64>, control: &Control) -> Flow {
-        let half = self.inner_half(weights, control)?;
-        for (offset, group) in gemm::column_strips(GROUP, out) {
+        let Some(entries) = self.block_entries() else { return gram_by_products(self, weights, out, control) };
+        let threads = parallel::threads_for(self.gram_cost());
+        memory::ensure(entries + (2 * threads * PANEL * self.right.rows()) as f64, "the matrix W D Wᵀ")?;
+        let block = |group: &Vec<usize>| control.check().map(|()| self.block(group, weights));
+        let blocks: Vec<Vec<f64>> = self.groups().iter().map(block).collect::<Flow<_>>()?;
+        let panels_per_poll = (WORK_PER_POLL / (PANEL as f64 * self.cost())) as usize;
+        for (offset, group) in gemm::column_strips(PANEL * panels_per_poll.max(2 * threads), out) {
             control.check()?;
             let panels = gemm::column_strips(PANEL, group);
             parallel::for_each(self.gram_cost(), panels, |(first, panel)| {
-                self.gram_panel(&half, offset + first, panel)
+                self.gram_panel(&blocks, offset + first, panel)
             });
         }
         Ok(())
     }
 
     fn gram_cost(&self) -> f64 {
-        ENTRY_COST * self.right.gram_products() + 3.0 * (self.rows() * self.left.entries()) as f64
+        let by_blocks = |entries| {
+            12.0 * self.right.gram_products() + self.rows() as f64 * (3.0 * self.left.entries() as f64 + entries)
+        };
+        self.block_entries().map_or(2.0 * self.rows() as f64 * self.cost(), by_blocks)
     }
 }

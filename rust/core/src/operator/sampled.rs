@@ -2,8 +2,9 @@
 
 use super::Operator;
 use crate::control::Control;
-use crate::error::Flow;
+use crate::error::{Error, Flow};
 use crate::linalg::vector::{gather, scatter};
+use crate::memory;
 
 pub struct Sampled<'a> {
     inner: Box<dyn Operator + 'a>,
@@ -12,9 +13,10 @@ pub struct Sampled<'a> {
 
 impl<'a> Sampled<'a> {
     /// Keeps the rows where `mask` is true.
-    pub fn new(inner: Box<dyn Operator + 'a>, mask: &[bool]) -> Self {
+    pub fn new(inner: Box<dyn Operator + 'a>, mask: &[bool]) -> Result<Self, Error> {
         assert_eq!(mask.len(), inner.rows());
-        Self { inner, kept: (0..mask.len()).filter(|&i| mask[i]).collect() }
+        memory::ensure(4.0 * mask.len() as f64, "a product of the operator that is sampled")?;
+        Ok(Self { inner, kept: (0..mask.len()).filter(|&i| mask[i]).collect() })
     }
 
     fn keep(&self, all: &[f64], out: &mut [f64]) {

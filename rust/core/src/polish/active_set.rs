@@ -4,17 +4,15 @@
 //! residual, and d = A_S q is the vector of least norm with A_Sᵀ d = w ∘ signs. Since r₀ ⟂ d, a noise bound gives λ in closed
 //! form. Entries of the wrong sign are dropped and the strongest violators added, many at a time, until neither is left.
 
-use super::affordable_size;
+use super::{affordable_size, gulp_size};
 use crate::error::Flow;
-use crate::linalg::vector::{self, axpy, map_pairs, norm, scaled};
+use crate::linalg::vector::{self, axpy, norm, scaled};
 use crate::problem::Fit;
 use crate::run::Run;
 use crate::support::Support;
 
 /// Block exchanges can cycle, and seldom need half as many rounds when they do not.
 const ROUNDS: usize = 40;
-/// A round adds at most this many columns, or half the support if that is more.
-const GROWTH: usize = 32;
 /// The relative violation below which a bound counts as met.
 const SLACK: f64 = 1e-11;
 
@@ -22,7 +20,7 @@ pub fn solve<'a>(run: &Run<'a>, mut support: Support<'a>, x: &[f64], budget: f64
     let (operator, penalty) = (run.problem.operator, run.problem.penalty);
     let mut signs: Vec<f64> = x.iter().map(|x| x.signum()).collect();
     let limit = affordable_size(run, 0.5 * budget);
-    let mut spent = 0.0;
+    let (gulp, mut spent) = (gulp_size(run), 0.0);
     for _ in 0..ROUNDS {
         let size = support.len();
         let (x, residual, level) = fit_with_signs(run, &mut support, &mut signs, false);
@@ -36,15 +34,10 @@ pub fn solve<'a>(run: &Run<'a>, mut support: Support<'a>, x: &[f64], budget: f64
         let kept = support.len();
         let room = limit.saturating_sub(kept);
         // Near a full support, a large block would mostly be dropped again.
-        let count = GROWTH.max(kept / 2).min(room).min((operator.rows() - kept) / 4).max(1);
+        let count = gulp.max(kept * 2 / 3).min(room).min((operator.rows() - kept) / 4).max(1);
         let mut entering = penalty.strongest(&correlation, level * (1.0 + SLACK), count);
         entering.retain(|&j| correlation[j].abs() > 1e-14 * norm(&residual));
         spent += operator.cost() + 4.0 * ((size - kept + 8) * size * size) as f64;
-        dbgl!(
-            "  active size={size} kept={kept} new={} level={level:.2e} gauge={:.2e}",
-            entering.len(),
-            penalty.gauge(&correlation)
-        );
         if !entering.is_empty() && (room == 0 || spent > budget) {
             break;
         }
@@ -63,7 +56,7 @@ pub fn solve<'a>(run: &Run<'a>, mut support: Support<'a>, x: &[f64], budget: f64
 fn fit_with_signs(run: &Run, support: &mut Support, signs: &mut Vec<f64>, refine: bool) -> (Vec<f64>, Vec<f64>, f64) {
     let (penalty, y) = (run.problem.penalty, run.problem.y);
     loop {
-        let weights = map_pairs(&vector::gather(penalty.weights(), support.indices()), signs, |w, sign| w * sign);
+        let weights = penalty.signed_weights(support.indices(), signs);
         let (mut x, mut residual) = if refine { support.refined_least_squares(y) } else { support.least_squares(y) };
         let (mut direction, mut velocity) = support.least_norm(&weights);
         if refine {

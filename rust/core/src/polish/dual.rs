@@ -48,14 +48,11 @@ impl Vertex<'_> {
         let penalty = run.problem.penalty;
         let (size, mut dual) = (self.len(), guess.to_vec());
         let mut targets = self.targets(run, &self.support.spread(&self.x), 0);
-        if penalty.smallest_weight() == 0.0 {
-            // The bounds of an unrestricted entry are an equation already.
-            let mut free: Vec<usize> =
-                (0..penalty.weights().len()).filter(|&entry| penalty.is_unrestricted(entry)).collect();
-            free.retain(|&entry| !self.support.indices()[..size].contains(&(entry * penalty.width())));
-            self.support.extend(&penalty.coordinates_of(&free), run.control)?;
-            targets.resize(self.support.len(), 0.0);
-        }
+        // The bounds of an unrestricted entry are an equation already.
+        let mut free = penalty.unrestricted_coordinates();
+        free.retain(|j| !self.support.indices().contains(j));
+        self.support.extend(&free, run.control)?;
+        targets.resize(self.support.len(), 0.0);
         let mut correlation = self.enforce(run, &mut dual, &targets);
         let has_room = self.support.len() < run.problem.operator.rows();
         if has_room && (1.0 + NEARLY..HOPELESS).contains(&penalty.gauge(&correlation)) {
@@ -111,7 +108,6 @@ impl Vertex<'_> {
                 }
                 axpy(dual, -step, &gradient);
                 *correlation = self.correlations_outside(run, dual);
-                dbgl!("  descend margin={margin} sq={square:.2e} gauge={:.4}", penalty.gauge(correlation));
                 if penalty.gauge(correlation) <= 1.0 {
                     return Ok(());
                 }
@@ -134,7 +130,6 @@ impl Vertex<'_> {
             let (pinned, rounding) = (self.support.len(), 1e-14 * norm(dual));
             let mut pins = penalty.strongest(&correlation, 1.0 + SLACK, PINS_PER_ROUND + 1);
             pins.retain(|&entry| penalty.magnitude(&correlation, entry) > rounding);
-            dbgl!("  pins have={pinned} new={} gauge={:.3}", pins.len(), penalty.gauge(&correlation));
             if pins.len() > PINS_PER_ROUND && penalty.gauge(&correlation) > 1.0 + NEARLY {
                 break;
             }

@@ -15,6 +15,8 @@ use crate::problem::Fit;
 use crate::run::Run;
 use crate::support::Support;
 
+const GULP_SHARE: f64 = 0.08;
+
 /// Solves a real problem from the values `x` on `support`, adding and dropping columns, within `budget` work.
 pub fn complete<'a>(run: &Run<'a>, support: Support<'a>, x: &[f64], budget: f64) -> Flow {
     if run.problem.fit != Fit::Exact {
@@ -26,6 +28,18 @@ pub fn complete<'a>(run: &Run<'a>, support: Support<'a>, x: &[f64], budget: f64)
     Ok(())
 }
 
+/// Offers an approximate point and dual, and returns whether that settles the problem. A dual bounds nothing while it
+/// pulls on an unrestricted entry at all, so it is first projected off their columns, if `budget` work allows.
+pub fn offer_iterate(run: &Run, x: Vec<f64>, dual: &[f64], budget: f64) -> Flow<bool> {
+    let free = run.problem.penalty.unrestricted_coordinates();
+    if free.is_empty() || Support::cost(run.problem.operator, free.len()) > budget {
+        return Ok(run.offer(x, dual));
+    }
+    let mut support = run.empty_support();
+    support.extend(&free, run.control)?;
+    Ok(run.offer(x, &support.refined_least_squares(dual).1))
+}
+
 /// The largest support that `budget` work can factor.
 pub fn affordable_size(run: &Run, budget: f64) -> usize {
     let operator = run.problem.operator;
@@ -35,6 +49,12 @@ pub fn affordable_size(run: &Run, budget: f64) -> usize {
         if Support::cost(operator, middle) <= budget { low = middle } else { high = middle }
     }
     low
+}
+
+/// The number of columns worth adding at once: they cost a fixed share of the product that finds them.
+fn gulp_size(run: &Run) -> usize {
+    let operator = run.problem.operator;
+    affordable_size(run, GULP_SHARE * operator.cost()).clamp(8, operator.rows().div_ceil(6).max(8))
 }
 
 /// The factored support of `x`, largest entries first so that dependent small ones are dropped.

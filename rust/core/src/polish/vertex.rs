@@ -1,6 +1,6 @@
 //! The primal half of the polish for an exact fit: a point with A x = y on independent columns.
 
-use super::{affordable_size, support_of};
+use super::{affordable_size, gulp_size, support_of};
 use crate::error::Flow;
 use crate::linalg::vector::{self, norm};
 use crate::run::Run;
@@ -11,9 +11,11 @@ const NEGLIGIBLE: f64 = 20.0;
 /// A residual below this may be the error of the normal equations, and is refined before it is judged.
 const SUSPICIOUS_RESIDUAL: f64 = 1e-7;
 /// A round of completion takes the columns whose pull is at least this share of the strongest.
-const GREEDY_SHARE: f64 = 0.5;
-/// It takes at most this many, or a third of the support if that is more.
-const GREEDY_COUNT: usize = 24;
+const GREEDY_SHARE: f64 = 0.4;
+/// Where a product is a pass over an explicit matrix, wrong columns cost less than another round.
+const EXPLICIT_GREEDY_SHARE: f64 = 0.1;
+/// Completion stops unless it gains this many times as fast as it must.
+const HURRY: f64 = 1.5;
 /// A support that needs a larger share of the rows is not the sparse solution that completion looks for.
 pub const SPARSE_SHARE: f64 = 0.55;
 
@@ -70,22 +72,27 @@ impl<'a> Vertex<'a> {
         let (operator, penalty) = (run.problem.operator, run.problem.penalty);
         let limit = affordable_size(run, 0.5 * budget).min((share * operator.rows() as f64) as usize);
         let mut rounds_left = 0.5 * budget / operator.cost();
+        let greedy_share = if operator.column_algebra().is_some() { GREEDY_SHARE } else { EXPLICIT_GREEDY_SHARE };
+        let (gulp, mut previous) = (gulp_size(run), (0, f64::INFINITY));
         loop {
             let (x, residual) = fit(run, &support);
-            dbgl!("  greedy size={} limit={limit} res={:.1e}", support.len(), norm(&residual));
             if norm(&residual) <= run.noise {
                 return Self::from_fit(run, support, x).map(Some);
             }
             let size = support.len();
-            if size >= limit || rounds_left < 1.0 {
+            let square = vector::dot(&residual, &residual);
+            // The gain from each new column falls, so at the last round's rate the residual must vanish well in time.
+            let gain = (previous.1 - square) / size.saturating_sub(previous.0) as f64;
+            if size >= limit || rounds_left < 1.0 || gain * ((limit - size) as f64) < HURRY * square {
                 return Ok(None);
             }
+            previous = (size, square);
             rounds_left -= 1.0;
             run.step(|| (support.spread(&x), residual.clone()))?;
             let mut correlation = operator.adjoint(&residual);
             support.indices().iter().for_each(|&j| correlation[j] = 0.0);
-            let count = (GREEDY_COUNT.max(size / 3).min(limit - size)).div_ceil(penalty.width());
-            let picks = penalty.strongest(&correlation, GREEDY_SHARE * penalty.gauge(&correlation), count);
+            let count = (gulp.max(size / 3).min(limit - size)).div_ceil(penalty.width());
+            let picks = penalty.strongest(&correlation, greedy_share * penalty.gauge(&correlation), count);
             support.extend(&penalty.coordinates_of(&picks), run.control)?;
             if support.len() == size {
                 return Ok(None);

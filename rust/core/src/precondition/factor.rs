@@ -32,7 +32,7 @@ pub fn treat<T: Scalar>(factor: MatRef<T>, treatment: Treatment, control: &Contr
     let (rows, columns) = factor.shape();
     let rank_bound = rows.min(columns);
     memory::ensure(((4 * rows * columns + 8 * rank_bound * rank_bound) * T::WIDTH) as f64, "orthogonalising the rows")?;
-    let scale = treatment.row_scale(&norms_of_columns(&factor.transpose().to_owned()));
+    let scale = treatment.row_scale(&norms_of_columns(&gemm::copy_of(factor.transpose(), std::convert::identity)));
     control.check()?;
     let factor = scale_rows(factor, &scale);
     let mut treated = Treated { factor, scale, rotation: None, range: None, spectrum: None, amplification: 1.0 };

@@ -34,7 +34,7 @@ pub enum Treatment {
 }
 
 impl Treatment {
-    /// The scaling in which the certificate judges a fit.
+    /// The treatment that only scales the rows, as far as a fit allows.
     pub fn plain(fit: Fit) -> Self {
         if fit == Fit::Exact { Self::UnitRows } else { Self::Uniform }
     }
@@ -105,9 +105,9 @@ impl<'a> Forms<'a> {
         Self { operator, row_norms: OnceLock::new(), forms: Default::default() }
     }
 
-    /// The row scale in which the certificate judges `fit`.
-    pub fn row_scale(&self, fit: Fit, control: &Control) -> Flow<Vec<f64>> {
-        Ok(Treatment::plain(fit).row_scale(self.row_norms(control)?))
+    /// The factors that bring the rows to unit norm.
+    pub fn unit_row_scale(&self, control: &Control) -> Flow<Vec<f64>> {
+        Ok(Treatment::UnitRows.row_scale(self.row_norms(control)?))
     }
 
     /// The work of a treatment that rotates the rows.

@@ -255,7 +255,7 @@ impl<'a> Basis<'a> {
     }
 
     fn signed_weights(&self, penalty: &Penalty) -> Vec<f64> {
-        self.support().iter().zip(&self.signs).map(|(&j, sign)| sign * penalty.weights()[j]).collect()
+        penalty.signed_weights(self.support(), &self.signs)
     }
 
     fn spread(&self, values: &[f64]) -> Vec<f64> {

@@ -209,7 +209,7 @@ impl<'a, 'p> Simplex<'a, 'p> {
             return Ok(false);
         };
         let moves = leaving.step * edge.length > self.run.noise;
-        if moves && !self.path.as_ref().is_some_and(|path| path.ends_at(self.basis.level)) {
+        if moves {
             self.record()?;
         }
         self.guard.record(moves);
@@ -234,7 +234,8 @@ impl<'a, 'p> Simplex<'a, 'p> {
     }
 
     fn record(&mut self) -> Flow {
-        let Some(path) = &mut self.path else { return Ok(()) };
+        // Of several solutions at one knot, the first is the one that holds above it.
+        let Some(path) = self.path.as_mut().filter(|path| !path.ends_at(self.basis.level)) else { return Ok(()) };
         let values = self.basis.without_noise(self.run).1;
         Ok(path.record(self.basis.level, self.basis.support().iter().copied().zip(values))?)
     }

@@ -40,11 +40,14 @@ impl<T: Scalar> Kronecker<T> {
         outer_product(T::unit(j % T::WIDTH) * T::from(scale), columns)
     }
 
-    /// The axes but the last, and the size of a tensor that has been transformed along the last alone.
-    fn leading_axes(&self) -> (Vec<usize>, usize) {
+    fn leading_axes(&self) -> Vec<usize> {
+        self.order.iter().copied().filter(|&axis| axis != self.last_axis()).collect()
+    }
+
+    /// The size of a tensor that has been transformed along the last axis alone.
+    fn half_size(&self) -> usize {
         let last = &self.factors[self.last_axis()];
-        let axes = self.order.iter().copied().filter(|&axis| axis != self.last_axis()).collect();
-        (axes, self.columns() / T::WIDTH / last.ncols() * last.nrows())
+        (self.columns() / T::WIDTH / last.ncols()).saturating_mul(last.nrows())
     }
 
     /// For real coordinate `j`: its column of the last factor, and where that column lies in the half-transformed tensor.
@@ -55,9 +58,10 @@ impl<T: Scalar> Kronecker<T> {
         (last.col_as_slice(position), leading * last.nrows())
     }
 
-    /// Whether the tables FᴴF take little more room than the signal.
+    /// Whether the tables FᴴF, and a half-transformed tensor, take little more room than the signal and the data.
     pub(super) fn has_small_tables(&self) -> bool {
-        self.factors.iter().all(|factor| (factor.ncols() as f64).powi(2) <= 8.0 * self.columns() as f64 + 1e5)
+        let room = 4.0 * (self.rows() + self.columns()) as f64 + 1e5;
+        self.half_size() as f64 <= room && self.factors.iter().all(|factor| (factor.ncols() as f64).powi(2) <= room)
     }
 
     /// FᴴF for each factor F.
@@ -76,7 +80,7 @@ impl<T: Scalar> ColumnAlgebra for Kronecker<T> {
         if let ([j], [x]) = (indices, x) {
             return cast_slice(&self.scaled_column(*j, *x)).to_vec();
         }
-        let (axes, size) = self.leading_axes();
+        let (axes, size) = (self.leading_axes(), self.half_size());
         let mut half = vec![T::zeroed(); size];
         with_simd!(|simd| {
             for (&j, &x) in indices.iter().zip(x) {
@@ -96,7 +100,7 @@ impl<T: Scalar> ColumnAlgebra for Kronecker<T> {
     }
 
     fn correlate(&self, indices: &[usize], v: &[f64]) -> Vec<f64> {
-        let (axes, size) = self.leading_axes();
+        let (axes, size) = (self.leading_axes(), self.half_size());
         let (mut half, mut out) = (vec![T::zeroed(); size], vec![0.0; indices.len()]);
         self.transform(Direction::Adjoint, &axes, cast_slice(v), &mut half);
         with_simd!(|simd| {

@@ -6,6 +6,7 @@ mod columns;
 mod normal;
 mod sparse_factors;
 
+use std::convert::identity;
 use std::sync::OnceLock;
 
 use bytemuck::{cast_slice, cast_slice_mut};
@@ -45,7 +46,7 @@ impl<T: Scalar> Kronecker<T> {
     pub fn from_views(factors: &[MatRef<T>]) -> Result<Self, Error> {
         let entries: usize = factors.iter().map(|factor| factor.nrows() * factor.ncols()).sum();
         memory::ensure((2 * entries * T::WIDTH) as f64, "the Kronecker factors")?;
-        Ok(Self::new(factors.iter().map(|factor| factor.to_owned()).collect()))
+        Ok(Self::new(factors.iter().map(|&factor| gemm::copy_of(factor, identity)).collect()))
     }
 
     pub(crate) fn new(factors: Vec<Mat<T>>) -> Self {
@@ -55,7 +56,7 @@ impl<T: Scalar> Kronecker<T> {
         let size = |side: fn(&Mat<T>) -> usize| factors.iter().map(side).fold(T::WIDTH, usize::saturating_mul);
         let shape = (size(Mat::nrows), size(Mat::ncols));
         Self {
-            adjoints: factors.iter().map(|factor| factor.adjoint().to_owned()).collect(),
+            adjoints: factors.iter().map(|factor| gemm::copy_of(factor.transpose(), T::conjugated)).collect(),
             factors,
             order,
             shape,
@@ -179,6 +180,13 @@ impl<T: Scalar> Operator for Kronecker<T> {
 
     fn row_norms(&self, _: &Control) -> Flow<Vec<f64>> {
         let norms: Vec<Vec<f64>> = self.adjoints.iter().map(norms_of_columns).collect();
+        let sizes = norms.iter().map(|norms| vector::max_abs(norms));
+        if sizes.clone().all(|size| size > 0.0) && !sizes.product::<f64>().is_normal() {
+            return Err(Error::Invalid(
+                "A has factors whose product is beyond the range of float64; rescale them".into(),
+            )
+            .into());
+        }
         Ok(outer_product(1.0, norms.iter().map(Vec::as_slice).chain([&[1.0; 2][..T::WIDTH]])))
     }
 

@@ -6,7 +6,7 @@
 use faer::{Mat, MatMut, MatRef};
 
 use super::{Direction, Factors, Kronecker};
-use crate::control::Control;
+use crate::control::{Control, WORK_PER_POLL};
 use crate::error::Flow;
 use crate::linalg::{Scalar, gemm};
 use crate::operator::{Operator, Structure};
@@ -92,7 +92,7 @@ impl<'a> RowPairs<'a> {
         }
 
         let work = self.cost();
-        let per_poll = ((2e9 / work * rows as f64) as usize).max(2);
+        let per_poll = ((WORK_PER_POLL / work * rows as f64) as usize).max(2);
         let per_part = PAIRS_PER_PART.div_ceil(rows);
         for (offset, group) in gemm::column_strips(per_poll * block, out) {
             control.check()?;
