@@ -32,10 +32,15 @@ def check_finite(name: str, array: Array) -> None:
         raise ValueError(f"{name} must hold finite numbers, got {array[~np.isfinite(array)][0]}")
 
 
+def _is_sparse(value: Any) -> bool:
+    """`issparse`, without narrowing the type to a base class that has no attributes."""
+    return sp.issparse(value)
+
+
 def _as_ndarray(name: str, value: Any) -> Array:
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} must hold numbers only, got masked entries; to omit measurements, use Sampled")
-    if sp.issparse(value):
+    if _is_sparse(value):
         return sparse_matrix(name, value.reshape(1, -1) if value.ndim == 1 else value).toarray().reshape(value.shape)
     if isinstance(value, list | tuple) and any(isinstance(item, np.ma.MaskedArray) for item in value):
         value = [_as_ndarray(name, item) for item in value]
@@ -81,13 +86,13 @@ def is_single_precision(value: Any) -> bool:
 
 def sparse_matrix(name: str, value: Any) -> "sp.csc_array[Any]":
     """Return a canonical CSC copy of a sparse or dense matrix."""
-    if not sp.issparse(value):
+    if not _is_sparse(value):
         return sp.csc_array(numeric_array(name, value, 2))
     if value.ndim != 2 or 0 in value.shape:
         raise ValueError(f"{name} must be a non-empty 2-D matrix, got shape {value.shape}")
     matrix: Any = value if value.format in ("csc", "csr", "bsr", "coo") else value.tocoo()
     # SciPy's conversions trust the structure and add repeated entries in the given type, where integers wrap.
-    data = np.array(matrix.data, _number_type(name, matrix.data))
+    data: Array = np.array(matrix.data, _number_type(name, matrix.data))
     if matrix.format == "coo":
         _check_indices(name, matrix.row, len(data), matrix.shape[0])
         _check_indices(name, matrix.col, len(data), matrix.shape[1])

@@ -29,7 +29,12 @@ def make_result(solution: "_Solution", operator: Operator, request: Request, sin
     else:
         status = Status.LIMIT_REACHED if outcome in _LIMITS else Status.NUMERICAL_TROUBLE
         message = _unproven(request, outcome, gap, infeasibility)
-    if outcome in ("infeasible", "trouble") and request.fit == "bounded" and request.parameter == 0 and infeasibility > request.tol:
+    if (
+        outcome in ("infeasible", "trouble")
+        and request.fit == "bounded"
+        and request.parameter == 0
+        and infeasibility > request.tol
+    ):
         message += _precision_hint(single_precision or operator._is_single_precision, infeasibility, residual_norm)
     support = (x != 0).nonzero()[0]
     x, dual = x.reshape(operator.signal_shape), dual.reshape(operator.measurement_shape)
@@ -51,9 +56,7 @@ def _infeasible(request: Request, residual_norm: float) -> str:
 
 def _unproven(request: Request, outcome: str, gap: float, infeasibility: float) -> str:
     cause = _LIMITS.get(outcome, "Rounding errors ended the run")
-    state = (
-        "is feasible" if infeasibility <= request.tol else f"has a relative infeasibility of {infeasibility:.1e}"
-    )
+    state = "is feasible" if infeasibility <= request.tol else f"has a relative infeasibility of {infeasibility:.1e}"
     return f"{cause} before optimality was proven. x {state} and its gap is {gap:.1e}, against tol = {request.tol:.1e}."
 
 

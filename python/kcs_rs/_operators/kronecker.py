@@ -1,7 +1,6 @@
 """The Kronecker product of explicit factors."""
 
 from collections.abc import Sequence
-from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -68,7 +67,9 @@ class Kronecker(Operator):
         if self._is_complex:
             # The native assembly is real, like the linear program that V and W are for.
             _core.ensure_memory(6.0 * (rows * block_columns + first.shape[0] * columns), "the pair V, W")
-            left = reduce(partial(sp.kron, format="csc"), others, sp.identity(first.shape[0]))
+            left: Any = sp.identity(first.shape[0])
+            for factor in others:
+                left = sp.kron(left, factor, "csc")
             return sp.csc_array(left), sp.csc_array(sp.kron(first, sp.identity(block_columns), "csc"))
         left_parts, right_parts = _core.sparse_factors([contiguous(factor, float) for factor in self._factors])
         return sp.csc_array(left_parts, (rows, inner)), sp.csc_array(right_parts, (inner, columns))

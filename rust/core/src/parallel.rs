@@ -7,13 +7,19 @@ use std::cell::Cell;
 use std::num::NonZero;
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
 use crate::memory;
 
 /// The least work worth handing to another thread: several times the cost of waking it.
-const WORK_PER_PART: f64 = 2.5e6;
+const WORK_PER_PART: f64 = 1.2e6;
+
+const SPIN: Duration = Duration::from_micros(500);
+
+/// The number of parallel sections so far.
+static SECTIONS: AtomicUsize = AtomicUsize::new(0);
 
 thread_local!(static ALLOWANCE: Cell<usize> = const { Cell::new(1) });
 
@@ -57,10 +63,29 @@ pub fn for_each<P: Send>(work: f64, parts: impl Iterator<Item = P> + Send, task:
     let queue = Mutex::new(parts);
     let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
     let drain = || std::iter::from_fn(next).for_each(&task);
+    let running = AtomicUsize::new(threads - 1);
+    let mut section = 0;
     pool.in_place_scope(|scope| {
-        (1..threads).for_each(|_| scope.spawn(|_| drain()));
+        for _ in 1..threads {
+            scope.spawn(|_| {
+                drain();
+                running.fetch_sub(1, Ordering::Release);
+            });
+        }
+        section = SECTIONS.fetch_add(1, Ordering::Relaxed) + 1;
         with_threads(1, drain);
+        spin_while(|| running.load(Ordering::Acquire) > 0);
     });
+    // Sections come in quick succession, and a worker that has gone to sleep joins the next one late.
+    (1..threads).for_each(|_| pool.spawn(move || spin_while(|| SECTIONS.load(Ordering::Relaxed) == section)));
+}
+
+/// Waits without sleeping, but only briefly.
+fn spin_while(condition: impl Fn() -> bool) {
+    let start = Instant::now();
+    while condition() && start.elapsed() < SPIN {
+        std::thread::yield_now();
+    }
 }
 
 /// Calls `task(offset, chunk)` on consecutive chunks of `out`.

@@ -20,6 +20,8 @@ const INTERIOR_ITERATIONS: f64 = 16.0;
 const STEPS_PER_ROW: f64 = 1.7;
 /// The share of the fallback's work that the cheap method may use first.
 const HEAD_START: f64 = 0.25;
+/// ADMM gets more, because it also finishes many problems whose solution is not sparse.
+const ADMM_HEAD_START: f64 = 0.4;
 /// The leap may use this share of the work of the whole path, and no more than this many products.
 const LEAP_SHARE: f64 = 0.1;
 const LEAP_PRODUCTS: f64 = 300.0;
@@ -100,7 +102,9 @@ fn auto(attempts: &Attempts) -> Flow {
         return exhaust(attempts, Admm);
     }
     if has_projection && fallback > SMALL && (fit == Fit::Exact || has_full_rank(attempts)?) {
-        quick(attempts, Admm, HEAD_START * fallback)?;
+        // With few columns to a row, ADMM finds even a full support sooner than the fallback does.
+        let share = if operator.columns() <= 4 * operator.rows() { 2.0 * ADMM_HEAD_START } else { ADMM_HEAD_START };
+        quick(attempts, Admm, share * fallback)?;
     } else if interior < path {
         quick(attempts, Homotopy, HEAD_START * interior)?;
     }

@@ -39,7 +39,7 @@ impl<'a> Finisher<'a> {
 
     /// Returns whether the problem is settled.
     pub fn try_finish(&mut self, splitting: &Splitting, iteration: usize) -> Flow<bool> {
-        let converged = (iteration % GAP_INTERVAL == 0).then(|| self.converged_point(splitting)).flatten();
+        let converged = iteration.is_multiple_of(GAP_INTERVAL).then(|| self.converged_point(splitting)).flatten();
         if iteration >= self.next_polish || (converged.is_some() && self.threshold == self.run.tol) {
             self.next_polish = (POLISH_SPACING * iteration as f64) as usize + FIRST_POLISH;
             self.polish(splitting, (POLISH_CREDIT + iteration as f64) * self.iteration_cost + 1e6)?;
@@ -82,7 +82,7 @@ impl<'a> Finisher<'a> {
         if cost > 0.5 * budget {
             return Ok(());
         }
-        self.spent += (6.0 * cost + POLISH_CREDIT * self.iteration_cost).min(budget);
+        self.spent += (4.0 * cost).min(budget);
         let is_complex = penalty.domain() == Domain::Complex;
         if run.problem.fit != Fit::Exact && !is_complex {
             let support = polish::support_of(run, x, usize::MAX)?;
@@ -90,6 +90,7 @@ impl<'a> Finisher<'a> {
             return polish::complete(run, support, &values, budget);
         }
         if run.problem.fit == Fit::Exact && 2 * nonzeros <= operator.rows() {
+            self.spent += 0.5 * budget;
             if let Some(mut vertex) =
                 Vertex::complete(run, polish::support_of(run, x, usize::MAX)?, polish::SPARSE_SHARE, budget)?
             {

@@ -12,6 +12,7 @@
 use crate::error::Flow;
 use crate::linalg::vector::{self, dot, map_pairs, max_abs, norm, sum_pairs};
 use crate::linalg::vectorized;
+use crate::operator::Operator;
 use crate::parallel;
 use crate::precondition::Metric;
 use crate::problem::Fit;
@@ -22,6 +23,9 @@ const PASS_COST: f64 = 40.0;
 /// The first threshold is the peak of the back-projection. A peak of more than this many times the mean marks a
 /// compressible signal, whose many small entries decide the speed and want a far lower threshold.
 const SPARSE_PEAK: f64 = 14.0;
+/// From this tolerance and this work of a product on, the iteration uses single precision. The certificate never does.
+const ROUNDED_TOLERANCE: f64 = 1e-4;
+const ROUNDED_WORK: f64 = 1e6;
 /// A dual of this norm is a ray: the problem is infeasible, or too ill-conditioned for a first-order method.
 const DIVERGED: f64 = 1e13;
 
@@ -34,6 +38,8 @@ pub struct State {
 
 pub struct Splitting<'a> {
     run: Run<'a>,
+    /// The operator in single precision, where that is enough.
+    rounded: Option<Box<dyn Operator + 'a>>,
     metric: &'a Metric,
     /// τ.
     pub step_size: f64,
@@ -55,8 +61,10 @@ impl<'a> Splitting<'a> {
         let (peak, mean) = (max_abs(&correlation), vector::sum_abs(&correlation) / correlation.len() as f64);
         let step_size = gain * peak * (SPARSE_PEAK * mean / peak).powi(2).min(1.0) / run.problem.fit.level();
         let step_size = if step_size > 0.0 { step_size.min(1e3) } else { 1.0 };
+        let rounded =
+            (run.tol >= ROUNDED_TOLERANCE && operator.cost() >= ROUNDED_WORK).then(|| operator.rounded()).flatten();
         let (x, fitted, dual) = (signal.clone(), image.clone(), image.clone());
-        Ok(Self { run: *run, metric, step_size, state: State { signal, image }, x, fitted, dual, correlation })
+        Ok(Self { run: *run, rounded, metric, step_size, state: State { signal, image }, x, fitted, dual, correlation })
     }
 
     /// The work of an iteration.
@@ -73,12 +81,13 @@ impl<'a> Splitting<'a> {
     /// Computes x and v from the state, and returns how far the plain step would move it.
     pub fn step(&mut self) -> f64 {
         let problem = self.run.problem;
+        let operator = self.rounded.as_deref().unwrap_or(problem.operator);
         let (tau, signal) = (self.step_size, &self.state.signal);
         parallel::for_chunks(self.pass_work(), &mut self.x, |first, x| {
             x.copy_from_slice(&signal[first..][..x.len()]);
             problem.penalty.shrink(first, x, tau * problem.fit.level());
         });
-        problem.operator.forward_into(&self.x, &mut self.fitted);
+        operator.forward_into(&self.x, &mut self.fitted);
         let mut target = map_pairs(problem.y, &self.state.image, |y, u| y + u);
         vector::axpy(&mut target, -2.0, &self.fitted);
         let damping = match problem.fit {
@@ -87,7 +96,7 @@ impl<'a> Splitting<'a> {
             Fit::Exact | Fit::Absolute(_) => 0.0,
         };
         self.dual = map_pairs(&target, &self.metric.diagonal, move |target, m| target / (tau * m + damping));
-        problem.operator.adjoint_into(&self.dual, &mut self.correlation);
+        operator.adjoint_into(&self.dual, &mut self.correlation);
 
         let movement = vector::distance_to_sum(&self.state.signal, &self.x, tau, &self.correlation);
         if self.metric.exact {

@@ -1,7 +1,7 @@
 //! faer's matrix products, shared among our own threads.
 
 use faer::linalg::matmul::matmul;
-use faer::traits::Conjugate;
+use faer::traits::{ComplexField, Conjugate};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::Scalar;
@@ -10,10 +10,10 @@ use crate::error::Flow;
 use crate::parallel;
 
 /// out ← left · right.
-pub fn multiply<T: Scalar, R: Conjugate<Canonical = T>>(out: MatMut<T>, left: MatRef<T>, right: MatRef<R>) {
-    let work = (out.nrows() * out.ncols() * T::WIDTH * T::WIDTH) as f64 * left.ncols() as f64;
+pub fn multiply<T: ComplexField, R: Conjugate<Canonical = T>>(out: MatMut<T>, left: MatRef<T>, right: MatRef<R>) {
+    let work = (out.nrows() * out.ncols() * size_of::<T>()) as f64 / 8.0 * left.ncols() as f64;
     let product = |out, left: MatRef<T>, right: MatRef<R>| {
-        matmul::<T, T, R, _, _, _>(out as MatMut<T>, Accum::Replace, left, right, T::from(1.0), Par::Seq);
+        matmul::<T, T, R, _, _, _>(out as MatMut<T>, Accum::Replace, left, right, T::one_impl(), Par::Seq);
     };
     if parallel::threads_for(work) == 1 {
         product(out, left, right);

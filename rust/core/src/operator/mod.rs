@@ -60,6 +60,11 @@ pub trait Operator: Send + Sync {
         Structure::Implicit
     }
 
+    /// The operator with faster products that are right to single precision, if there is one.
+    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+        None
+    }
+
     /// Arithmetic on chosen columns, if that is cheaper than storing them.
     fn column_algebra(&self) -> Option<&dyn ColumnAlgebra> {
         None

@@ -45,6 +45,10 @@ impl Operator for Sampled<'_> {
         self.inner.cost() + 20.0 * self.inner.rows() as f64
     }
 
+    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+        Some(Box::new(Sampled { inner: self.inner.rounded()?, kept: self.kept.clone() }))
+    }
+
     fn write_columns(&self, indices: &[usize], out: &mut [f64], control: &Control) -> Flow {
         let mut whole = vec![0.0; self.inner.rows()];
         for (&j, column) in indices.iter().zip(out.chunks_exact_mut(self.rows())) {

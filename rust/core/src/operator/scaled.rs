@@ -1,17 +1,20 @@
 //! diag(scale) A, for an operator whose own storage cannot take the scale.
 
+use std::ops::Deref;
+
 use super::Operator;
 use crate::control::Control;
 use crate::error::Flow;
 use crate::linalg::vector::{map_pairs, update};
 
-pub struct Scaled<'a> {
-    inner: &'a dyn Operator,
+/// `P` borrows or owns the operator.
+pub struct Scaled<P> {
+    inner: P,
     scale: Vec<f64>,
 }
 
-impl<'a> Scaled<'a> {
-    pub fn new(inner: &'a dyn Operator, scale: &[f64]) -> Self {
+impl<P> Scaled<P> {
+    pub fn new(inner: P, scale: &[f64]) -> Self {
         Self { inner, scale: scale.to_vec() }
     }
 
@@ -20,7 +23,7 @@ impl<'a> Scaled<'a> {
     }
 }
 
-impl Operator for Scaled<'_> {
+impl<P: Deref<Target: Operator> + Send + Sync> Operator for Scaled<P> {
     fn rows(&self) -> usize {
         self.inner.rows()
     }
@@ -40,6 +43,10 @@ impl Operator for Scaled<'_> {
 
     fn cost(&self) -> f64 {
         self.inner.cost()
+    }
+
+    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+        Some(Box::new(Scaled::new(self.inner.rounded()?, &self.scale)))
     }
 
     fn write_columns(&self, indices: &[usize], out: &mut [f64], control: &Control) -> Flow {

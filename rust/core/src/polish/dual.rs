@@ -7,7 +7,7 @@
 use super::Vertex;
 use crate::error::Flow;
 use crate::linalg::vector::{axpy, dot, norm, scaled};
-use crate::operator::probe;
+use crate::operator::{Structure, probe};
 use crate::penalty::Domain;
 use crate::run::Run;
 
@@ -33,12 +33,22 @@ impl Vertex<'_> {
         if penalty.domain() == Domain::Nonnegative && self.x.iter().any(|&x| x < 0.0) {
             return Ok(false);
         }
+        let operator = run.problem.operator;
+        // Beside so few columns, the pulls of random ones stay within their bounds, and looking would cost one more pass.
+        let is_tiny = 3.0 * self.len() as f64 * (operator.columns() as f64).ln() < operator.rows() as f64;
+        if is_tiny && matches!(operator.structure(), Structure::Dense(_)) {
+            let mut dual = guess.to_vec();
+            self.support.project(&mut dual, &self.targets(run, &self.support.spread(&self.x), 0));
+            if self.offer(run, &dual) {
+                return Ok(true);
+            }
+        }
         let Some(dual) = self.search(run, guess, budget)? else { return Ok(false) };
         if self.offer(run, &dual) {
             return Ok(true);
         }
         // The pull on a huge column is uncertain. Keeping it inside its bound costs little, as its entry of x is tiny.
-        let lowered = penalty.lowered(&scaled(&probe::adjoint_errors(run.problem.operator, &dual), SAFE_DISTANCE));
+        let lowered = penalty.lowered(&scaled(&probe::adjoint_errors(operator, &dual), SAFE_DISTANCE));
         let mut cautious = *run;
         cautious.problem.penalty = &lowered;
         Ok(self.search(&cautious, &dual, budget)?.is_some_and(|dual| self.offer(run, &dual)))

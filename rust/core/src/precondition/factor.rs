@@ -68,13 +68,16 @@ pub fn treat<T: Scalar>(factor: MatRef<T>, treatment: Treatment, control: &Contr
 fn scale_rows<T: Scalar>(matrix: MatRef<T>, scale: &[f64]) -> Mat<T> {
     let mut scaled = matrix.to_owned();
     for j in 0..scaled.ncols() {
-        scaled.col_as_slice_mut(j).iter_mut().zip(scale).for_each(|(value, &scale)| *value = *value * T::from(scale));
+        scaled.col_as_slice_mut(j).iter_mut().zip(scale).for_each(|(value, &scale)| *value *= T::from(scale));
     }
     scaled
 }
 
-/// L with L Lᴴ = F Fᴴ, its inverse and the size of that inverse, if F has well-conditioned rows.
-fn cholesky_whitening<T: Scalar>(factor: &Mat<T>, control: &Control) -> Flow<Option<(Mat<T>, Mat<T>, f64)>> {
+/// L with L Lᴴ = F Fᴴ, its inverse, and the size of that inverse.
+type Whitening<T> = (Mat<T>, Mat<T>, f64);
+
+/// `None` unless F has well-conditioned rows.
+fn cholesky_whitening<T: Scalar>(factor: &Mat<T>, control: &Control) -> Flow<Option<Whitening<T>>> {
     let rows = factor.nrows();
     if rows > factor.ncols() {
         return Ok(None);

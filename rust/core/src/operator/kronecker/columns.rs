@@ -90,7 +90,7 @@ impl<T: Scalar> ColumnAlgebra for Kronecker<T> {
                     simd::axpy(simd, cast_slice_mut(target), x, cast_slice(column));
                 } else {
                     let scale = T::unit(1) * T::from(x);
-                    target.iter_mut().zip(column).for_each(|(target, &a)| *target = *target + scale * a);
+                    target.iter_mut().zip(column).for_each(|(target, &a)| *target += scale * a);
                 }
             }
         });
@@ -131,7 +131,7 @@ impl<T: Scalar> ColumnAlgebra for Kronecker<T> {
             }
             for ((table, left_places), right_places) in self.tables().iter().zip(&left_places).zip(&right_places) {
                 let products = table.col_as_slice(right_places[b]);
-                column.iter_mut().zip(left_places).for_each(|(value, &place)| *value = *value * products[place]);
+                column.iter_mut().zip(left_places).for_each(|(value, &place)| *value *= products[place]);
             }
             out.as_mut().col_mut(b).iter_mut().zip(&column).for_each(|(out, value)| *out = value.real_part());
         }

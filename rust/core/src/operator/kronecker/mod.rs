@@ -4,12 +4,14 @@
 
 mod columns;
 mod normal;
+mod single;
 mod sparse_factors;
 
 use std::convert::identity;
 use std::sync::OnceLock;
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use faer::traits::ComplexField;
 use faer::{Mat, MatMut, MatRef, c64};
 
 use super::{ColumnAlgebra, Operator, Structure};
@@ -67,7 +69,9 @@ impl<T: Scalar> Kronecker<T> {
     fn last_axis(&self) -> usize {
         self.factors.len() - 1
     }
+}
 
+impl<T: ComplexField + Pod> Kronecker<T> {
     /// Applies the factors of `axes` to one tensor, or to several in a row. The other axes have the length of their
     /// measurements.
     fn transform(&self, direction: Direction, axes: &[usize], input: &[T], out: &mut [T]) {
@@ -96,7 +100,7 @@ impl<T: Scalar> Kronecker<T> {
 }
 
 /// Applies `map`, whose adjoint is `adjoint`, to the middle axis of a tensor of shape (any, map.ncols(), inner).
-fn along_axis<T: Scalar>(map: &Mat<T>, adjoint: &Mat<T>, inner: usize, input: &[T], out: &mut [T]) {
+fn along_axis<T: ComplexField>(map: &Mat<T>, adjoint: &Mat<T>, inner: usize, input: &[T], out: &mut [T]) {
     let (to, from) = map.shape();
     if inner == 1 {
         let outer = input.len() / from;
@@ -161,6 +165,10 @@ impl<T: Scalar> Operator for Kronecker<T> {
         let real = factors.downcast_ref::<Vec<Mat<f64>>>().map(|factors| Factors::Real(factors));
         let complex = || factors.downcast_ref::<Vec<Mat<c64>>>().map(|factors| Factors::Complex(factors));
         real.or_else(complex).map_or(Structure::Implicit, Structure::Kronecker)
+    }
+
+    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+        Some(Box::new(single::Single::new(self)?))
     }
 
     fn column_algebra(&self) -> Option<&dyn ColumnAlgebra> {

@@ -1,0 +1,65 @@
+"""Inputs at the edges of floating point, where a proof or a path is easiest to get wrong."""
+
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import kcs_rs as kcs
+from harness.instances import every_method, gaussian
+
+
+def quietly(solver, *arguments, **options):
+    with warnings.catch_warnings(action="ignore", category=kcs.SolverWarning):
+        return solver(*arguments, **options)
+
+
+@every_method
+def test_a_weight_of_minus_zero_is_free(method):
+    result = kcs.basis_pursuit([[1, 2]], [2], weights=[-0.0, 1], method=method)
+    assert result.fun == 0
+    assert_allclose(result.x, [2, 0])
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e170])
+def test_lasso_whose_objective_leaves_the_range_of_float64(rng, unit):
+    A, y = gaussian(rng, (10, 30)), gaussian(rng, 10)
+    assert not quietly(kcs.lasso, A, unit * y, unit * 0.1, max_iter=0).success
+    assert_allclose(kcs.lasso(A, unit * y, unit * 0.1).x / unit, kcs.lasso(A, y, 0.1).x, rtol=1e-8)
+
+
+@pytest.mark.parametrize("angle", [1e-7, 1e-8, 1e-9, 1e-10])
+def test_nearly_parallel_free_columns_are_not_taken_for_one(angle):
+    A = [[1, 1, 0], [1, 1 + angle, 1], [1, 1 - angle, -1]]
+    result = quietly(kcs.basis_pursuit, A, [1, 2, 0], weights=[0, 0, 1])
+    assert not result.success or result.fun < 1e-5
+
+
+def test_a_tiny_row_does_not_make_a_noise_bound_infeasible():
+    result = quietly(kcs.basis_pursuit, [[1, 1], [1e-13, -1e-13]], [1, 1], sigma=0.1)
+    assert result.status != kcs.Status.INFEASIBLE
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e170])
+def test_factors_whose_product_leaves_the_range_of_float64(unit):
+    with pytest.raises(ValueError, match="range of float64"):
+        kcs.basis_pursuit(kcs.Kronecker(unit * np.ones((2, 3)), unit * np.ones((4, 5))), np.ones((2, 4)))
+
+
+def test_lad_path_that_ends_on_a_knot(rng):
+    assert_allclose(kcs.lad_lasso_path([[2, 1], [1, 2]], [3, 1], mu_min=1).at(2), [1, 0])
+    A, y = gaussian(rng, (7, 12)), gaussian(rng, 7)
+    whole = kcs.lad_lasso_path(A, y)
+    for above, knot in zip(whole.knots[:-2], whole.knots[1:-1], strict=True):
+        between = (above + knot) / 2
+        assert_allclose(kcs.lad_lasso_path(A, y, mu_min=knot).at(between), whole.at(between), atol=1e-10)
+
+
+@pytest.mark.parametrize("trace", [kcs.lasso_path, kcs.lad_lasso_path])
+def test_a_path_cut_short_is_never_called_optimal(trace):
+    paths = [quietly(trace, np.eye(2), [2, -1], nonnegative=True, max_iter=limit) for limit in range(15)]
+    assert {path.status for path in paths} == {kcs.Status.OPTIMAL, kcs.Status.LIMIT_REACHED}
+    for path in paths:
+        if path.status == kcs.Status.OPTIMAL:
+            assert_allclose(path.at(0), [2, 0])
