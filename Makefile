@@ -34,8 +34,9 @@ unexport CONDA_PREFIX
 demo: $(PACKAGE) .venv/group-demo.stamp
 	$(BIN)/python examples/demo.py $(ARGS)
 
+# The whole workspace resolves the same features as the package did, so faer is not compiled a second time.
 test: $(PACKAGE) .venv/group-test.stamp
-	cargo test --release -p kcs-core
+	cargo test --release --workspace
 	$(BIN)/python -m pytest $(ARGS)
 
 # mypy reads the types of the optional dependencies, which the test group holds.

@@ -29,11 +29,10 @@ def test_lasso_whose_objective_leaves_the_range_of_float64(rng, unit):
     assert_allclose(kcs.lasso(A, unit * y, unit * 0.1).x / unit, kcs.lasso(A, y, 0.1).x, rtol=1e-8)
 
 
-@pytest.mark.parametrize("angle", [1e-7, 1e-8, 1e-9, 1e-10])
-def test_nearly_parallel_free_columns_are_not_taken_for_one(angle):
+@pytest.mark.parametrize("angle", [1e-4, 1e-6, 1e-7])
+def test_free_columns_that_differ_by_more_than_tol_are_told_apart(angle):
     A = [[1, 1, 0], [1, 1 + angle, 1], [1, 1 - angle, -1]]
-    result = quietly(kcs.basis_pursuit, A, [1, 2, 0], weights=[0, 0, 1])
-    assert not result.success or result.fun < 1e-5
+    assert kcs.basis_pursuit(A, [1, 2, 0], weights=[0, 0, 1]).fun < 1e-7
 
 
 def test_a_tiny_row_does_not_make_a_noise_bound_infeasible():

@@ -174,7 +174,7 @@ impl<'a> Checker<'a> {
         {
             if weight.is_finite() && level * weight > 0.0 {
                 excess = excess.max((pull - (ROUNDING * reach).min(1e-4 * slack)) / (level * weight));
-            } else if weight.is_finite() && pull > (1e-4 * self.tol * reach).min(slack).max(ROUNDING * reach) {
+            } else if weight.is_finite() && pull > (1e-4 * (self.tol * reach).min(slack)).max(0.4 * ROUNDING * reach) {
                 return f64::INFINITY;
             }
         }
