@@ -26,7 +26,7 @@ const ADMM_HEAD_START: f64 = 0.4;
 const LEAP_SHARE: f64 = 0.1;
 const LEAP_PRODUCTS: f64 = 300.0;
 /// Below this work for the whole path, a leap saves nothing,
-const TRIVIAL: f64 = 3e6;
+const TRIVIAL: f64 = 3e7;
 /// and below this work for the fallback, neither does ADMM.
 const SMALL: f64 = 1e9;
 /// Above this work for the fallback, about a minute, an operator without explicit entries is left to ADMM.

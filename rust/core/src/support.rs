@@ -156,10 +156,14 @@ impl<'a> Support<'a> {
         (x, residual)
     }
 
-    /// [`Self::least_squares`], refined until the residual is orthogonal to S at its own scale.
+    /// [`Self::least_squares`], refined until the residual is orthogonal to S at its own scale, or rounding error.
     pub fn refined_least_squares(&self, y: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (mut x, mut residual) = self.least_squares(y);
+        let negligible = 4.0 * f64::EPSILON * norm(y);
         for _ in 0..REFINEMENTS {
+            if norm(&residual) <= negligible {
+                break;
+            }
             let (correction, remainder) = self.least_squares(&residual);
             axpy(&mut x, 1.0, &correction);
             residual = remainder;

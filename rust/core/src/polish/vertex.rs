@@ -112,7 +112,7 @@ impl<'a> Vertex<'a> {
 
 fn fit(run: &Run, support: &Support) -> (Vec<f64>, Vec<f64>) {
     let (mut x, residual) = support.least_squares(run.problem.y);
-    if norm(&residual) > SUSPICIOUS_RESIDUAL {
+    if !(4.0 * f64::EPSILON..SUSPICIOUS_RESIDUAL).contains(&norm(&residual)) {
         return (x, residual);
     }
     let (correction, residual) = support.refined_least_squares(&residual);
