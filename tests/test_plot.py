@@ -91,7 +91,7 @@ def test_missing_matplotlib_names_the_extra(monkeypatch):
         plot.recovery([1], [1])
 
 
-def test_importing_the_helpers_loads_nothing_optional_or_slow():
+def test_importing_the_package_loads_nothing_optional_or_slow():
     code = "import sys, kcs_rs.plot, kcs_rs.sensing, kcs_rs.theory; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"matplotlib", "pywt", "scipy.fft", "scipy.optimize", "scipy.stats"}.intersection(loaded)
