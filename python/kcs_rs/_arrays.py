@@ -32,15 +32,15 @@ def check_finite(name: str, array: Array) -> None:
         raise ValueError(f"{name} must hold finite numbers, got {array[~np.isfinite(array)][0]}")
 
 
-def _is_sparse(value: Any) -> bool:
+def is_sparse(value: Any) -> bool:
     """`issparse`, without narrowing the type to a base class that has no attributes."""
-    return sp.issparse(value)
+    return type(value) is not np.ndarray and sp.issparse(value)
 
 
 def _as_ndarray(name: str, value: Any) -> Array:
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} must hold numbers only, got masked entries; to omit measurements, use Sampled")
-    if _is_sparse(value):
+    if is_sparse(value):
         return sparse_matrix(name, value.reshape(1, -1) if value.ndim == 1 else value).toarray().reshape(value.shape)
     if isinstance(value, list | tuple) and any(isinstance(item, np.ma.MaskedArray) for item in value):
         value = [_as_ndarray(name, item) for item in value]
@@ -86,7 +86,7 @@ def is_single_precision(value: Any) -> bool:
 
 def sparse_matrix(name: str, value: Any) -> "sp.csc_array[Any]":
     """Return a canonical CSC copy of a sparse or dense matrix."""
-    if not _is_sparse(value):
+    if not is_sparse(value):
         return sp.csc_array(numeric_array(name, value, 2))
     if value.ndim != 2 or 0 in value.shape:
         raise ValueError(f"{name} must be a non-empty 2-D matrix, got shape {value.shape}")

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Array, numeric_array, sparse_matrix
+from .._arrays import Array, is_sparse, numeric_array, sparse_matrix
 from .base import Description, Operator
 
 
 class Explicit(Operator):
     def __init__(self, name: str, matrix: Any) -> None:
         # The solver finds entries that are not finite in its own first pass over a dense matrix.
-        is_sparse = type(matrix) is not np.ndarray and sp.issparse(matrix)
-        self.matrix: Any = sparse_matrix(name, matrix) if is_sparse else numeric_array(name, matrix, 2, finite=False)
+        self.matrix: Any = (
+            sparse_matrix(name, matrix) if is_sparse(matrix) else numeric_array(name, matrix, 2, finite=False)
+        )
         super().__init__(self.matrix.shape[:1], self.matrix.shape[1:], self.matrix.dtype.kind == "c", matrix)
 
     def _forward(self, x: Array) -> Array:

@@ -159,10 +159,14 @@ fn exhaust(attempts: &Attempts, method: Method) -> Flow {
     if first != plain {
         attempts.diagnose(plain)?;
     }
-    let other = if first == plain { rotated } else { plain };
-    // More of the same would not help ADMM, and only orthogonal rows can.
-    let retries = if method == Method::Admm { vec![other; usize::from(first == plain)] } else { vec![other, first] };
-    for form in retries.into_iter().filter(|&form| form == plain || attempts.forms.rotation_cost() <= COSTLY_ROTATION) {
+    let retries: &[Treatment] = match (method, first == plain) {
+        // More of the same would not help ADMM, and only orthogonal rows can.
+        (Method::Admm, true) => &[rotated],
+        (Method::Admm, false) => &[],
+        (_, true) => &[rotated, plain],
+        (_, false) => &[plain, rotated],
+    };
+    for &form in retries.iter().filter(|&&form| form == plain || attempts.forms.rotation_cost() <= COSTLY_ROTATION) {
         attempts.run(method, form, Care::Careful, |run| run_method(method, run, UNLIMITED))?;
     }
     Ok(())
