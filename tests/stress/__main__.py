@@ -21,7 +21,8 @@ _PATIENCE = (len(METHODS) + 2) * TIME_LIMIT
 
 def _parse_arguments():
     parser = argparse.ArgumentParser(prog="python -m stress", description=__doc__)
-    parser.add_argument("--count", type=int, default=6000, help="run the cases with an index below this (%(default)s)")
+    parser.add_argument("--first", type=int, default=0, help="index of the first case (%(default)s)")
+    parser.add_argument("--count", type=int, default=6000, help="number of cases (%(default)s)")
     parser.add_argument("--family", choices=FAMILIES, action="append", metavar="F", help="keep only: %(choices)s")
     parser.add_argument("--method", choices=METHODS, action="append", help="run only this method")
     parser.add_argument("--only", type=int, action="append", metavar="INDEX", help="show all outcomes of one case")
@@ -49,7 +50,8 @@ def _judge_in_workers(indices, methods, use_oracle, jobs):
 
 def main():
     arguments = _parse_arguments()
-    indices = arguments.only or [i for i in range(arguments.count) if family_of(i) in (arguments.family or FAMILIES)]
+    span = range(arguments.first, arguments.first + arguments.count)
+    indices = arguments.only or [i for i in span if family_of(i) in (arguments.family or FAMILIES)]
     cases = _judge_in_workers(indices, arguments.method or METHODS, not arguments.no_oracle, arguments.jobs)
     outcomes = []
     for case in tqdm(cases, total=len(indices), unit="case", disable=None, leave=False):

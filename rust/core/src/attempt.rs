@@ -5,13 +5,13 @@ use std::cell::Cell;
 use crate::control::{Control, Limit};
 use crate::error::{Error, Flow, Stop};
 use crate::judge::Judge;
-use crate::linalg::vector::norm;
+use crate::linalg::vector::{norm, scaled};
 use crate::precondition::{Forms, Frame, Treatment};
 use crate::problem::Problem;
 use crate::run::Run;
 use crate::solution::Method;
 use crate::support::Support;
-use crate::{feasibility, homotopy};
+use crate::{feasibility, homotopy, precise};
 
 /// Conjugate-gradient steps, and work of factoring, that the search for the least residual may take.
 const LEAST_RESIDUAL_STEPS: usize = 500;
@@ -55,6 +55,16 @@ impl Attempts<'_, '_> {
             return Ok(());
         }
         self.framed(treatment, Care::Careful, |_, run| refute(run))
+    }
+
+    /// Polishes the best point so far in extended precision, within `budget` work.
+    pub fn polish_precisely(&self, budget: f64) -> Flow {
+        self.framed(Treatment::plain(self.problem().fit), Care::Careful, |frame, run| {
+            let zero = || (vec![0.0; run.problem.operator.columns()], self.judge.method.get());
+            let (x, method) = self.judge.best_point().unwrap_or_else(zero);
+            self.judge.method.set(method);
+            precise::polish(run, scaled(&x, frame.signal_unit().recip()), budget)
+        })
     }
 
     pub fn framed(&self, treatment: Treatment, care: Care, body: impl FnOnce(&Frame, &Run) -> Flow) -> Flow {

@@ -36,6 +36,11 @@ impl<'a> Judge<'a> {
         self.best.borrow().as_ref().is_some_and(|best| self.checker.is_feasible(&best.certificate))
     }
 
+    /// The best x so far, and the method that found it.
+    pub fn best_point(&self) -> Option<(Vec<f64>, Method)> {
+        self.best.borrow().as_ref().map(|best| (best.x.clone(), best.method))
+    }
+
     /// Considers a point and its dual, and returns whether the problem is settled.
     pub fn offer(&self, x: Vec<f64>, dual: Vec<f64>) -> bool {
         if self.is_settled() {
@@ -82,7 +87,7 @@ impl<'a> Judge<'a> {
         let operator = self.checker.problem.operator;
         let zero = || self.measure(vec![0.0; operator.columns()], vec![0.0; operator.rows()]);
         let Candidate { x, dual, certificate, method } = self.best.take().unwrap_or_else(zero);
-        let Certificate { objective, gap, residual_norm, infeasibility } = certificate;
+        let Certificate { objective, gap, residual_norm, infeasibility, .. } = certificate;
         let status = self.verdict.get().or(limit.map(Status::Stopped)).unwrap_or(Status::Trouble);
         Solution { x, dual, objective, gap, residual_norm, infeasibility, status, iterations, method }
     }

@@ -24,6 +24,7 @@ mod path;
 mod penalty;
 mod plan;
 mod polish;
+mod precise;
 mod precondition;
 mod pricing;
 mod problem;

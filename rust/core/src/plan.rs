@@ -34,6 +34,8 @@ const OUT_OF_REACH: f64 = 1e12;
 /// The work up to which an operator without factors is made explicit and orthogonal: at once, and as a last resort.
 const CHEAP_ROTATION: f64 = 2e9;
 const COSTLY_ROTATION: f64 = 3e11;
+/// The work that the polish in extended precision may take: some seconds.
+const PRECISE_WORK: f64 = 1e11;
 
 /// Refuses a method that cannot solve the problem.
 pub fn check(method: Option<Method>, fit: Fit, domain: Domain) -> Result<(), Error> {
@@ -65,12 +67,13 @@ pub fn default_method(problem: Problem) -> Method {
     }
 }
 
-/// Runs the named method, or `auto` for `None`.
+/// Runs the named method, or `auto` for `None`, and then the precise polish if nothing is proven.
 pub fn execute(attempts: &Attempts, method: Option<Method>) -> Flow {
     match method {
-        Some(method) => exhaust(attempts, method),
-        None => auto(attempts),
+        Some(method) => exhaust(attempts, method)?,
+        None => auto(attempts)?,
     }
+    attempts.polish_precisely(PRECISE_WORK)
 }
 
 /// A cheap method under a budget, then one that always finishes, then the others.

@@ -1,5 +1,6 @@
 //! What a method works with: the preconditioned problem, and the way back to the caller and the certificate.
 
+use crate::certificate::Certificate;
 use crate::control::{Control, Limit, Progress};
 use crate::error::{Flow, Stop};
 use crate::judge::Judge;
@@ -46,7 +47,7 @@ impl<'a> Run<'a> {
         self.control.count_iteration()?;
         if self.control.observer.wants_progress() {
             let (x, dual) = iterate();
-            let state = self.judge.checker.check(&mut self.frame.signal(x), &mut self.frame.dual(&dual));
+            let state = self.measure(x, &dual);
             let iteration = self.control.iterations();
             let report =
                 Progress { iteration, objective: state.objective, gap: state.gap, residual: state.residual_norm };
@@ -55,6 +56,11 @@ impl<'a> Run<'a> {
             }
         }
         Ok(())
+    }
+
+    /// What the certificate would say of a point and its dual.
+    pub fn measure(&self, x: Vec<f64>, dual: &[f64]) -> Certificate {
+        self.judge.checker.check(&mut self.frame.signal(x), &mut self.frame.dual(dual))
     }
 
     /// Hands a point and its dual to the certificate, and returns whether the problem is settled.

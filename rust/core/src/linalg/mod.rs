@@ -11,6 +11,8 @@ pub mod simd;
 pub mod sparse_cholesky;
 pub mod triangle;
 pub mod vector;
+pub mod wide;
+pub mod wide_qr;
 
 pub use scalar::Scalar;
 pub use simd::{simd_level, vectorized};

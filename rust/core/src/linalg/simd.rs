@@ -20,20 +20,26 @@ macro_rules! with_simd {
             #[cfg(target_arch = "x86_64")]
             pulp::Arch::V4($simd) => pulp::Simd::vectorize(
                 $simd,
-                #[inline(always)]
-                || $body,
+                $crate::linalg::simd::once(
+                    #[inline(always)]
+                    || $body,
+                ),
             ),
             #[cfg(target_arch = "x86_64")]
             pulp::Arch::V3($simd) => pulp::Simd::vectorize(
                 $simd,
-                #[inline(always)]
-                || $body,
+                $crate::linalg::simd::once(
+                    #[inline(always)]
+                    || $body,
+                ),
             ),
             #[cfg(target_arch = "aarch64")]
             pulp::Arch::Neon($simd) => pulp::Simd::vectorize(
                 $simd,
-                #[inline(always)]
-                || $body,
+                $crate::linalg::simd::once(
+                    #[inline(always)]
+                    || $body,
+                ),
             ),
             _ => {
                 let $simd = pulp::Scalar;
@@ -43,6 +49,13 @@ macro_rules! with_simd {
     };
 }
 pub(crate) use with_simd;
+
+/// Makes a closure `FnOnce` alone. pulp calls any other through a shim that need not be inlined, and code in that shim is
+/// compiled without the instruction set.
+#[inline(always)]
+pub fn once<T>(kernel: impl FnOnce() -> T) -> impl FnOnce() -> T {
+    kernel
+}
 
 /// Lets the compiler vectorise a plain loop for this processor. `kernel` must be an `#[inline(always)]` closure.
 #[inline(always)]

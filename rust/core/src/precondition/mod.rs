@@ -19,6 +19,10 @@ use crate::operator::kronecker::outer_product;
 use crate::operator::{self, Dense, Factors, Kronecker, Layout, Operator, Structure, probe};
 use crate::problem::Fit;
 
+/// A zero row has no scale of its own. It counts like this share of the smallest other row, so that at the default
+/// tolerance its measurement may be a rounding error and no more.
+const ZERO_ROW: f64 = 1e-5;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Treatment {
     /// Each row scaled to unit norm. Only for an exact fit.
@@ -44,9 +48,9 @@ impl Treatment {
         let usable = |norm: &f64| norm.is_normal();
         let inverse = |norm: f64| if usable(&norm) { norm.recip() } else { 1.0 };
         if matches!(self, Self::UnitRows | Self::Whitened) {
-            // A zero row has no scale of its own, and counts like the smallest of the others.
             let smallest = norms.iter().copied().filter(usable).fold(f64::INFINITY, f64::min);
-            norms.iter().map(|&norm| inverse(norm.max(smallest))).collect()
+            let zero_row = (ZERO_ROW * smallest).max(f64::MIN_POSITIVE);
+            norms.iter().map(|&norm| inverse(norm.max(zero_row))).collect()
         } else {
             vec![inverse(max_abs(norms)); norms.len()]
         }

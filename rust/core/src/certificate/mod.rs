@@ -4,16 +4,22 @@
 //! a constraint, by ⟨v, y⟩ − ½‖v‖² for the squared fit, and by ⟨v, y⟩ with |v| ≤ 1 for the absolute fit. A dual is first
 //! scaled down until it is feasible, so any violation shows in the gap.
 
+mod free_columns;
+
 use std::cell::OnceCell;
 
-use crate::linalg::vector::{dot, map_pairs, max_abs, max_pairs, norm, scaled, sum_abs};
+use qd::Quad;
+
+use crate::linalg::vector::{dot, larger, map_pairs, max_abs, max_pairs, norm, scaled, sum_abs};
+use crate::linalg::wide::Wide;
 use crate::operator::probe;
 use crate::penalty::Domain;
 use crate::problem::{Fit, Problem};
 
 /// The rounding error of an inner product, relative to the product of the norms.
 const ROUNDING: f64 = 1e-14;
-/// A pull whose own rounding error exceeds this multiple of the tolerance is not taken at its face value.
+/// A proof must also hold when the caller checks it in `f64`, so a pull or a bound whose rounding error there exceeds
+/// this multiple of the tolerance is not taken at its face value.
 const TRUSTED_ROUNDING: f64 = 4.0;
 /// Weights below this share of the largest are so small that rounding in Aᴴv is visible beside them.
 const DELICATE_WEIGHT: f64 = 1e-5;
@@ -32,6 +38,8 @@ pub struct Certificate {
     pub objective: f64,
     /// Relative; infinite without a feasible dual.
     pub gap: f64,
+    /// The objective less the bound, relative to the objective, with no regard for rounding.
+    pub signed_gap: f64,
     pub residual_norm: f64,
     /// The relative violation of the constraint.
     pub infeasibility: f64,
@@ -66,14 +74,17 @@ impl<'a> Checker<'a> {
         let (residual_norm, y_norm) = (norm(&residual), norm(y));
         // Objectives and bounds are compared in units in which they can neither underflow nor overflow.
         let (dual_unit, y_unit) = match fit {
-            Fit::Exact | Fit::Within(_) => (penalty.unit(), 1.0),
-            Fit::Squared(_) if y_norm > 0.0 => (y_norm, y_norm),
+            Fit::Exact | Fit::Within(_) => (power_of_two(penalty.unit()), 1.0),
+            Fit::Squared(_) if y_norm > 0.0 => (power_of_two(y_norm), power_of_two(y_norm)),
             Fit::Squared(_) | Fit::Absolute(_) => (1.0, 1.0),
         };
         let cost = fit.level() * (penalty.unit() / dual_unit) * (penalty.value(x) / y_unit);
         let (objective, floor) = match fit {
             Fit::Exact | Fit::Within(_) => (cost, 0.0),
-            Fit::Squared(_) => (cost + 0.5 * (residual_norm / y_unit).powi(2), 0.5 * SMALLEST_SQUARED_FIT.powi(2)),
+            Fit::Squared(_) => (
+                cost + 0.5 * (residual_norm / y_unit).powi(2),
+                0.5 * (SMALLEST_SQUARED_FIT * (y_norm / y_unit)).powi(2),
+            ),
             Fit::Absolute(_) => (cost + sum_abs(&residual), SMALLEST_ABSOLUTE_FIT * sum_abs(y)),
         };
         let infeasibility = match fit {
@@ -86,20 +97,21 @@ impl<'a> Checker<'a> {
         if is_perfect || !self.make_feasible(dual) {
             dual.fill(0.0);
         }
-        let terms = map_pairs(dual, y, move |v, y| (v / dual_unit) * (y / y_unit));
-        let bound = terms.iter().sum::<f64>()
-            - match fit {
-                Fit::Within(sigma) => sigma * (norm(dual) / dual_unit),
-                Fit::Squared(_) => 0.5 * (norm(dual) / dual_unit).powi(2),
-                Fit::Exact | Fit::Absolute(_) => 0.0,
-            };
-        let rounding = f64::EPSILON * norm(&terms) / TRUSTED_ROUNDING;
-        let distance = if rounding > (objective - bound).abs() { rounding } else { (objective - bound).abs() };
+        let (dual, y) = (map_pairs(dual, dual, |v, _| v / dual_unit), map_pairs(y, y, |y, _| y / y_unit));
+        let bound = lower_bound(fit, &dual, &y);
+        let rounding = f64::EPSILON * norm(&map_pairs(&dual, &y, |v, y| v * y)) / TRUSTED_ROUNDING;
+        let mut distance = larger((objective - bound).abs(), rounding);
+        let has_free_entries = penalty.smallest_weight() == 0.0 && fit.level() > 0.0;
+        if has_free_entries && !is_perfect && infeasibility <= self.tol && distance <= self.tol * objective.max(floor) {
+            distance = distance.max(self.free_column_error(&dual, &y));
+        }
         let gap = if is_perfect { 0.0 } else { ratio(distance, objective.max(floor)) };
+        let signed_gap = ratio(objective - bound, objective);
         let objective = objective * y_unit * dual_unit;
         let sound = residual_norm.is_finite() && gap.is_finite();
         let or_infinite = |figure: f64| if sound { figure } else { f64::INFINITY };
-        Certificate { objective, residual_norm, gap: or_infinite(gap), infeasibility: or_infinite(infeasibility) }
+        let (gap, infeasibility) = (or_infinite(gap), or_infinite(infeasibility));
+        Certificate { objective, gap, signed_gap, residual_norm, infeasibility }
     }
 
     /// Whether `ray` pulls on no allowed entry and yet ⟨ray, y⟩ > σ‖ray‖, so that no x meets the constraint (Farkas).
@@ -195,6 +207,23 @@ impl<'a> Checker<'a> {
     fn dual_norm(&self, v: &[f64]) -> f64 {
         norm(&map_pairs(v, self.row_scale, |v, scale| v / scale))
     }
+}
+
+/// The dual objective. Its terms may cancel to a tiny share of their size, so they are summed in double-double.
+fn lower_bound(fit: Fit, dual: &[f64], y: &[f64]) -> f64 {
+    let size = power_of_two(norm(dual));
+    let direction = Wide::new(&scaled(dual, size.recip()));
+    let conjugate = match fit {
+        Fit::Within(sigma) => Quad::from(sigma) * direction.dot(&direction).sqrt(),
+        Fit::Squared(_) => Quad::from(0.5 * size) * direction.dot(&direction),
+        Fit::Exact | Fit::Absolute(_) => Quad::ZERO,
+    };
+    size * (direction.dot(&Wide::new(y)) - conjugate).0
+}
+
+/// A unit near `size` by which division is exact.
+fn power_of_two(size: f64) -> f64 {
+    f64::from_bits(size.to_bits() & f64::INFINITY.to_bits()).max(f64::MIN_POSITIVE)
 }
 
 /// a / b, with 0 / 0 = 0.
