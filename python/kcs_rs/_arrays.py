@@ -8,6 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from ._supervision import LARGE, Supervisor
+
 Array = NDArray[Any]
 Shape = tuple[int, ...]
 
@@ -35,6 +37,14 @@ def check_finite(name: str, array: Array) -> None:
 def is_sparse(value: Any) -> bool:
     """`issparse`, without narrowing the type to a base class that has no attributes."""
     return type(value) is not np.ndarray and sp.issparse(value)
+
+
+def bulk(value: Any) -> int:
+    """A rough measure of the time to convert and copy a matrix: its entries, of which a sparse one counts tenfold."""
+    if is_sparse(value):
+        return 10 * int(value.size) + int(sum(value.shape))
+    size = getattr(value, "size", 0)
+    return size if isinstance(size, int) else 0
 
 
 def _as_ndarray(name: str, value: Any) -> Array:
@@ -90,7 +100,13 @@ def sparse_matrix(name: str, value: Any) -> "sp.csc_array[Any]":
         return sp.csc_array(numeric_array(name, value, 2))
     if value.ndim != 2 or 0 in value.shape:
         raise ValueError(f"{name} must be a non-empty 2-D matrix, got shape {value.shape}")
-    matrix: Any = value if value.format in ("csc", "csr", "bsr", "coo") else value.tocoo()
+    if bulk(value) < LARGE:
+        return _canonical_copy(name, value)
+    return Supervisor().run(lambda: _canonical_copy(name, value))
+
+
+def _canonical_copy(name: str, value: Any) -> "sp.csc_array[Any]":
+    matrix: Any = value if value.format in ("csc", "csr", "bsr", "coo") else _as_coo(value)
     # SciPy's conversions trust the structure and add repeated entries in the given type, where integers wrap.
     data: Array = np.array(matrix.data, _number_type(name, matrix.data))
     if matrix.format == "coo":
@@ -107,6 +123,15 @@ def sparse_matrix(name: str, value: Any) -> "sp.csc_array[Any]":
         np.minimum(clean.data, 1, out=clean.data)
     check_finite(name, clean.data)
     return clean
+
+
+def _as_coo(matrix: Any) -> Any:
+    if matrix.format != "dok":
+        return matrix.tocoo()
+    # SciPy's own conversion keeps the interpreter to itself for about a second for each million entries.
+    positions = np.fromiter((index for key in matrix.keys() for index in key), np.int64)  # noqa: SIM118
+    values = np.fromiter((value for value in matrix.values()), matrix.dtype)
+    return sp.coo_array((values, (positions[::2], positions[1::2])), matrix.shape)
 
 
 def _check_compressed(name: str, matrix: Any) -> None:

@@ -16,6 +16,7 @@ from ._outcome import make_result
 from ._progress import progress_bar
 from ._request import Method, Options, make_request
 from ._results import Result, SolverWarning
+from ._supervision import LARGE, Supervisor
 
 
 def basis_pursuit_many(
@@ -91,11 +92,16 @@ def _solve_chunk(
     operator: Operator, items: Array, sigma: float, options: Options, single_precision: bool, bar: Any = None
 ) -> list[Result]:
     request = make_request(operator, items, "bounded", sigma, options)
+    supervisor = Supervisor() if operator._bulk() >= LARGE else None
+    request.attach(None if bar is None else lambda done: bar.update(done - bar.n), supervisor)
+
+    def job() -> "list[_core._Solution]":
+        request.operator = operator._describe(request.is_complex)
+        return _core.solve_many(request, request.coordinates(items))
+
+    solutions = job() if supervisor is None else supervisor.run(job)
     if bar is not None:
-        request.report = lambda done: bar.update(done - bar.n)
-    solutions = _core.solve_many(request, request.coordinates(items))
-    if request.report is not None:
-        request.report(len(items))
+        bar.update(len(items) - bar.n)
     return [make_result(solution, operator, request, single_precision) for solution in solutions]
 
 

@@ -1,9 +1,9 @@
-from typing import Any, Final, TypeAlias
+from typing import Any, Final, TypeAlias, final
 
 from ._arrays import Array
 from ._request import Request
 
-__all__ = ["VERSION", "ensure_memory", "simd_level", "solve", "solve_many", "sparse_factors", "trace"]
+__all__ = ["VERSION", "Watch", "ensure_memory", "simd_level", "solve", "solve_many", "sparse_factors", "trace"]
 
 # x, dual, objective, gap, residual norm, infeasibility, outcome, iterations, method.
 _Solution: TypeAlias = tuple[Array, Array, float, float, float, float, str, int, str]
@@ -11,6 +11,11 @@ _Solution: TypeAlias = tuple[Array, Array, float, float, float, float, str, int,
 _Csc: TypeAlias = tuple[Array, Array, Array]
 
 VERSION: Final[str]
+
+@final
+class Watch:
+    def abandon(self) -> None: ...
+    def has_iterated(self) -> bool: ...
 
 def simd_level() -> str: ...
 def ensure_memory(words: float, what: str) -> None: ...

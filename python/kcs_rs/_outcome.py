@@ -20,7 +20,7 @@ _SINGLE_PRECISION_RESIDUAL = 1e-5
 
 def make_result(solution: "_Solution", operator: Operator, request: Request, single_precision: bool) -> Result:
     x, dual, fun, gap, residual_norm, infeasibility, outcome, nit, method = solution
-    if request.domain == "complex":
+    if request.is_complex:
         x, dual = x.view(complex), dual.view(complex)
     if outcome == "optimal":
         status, message = Status.OPTIMAL, "The solution is proven optimal."

@@ -1,10 +1,9 @@
 """The progress bar and the caller's callback, behind the one hook that the native solver calls."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ._request import Request
 from ._results import Progress
 
 
@@ -21,8 +20,8 @@ def progress_bar(shown: bool, **options: Any) -> Iterator[Any]:
 
 
 @contextmanager
-def reporting(request: Request, callback: Any, progress: bool) -> Iterator[None]:
-    """Hook `callback` and a bar into the request."""
+def reporting(callback: Any, progress: bool) -> Iterator[Callable[..., bool]]:
+    """The hook that serves `callback` and a bar."""
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable or None, got {callback!r}")
     with progress_bar(progress) as bar:
@@ -36,5 +35,4 @@ def reporting(request: Request, callback: Any, progress: bool) -> Iterator[None]
             except StopIteration:
                 return True
 
-        request.report, request.every_iteration = report, callback is not None
-        yield
+        yield report

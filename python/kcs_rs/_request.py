@@ -1,5 +1,6 @@
 """Checks the options of a solve, and packs them for the native solver."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, get_args
@@ -8,8 +9,10 @@ import numpy as np
 
 from ._arrays import Array, flat_vector, numeric_array
 from ._checks import flag, integer, nonnegative_number, number_above
+from ._core import Watch
 from ._operators import Operator
 from ._operators.base import Description
+from ._supervision import Supervisor
 
 Method = Literal["auto", "simplex", "interior-point", "homotopy", "admm"]
 Fit = Literal["bounded", "squared", "absolute"]
@@ -22,7 +25,6 @@ _LARGEST_COUNT = 2**63
 class Request:
     """The native solver reads these attributes."""
 
-    operator: Description
     fit: Fit
     parameter: float
     weights: Array | None
@@ -30,14 +32,26 @@ class Request:
     method: Method
     tol: float
     max_iter: int | None
-    time_limit: float | None
+    time_limit: float
     threads: int | None
+    operator: Description | None = None
+    watch: Watch | None = None
     report: Callable[..., Any] | None = None
     every_iteration: bool = False
 
+    @property
+    def is_complex(self) -> bool:
+        return self.domain == "complex"
+
+    def attach(self, report: Callable[..., Any] | None, supervisor: Supervisor | None) -> None:
+        """Set the hooks through which the solver reports and is stopped."""
+        self.report = report
+        if supervisor is not None:
+            self.watch, self.report = supervisor.watch, report and supervisor.relayed(report)
+
     def coordinates(self, y: Array) -> Array:
         """The real coordinates of measurements."""
-        return np.ascontiguousarray(y, complex).ravel().view(float) if self.domain == "complex" else y.ravel()
+        return np.ascontiguousarray(y, complex).ravel().view(float) if self.is_complex else y.ravel()
 
 
 class Options(NamedTuple):
@@ -53,6 +67,7 @@ class Options(NamedTuple):
 
 
 def make_request(operator: Operator, y: Array, fit: Fit, parameter: float, options: Options) -> Request:
+    """A request that still lacks the description of its operator, which may take long."""
     weights, nonnegative, method, tol, max_iter, time_limit, threads = options
     is_complex = operator._is_complex or y.dtype.kind == "c"
     if flag("nonnegative", nonnegative) and is_complex:
@@ -62,7 +77,6 @@ def make_request(operator: Operator, y: Array, fit: Fit, parameter: float, optio
     if number_above("tol", tol, 0) >= 1:
         raise ValueError(f"tol is relative and must be below 1, got {tol}")
     return Request(
-        operator._describe(is_complex),
         fit,
         parameter,
         None if weights is None else _weights(weights, operator),
@@ -70,9 +84,14 @@ def make_request(operator: Operator, y: Array, fit: Fit, parameter: float, optio
         method,
         float(tol),
         None if max_iter is None else min(integer("max_iter", max_iter, 0), _LARGEST_COUNT),
-        None if time_limit is None else nonnegative_number("time_limit", time_limit, finite=False),
+        checked_time_limit(time_limit),
         None if threads is None else min(integer("threads", threads), _LARGEST_COUNT),
     )
+
+
+def checked_time_limit(value: Any) -> float:
+    """Seconds, or infinity for None."""
+    return math.inf if value is None else nonnegative_number("time_limit", value, finite=False)
 
 
 def _weights(value: Any, operator: Operator) -> Array:

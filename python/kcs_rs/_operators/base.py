@@ -108,6 +108,10 @@ class Operator(ABC):
         return {"_is_single_precision": self._is_single_precision}
 
     @abstractmethod
+    def _bulk(self) -> int:
+        """Like `_arrays.bulk`."""
+
+    @abstractmethod
     def _forward(self, x: Array) -> Array:
         """The product with a flat vector, in any shape."""
 

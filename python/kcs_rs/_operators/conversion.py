@@ -4,11 +4,17 @@ import sys
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+from .._arrays import Array, bulk
+from .._supervision import LARGE
 from .base import Operator
 from .explicit import Explicit
 from .kronecker import Kronecker
 from .matrix_free import MatrixFree
+
+# A pass over a matrix is about this much faster than a copy of it.
+_IN_PLACE_FACTOR = 25
 
 
 def as_operator(name: str, value: Any) -> Operator:
@@ -16,7 +22,7 @@ def as_operator(name: str, value: Any) -> Operator:
         return Explicit(name, value)
     if isinstance(value, Operator):
         return value
-    if not all(hasattr(value, attribute) for attribute in ("shape", "matvec", "rmatvec")):
+    if not _has_products(value):
         return Explicit(name, value)
     factors = _pylops_factors(value)
     if factors is None:
@@ -25,6 +31,28 @@ def as_operator(name: str, value: Any) -> Operator:
         return Explicit(name, factors[0])
     # PyLops works on flat vectors, and so do the results for its operators.
     return _FlatKronecker(*factors)
+
+
+def is_large(value: Any, y: Array) -> bool:
+    """Whether setting `value` up as an operator for `y` can take a noticeable part of a second."""
+    if type(value) is np.ndarray:
+        is_read_in_place = value.dtype == y.dtype == float and value.flags.forc
+        return value.size >= (_IN_PLACE_FACTOR * LARGE if is_read_in_place else LARGE)
+    if isinstance(value, Operator):
+        return value._bulk() >= LARGE
+    return not _has_products(value) and bulk(value) >= LARGE and len(value.shape) == 2
+
+
+def stand_in(name: str, value: Any) -> Operator:
+    """An operator with the shapes and the number type that a large `value` would have, without converting it."""
+    if isinstance(value, Operator):
+        return value
+    is_complex = getattr(getattr(value, "dtype", None), "kind", "") == "c"
+    return Explicit(name, sp.csc_array(value.shape, dtype=complex if is_complex else float))
+
+
+def _has_products(value: Any) -> bool:
+    return all(hasattr(value, attribute) for attribute in ("shape", "matvec", "rmatvec"))
 
 
 def _pylops_factors(operator: Any) -> list[Any] | None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Array, is_sparse, numeric_array, sparse_matrix
+from .._arrays import Array, bulk, is_sparse, numeric_array, sparse_matrix
 from .base import Description, Operator
 
 
@@ -16,6 +16,9 @@ class Explicit(Operator):
             sparse_matrix(name, matrix) if is_sparse(matrix) else numeric_array(name, matrix, 2, finite=False)
         )
         super().__init__(self.matrix.shape[:1], self.matrix.shape[1:], self.matrix.dtype.kind == "c", matrix)
+
+    def _bulk(self) -> int:
+        return bulk(self.matrix)
 
     def _forward(self, x: Array) -> Array:
         return np.asarray(self.matrix @ x)
@@ -43,8 +46,11 @@ def contiguous(matrix: Array, dtype: type) -> Array:
 def describe_sparse(matrix: Any, as_complex: bool) -> tuple[int, Array, Array, Array]:
     """The arrays of a canonical CSC matrix. With `as_complex`, each entry becomes a real 2 x 2 block."""
     if as_complex:
-        one, i = sp.csc_array([[1.0, 0], [0, 1]]), sp.csc_array([[0, -1.0], [1, 0]])
-        matrix = sp.kron(matrix.real, one, "csc") + sp.kron(matrix.imag, i, "csc")
-        matrix.sum_duplicates()
+        # The compressed columns of a matrix are the compressed rows of its transpose.
+        re, im = matrix.data.real, matrix.data.imag
+        blocks = np.stack([re, im, -im, re], axis=1).reshape(-1, 2, 2)
+        rows, columns = matrix.shape
+        matrix = sp.bsr_array((blocks, matrix.indices, matrix.indptr), (2 * columns, 2 * rows)).tocsr().T
+        matrix.eliminate_zeros()
     pointers, indices = (np.ascontiguousarray(part, np.int64) for part in (matrix.indptr, matrix.indices))
     return matrix.shape[0], pointers, indices, np.ascontiguousarray(matrix.data, float)

@@ -77,6 +77,9 @@ class Kronecker(Operator):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._factors, self._state()
 
+    def _bulk(self) -> int:
+        return sum(self.shape) + sum(factor.size for factor in self._factors)
+
     def _forward(self, x: Array) -> Array:
         return _along_axes(self._factors, x.reshape(self._signal_shapes[-1]))
 

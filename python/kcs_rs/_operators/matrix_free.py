@@ -53,6 +53,10 @@ class MatrixFree(Operator):
             raise ValueError(f"a product of {self._name} must have {size} values, got {result.size}")
         return result.astype(complex if result.dtype.kind == "c" else float)
 
+    def _bulk(self) -> int:
+        """Nothing is copied, and the user's products belong on the user's thread."""
+        return 0
+
     def _forward(self, x: Array) -> Array:
         return self._apply(self._operator.matvec, x, self.shape[0])
 
@@ -73,3 +77,9 @@ class MatrixFree(Operator):
 
         rows, columns = self.shape
         return "functions", (width * rows, width * columns, on_reals(self._forward), on_reals(self._adjoint))
+
+
+def describe_zero(shape: tuple[int, int], as_complex: bool) -> Description:
+    """The zero operator, which takes no room at any size."""
+    rows, columns = (2 * length if as_complex else length for length in shape)
+    return "functions", (rows, columns, lambda _: np.zeros(rows), lambda _: np.zeros(columns))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Array, sparse_matrix
+from .._arrays import Array, bulk, sparse_matrix
 from .base import Description, Operator
 from .explicit import describe_sparse
 
@@ -42,6 +42,9 @@ class Product(Operator):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._left, self._right), self._state()
+
+    def _bulk(self) -> int:
+        return bulk(self._left) + bulk(self._right)
 
     def _forward(self, x: Array) -> Array:
         return np.asarray(self._left @ (self._right @ x))

@@ -58,6 +58,9 @@ class Sampled(Operator):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._operator, self._mask)
 
+    def _bulk(self) -> int:
+        return self._inner._bulk()
+
     def _forward(self, x: Array) -> Array:
         return self._inner._forward(x).ravel()[self._kept]
 

@@ -25,6 +25,9 @@ mod _core {
     type RawCsc<'py> = (Array<'py, f64>, Array<'py, i64>, Array<'py, i64>);
 
     #[pymodule_export]
+    use crate::observer::Watch;
+
+    #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
     #[pyfunction]
@@ -66,7 +69,7 @@ mod _core {
 
     #[pyfunction]
     fn sparse_factors<'py>(py: Python<'py>, factors: Vec<PyReadonlyArray2<'py, f64>>) -> PyResult<[RawCsc<'py>; 2]> {
-        let operator = kronecker(&factors)?;
+        let operator = kronecker(py, &factors)?;
         let (left, right) = Failure::default().guard(|| py.detach(|| operator.sparse_factors()))?;
         Ok([left, right].map(|matrix| {
             let (starts, rows, values) = matrix.into_parts();

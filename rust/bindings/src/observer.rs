@@ -1,6 +1,7 @@
 //! Ctrl-C and progress reports, which need the interpreter and so are rationed.
 
 use std::cell::Cell;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use kcs_core::{Observer, Progress};
@@ -10,6 +11,31 @@ use crate::failure::Failure;
 
 /// The time between two looks for a signal, and between two updates of a progress bar.
 const INTERVAL: Duration = Duration::from_millis(100);
+
+/// What a solve on a thread of its own shares with the thread that waits for it. It needs no interpreter, which may be
+/// gone by the time an abandoned solve looks.
+#[pyclass(frozen, module = "kcs_rs._core")]
+#[derive(Default)]
+pub struct Watch {
+    abandoned: AtomicBool,
+    iterated: AtomicBool,
+}
+
+#[pymethods]
+impl Watch {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    fn abandon(&self) {
+        self.abandoned.store(true, Ordering::Relaxed);
+    }
+
+    fn has_iterated(&self) -> bool {
+        self.iterated.load(Ordering::Relaxed)
+    }
+}
 
 struct Timer(Cell<Instant>);
 
@@ -25,6 +51,7 @@ impl Timer {
 
 pub struct PythonObserver<'a> {
     failure: &'a Failure,
+    watch: Option<&'a Watch>,
     report: Option<&'a Py<PyAny>>,
     every_iteration: bool,
     signal_timer: Timer,
@@ -32,14 +59,22 @@ pub struct PythonObserver<'a> {
 }
 
 impl<'a> PythonObserver<'a> {
-    pub fn new(failure: &'a Failure, report: Option<&'a Py<PyAny>>, every_iteration: bool) -> Self {
+    pub fn new(
+        failure: &'a Failure,
+        watch: Option<&'a Watch>,
+        report: Option<&'a Py<PyAny>>,
+        every_iteration: bool,
+    ) -> Self {
         let timer = || Timer(Cell::new(Instant::now()));
-        Self { failure, report, every_iteration, signal_timer: timer(), report_timer: timer() }
+        Self { failure, watch, report, every_iteration, signal_timer: timer(), report_timer: timer() }
     }
 }
 
 impl Observer for PythonObserver<'_> {
     fn interrupted(&self) -> bool {
+        if let Some(watch) = self.watch {
+            return watch.abandoned.load(Ordering::Relaxed) || self.failure.has_occurred();
+        }
         if self.signal_timer.is_due() {
             self.failure.attach(|py| py.check_signals());
         }
@@ -47,6 +82,7 @@ impl Observer for PythonObserver<'_> {
     }
 
     fn wants_progress(&self) -> bool {
+        self.watch.iter().for_each(|watch| watch.iterated.store(true, Ordering::Relaxed));
         self.report.is_some() && (self.every_iteration || self.report_timer.is_due())
     }
 
@@ -54,11 +90,11 @@ impl Observer for PythonObserver<'_> {
         let call = |report: &Py<PyAny>| {
             self.failure.attach(|py| report.call1(py, (iteration, objective, gap, residual))?.is_truthy(py))
         };
-        self.report.and_then(call).unwrap_or(true)
+        self.report.filter(|_| !self.interrupted()).and_then(call).unwrap_or(true)
     }
 
     fn items_done(&self, count: usize) {
-        if let Some(report) = self.report.filter(|_| self.report_timer.is_due()) {
+        if let Some(report) = self.report.filter(|_| self.report_timer.is_due() && !self.interrupted()) {
             self.failure.attach(|py| report.call1(py, (count,)).map(drop));
         }
     }

@@ -1,4 +1,5 @@
-//! Builds a core operator from its description, a tuple that starts with the name of its kind.
+//! Builds a core operator from its description, a tuple that starts with the name of its kind. Copies are made
+//! without the GIL.
 
 use std::sync::Mutex;
 
@@ -39,11 +40,12 @@ impl<'py> Description<'py> {
             }
             Self::Owned(kind, content) => match kind.as_str() {
                 "sparse" => Box::new(csc(content)?),
-                "product" => Box::new(
-                    Product::new(csc(&content.get_item(0)?)?, csc(&content.get_item(1)?)?).map_err(to_exception)?,
-                ),
-                "kronecker" => Box::new(kronecker::<f64>(&content.extract::<Vec<_>>()?)?),
-                "complex kronecker" => Box::new(kronecker::<Complex64>(&content.extract::<Vec<_>>()?)?),
+                "product" => {
+                    let (left, right) = (csc(&content.get_item(0)?)?, csc(&content.get_item(1)?)?);
+                    Box::new(content.py().detach(|| Product::new(left, right)).map_err(to_exception)?)
+                }
+                "kronecker" => Box::new(kronecker::<f64>(content.py(), &content.extract::<Vec<_>>()?)?),
+                "complex kronecker" => Box::new(kronecker::<Complex64>(content.py(), &content.extract::<Vec<_>>()?)?),
                 "functions" => {
                     let (rows, columns, forward, adjoint) = content.extract()?;
                     Box::new(MatrixFree { rows, columns, forward, adjoint, failure, turn: Mutex::new(()) })
@@ -59,12 +61,12 @@ fn layout<T: Element>(matrix: &PyReadonlyArray2<T>) -> Layout {
     if matrix.is_c_contiguous() { Layout::RowMajor } else { Layout::ColumnMajor }
 }
 
-pub fn kronecker<T: Scalar + Element>(factors: &[PyReadonlyArray2<T>]) -> PyResult<Kronecker<T>> {
+pub fn kronecker<T: Scalar + Element>(py: Python, factors: &[PyReadonlyArray2<T>]) -> PyResult<Kronecker<T>> {
     let mut views = Vec::new();
     for factor in factors {
         views.push(layout(factor).view(factor.as_slice()?, factor.shape()[0], factor.shape()[1]));
     }
-    Kronecker::from_views(&views).map_err(to_exception)
+    py.detach(|| Kronecker::from_views(&views)).map_err(to_exception)
 }
 
 /// From (rows, column pointers, row indices, values). Negative indices wrap to ones that the core refuses.
@@ -74,7 +76,11 @@ fn csc(content: &Bound<PyAny>) -> PyResult<Csc> {
     // The solver also keeps a scaled copy.
     memory::ensure(3.0 * values.len() as f64 + 2.0 * starts.len() as f64, "a copy of the sparse matrix")
         .map_err(to_exception)?;
-    let starts = starts.as_slice()?.iter().map(|&start| start as usize).collect();
-    let indices = indices.as_slice()?.iter().map(|&row| u32::try_from(row).unwrap_or(u32::MAX)).collect();
-    Csc::new(rows, starts, indices, values.as_slice()?.to_vec()).map_err(to_exception)
+    let (starts, indices, values) = (starts.as_slice()?, indices.as_slice()?, values.as_slice()?);
+    let copy = || {
+        let starts = starts.iter().map(|&start| start as usize).collect();
+        let indices = indices.iter().map(|&row| u32::try_from(row).unwrap_or(u32::MAX)).collect();
+        Csc::new(rows, starts, indices, values.to_vec())
+    };
+    content.py().detach(copy).map_err(to_exception)
 }

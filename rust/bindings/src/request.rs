@@ -7,7 +7,7 @@ use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
 use crate::failure::Failure;
-use crate::observer::PythonObserver;
+use crate::observer::{PythonObserver, Watch};
 use crate::operator::Description;
 
 /// The attributes of `kcs_rs._request.Request`.
@@ -21,8 +21,9 @@ pub struct Request<'py> {
     method: String,
     tol: f64,
     max_iter: Option<u64>,
-    time_limit: Option<f64>,
+    time_limit: f64,
     threads: Option<usize>,
+    watch: Option<Py<Watch>>,
     report: Option<Py<PyAny>>,
     every_iteration: bool,
 }
@@ -43,7 +44,7 @@ impl Request<'_> {
         let started = Instant::now();
         let (failure, description) = (Failure::default(), Description::parse(&self.operator)?);
         let operator = failure.guard(|| Ok(description.build(&failure)))??;
-        let time_limit = self.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        let time_limit = Duration::try_from_secs_f64(self.time_limit).ok();
         let options = Options {
             method: Method::ALL.into_iter().find(|method| method.name() == self.method),
             tol: self.tol,
@@ -52,7 +53,8 @@ impl Request<'_> {
             threads: self.threads,
         };
         let weights = self.weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
-        let (report, every_iteration) = (self.report.as_ref(), self.every_iteration);
+        let (watch, report, every_iteration) =
+            (self.watch.as_ref().map(Py::get), self.report.as_ref(), self.every_iteration);
         failure.guard(|| {
             self.operator.py().detach(|| {
                 let entries = operator.columns() / width;
@@ -63,7 +65,7 @@ impl Request<'_> {
                 );
                 task(
                     &Solver::new(&*operator, penalty, fit, options)?,
-                    &PythonObserver::new(&failure, report, every_iteration),
+                    &PythonObserver::new(&failure, watch, report, every_iteration),
                 )
             })
         })

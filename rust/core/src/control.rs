@@ -67,6 +67,11 @@ impl<'a> Control<'a> {
         Self { observer, deadline, max_iter, iterations: Cell::new(0) }
     }
 
+    /// For work that nothing can stop.
+    pub fn unlimited() -> Self {
+        Self::new(&(), None, None)
+    }
+
     pub fn iterations(&self) -> u64 {
         self.iterations.get()
     }

@@ -20,6 +20,13 @@ pub enum Stop {
     Failed(Error),
 }
 
+impl Stop {
+    /// For work under no limit.
+    pub fn into_error(self) -> Error {
+        if let Self::Failed(error) = self { error } else { Error::Interrupted }
+    }
+}
+
 impl From<Error> for Stop {
     fn from(error: Error) -> Self {
         Self::Failed(error)

@@ -307,14 +307,14 @@ fn project_out(basis: &[f64], v: &mut [f64]) -> Vec<f64> {
 mod tests {
     use super::*;
     use crate::operator::{Dense, Layout};
-    use crate::testing::{assert_close, random_vector, unlimited};
+    use crate::testing::{assert_close, random_vector};
 
     #[test]
     fn follows_additions_and_removals_and_skips_dependent_columns() {
         let mut values = random_vector(30 * 40, 1);
         values.copy_within(0..30, 5 * 30);
         values[6 * 30..7 * 30].fill(0.0);
-        let (operator, control) = (Dense::new(values, 30, 40, Layout::ColumnMajor), unlimited());
+        let (operator, control) = (Dense::new(values, 30, 40, Layout::ColumnMajor), Control::unlimited());
         for orthogonal in [false, true] {
             let mut support = Support::new(&operator, orthogonal);
             support.extend(&(0..12).collect::<Vec<_>>(), &control).unwrap();

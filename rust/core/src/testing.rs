@@ -2,12 +2,7 @@
 
 use faer::{ColRef, Mat, MatRef};
 
-use crate::control::Control;
 use crate::linalg::vector::{distance, norm};
-
-pub fn unlimited() -> Control<'static> {
-    Control::new(&(), None, None)
-}
 
 pub fn random_vector(len: usize, seed: u64) -> Vec<f64> {
     let mut rng = fastrand::Rng::with_seed(seed);

@@ -38,7 +38,7 @@ impl Checker<'_> {
 
 /// The columns that are independent beyond rounding, unless factoring them would be too long to go without a stop.
 fn factor<'a>(operator: &'a dyn Operator, indices: &[usize]) -> Flow<Option<Support<'a>>> {
-    let (control, rank) = (Control::new(&(), None, None), indices.len().min(operator.rows()));
+    let (control, rank) = (Control::unlimited(), indices.len().min(operator.rows()));
     let work = indices.len() as f64 * (operator.column_cost() + 4.0 * (rank * operator.rows()) as f64);
     if work > WORK_PER_POLL {
         return Ok(None);

@@ -118,7 +118,7 @@ pub fn back_substitute_with<'a>(column: impl Fn(usize) -> &'a [f64], x: &mut [f6
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{assert_close, random_matrix, random_vector, times, unlimited};
+    use crate::testing::{assert_close, random_matrix, random_vector, times};
 
     #[test]
     fn solves_definite_and_consistent_singular_systems() {
@@ -127,7 +127,10 @@ mod tests {
             let matrix = &root * root.transpose();
             let rhs = times(matrix.as_ref(), &random_vector(order, 4));
             let mut lower: Vec<f64> = matrix.col_iter().flat_map(|column| column.iter().copied()).collect();
-            assert!(factor(MatMut::from_column_major_slice_mut(&mut lower, order, order), 1e-9, &unlimited()).unwrap());
+            assert!(
+                factor(MatMut::from_column_major_slice_mut(&mut lower, order, order), 1e-9, &Control::unlimited())
+                    .unwrap()
+            );
             assert_eq!((0..order).filter(|j| !is_dropped(lower[j * order + j])).count(), rank.min(order));
             let mut x = rhs.clone();
             forward_substitute(&lower, order, &mut x);

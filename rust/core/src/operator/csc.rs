@@ -14,6 +14,7 @@ use crate::{memory, parallel};
 
 /// The work of one multiply–add through an index.
 pub(super) const ENTRY_COST: f64 = 25.0;
+const COLUMNS_PER_POLL: usize = 256;
 
 /// Invariant: the row indices of each column are below `rows` and strictly increasing.
 #[derive(Clone)]
@@ -95,13 +96,16 @@ impl Csc {
         self.column(j).rev().take_while(move |&(i, _)| i >= first)
     }
 
-    pub(super) fn transposed(&self) -> Result<Self, Error> {
+    pub(super) fn transposed(&self, control: &Control) -> Flow<Self> {
         memory::ensure(1.5 * self.entries() as f64 + 2.0 * self.rows as f64, "the transpose of a sparse matrix")?;
         let mut starts = vec![0; self.rows + 1];
         self.row_indices.iter().for_each(|&i| starts[i as usize + 1] += 1);
         (0..self.rows).for_each(|i| starts[i + 1] += starts[i]);
         let (mut next, mut row_indices, mut values) = (starts.clone(), self.row_indices.clone(), self.values.clone());
         for j in 0..self.columns() {
+            if j % COLUMNS_PER_POLL == 0 {
+                control.check()?;
+            }
             for (i, value) in self.column(j) {
                 (row_indices[next[i]], values[next[i]]) = (j as u32, value);
                 next[i] += 1;
@@ -191,13 +195,21 @@ impl Operator for Csc {
         self.cost() / self.columns() as f64
     }
 
-    fn row_norms(&self, _: &Control) -> Flow<Vec<f64>> {
-        let transpose = self.transposed()?;
+    fn row_norms(&self, control: &Control) -> Flow<Vec<f64>> {
+        let (mut squares, mut is_zero) = (vec![0.0; self.rows], vec![true; self.rows]);
+        for (&i, &value) in self.row_indices.iter().zip(&self.values) {
+            squares[i as usize] += value * value;
+            is_zero[i as usize] &= value == 0.0;
+        }
+        if squares.iter().zip(is_zero).all(|(&square, is_zero)| is_zero || vector::is_safe_square(square)) {
+            return Ok(squares.into_iter().map(f64::sqrt).collect());
+        }
+        let transpose = self.transposed(control)?;
         Ok(transpose.starts.windows(2).map(|ends| vector::norm(&transpose.values[ends[0]..ends[1]])).collect())
     }
 
     fn weighted_gram(&self, weights: &[f64], mut out: MatMut<f64>, control: &Control) -> Flow {
-        let transpose = self.transposed()?;
+        let transpose = self.transposed(control)?;
         for i in 0..self.rows {
             control.check()?;
             let column = gemm::column(out.rb_mut(), i);

@@ -50,7 +50,7 @@ impl<'a> NormalMatrix<'a> {
         let what = format!("the interior-point method's normal matrix, of order {order},");
         let storage = if let Some((matrix, analysis)) = sparse_analysis(operator, control)? {
             memory::ensure_or_advise(analysis.fill(), &what, ADVICE)?;
-            Storage::Sparse { matrix, transpose: matrix.transposed()?, analysis, factor: None }
+            Storage::Sparse { matrix, transpose: matrix.transposed(control)?, analysis, factor: None }
         } else {
             memory::ensure_or_advise(order as f64 * order as f64, &what, ADVICE)?;
             Storage::Dense(vec![0.0; order * order])
@@ -143,7 +143,7 @@ fn sparse_analysis<'a>(operator: &'a dyn Operator, control: &Control) -> Flow<Op
 
 /// The pattern of the lower triangle of A Aᵀ with its whole diagonal, or `None` if it is too full.
 fn gram_pattern(matrix: &Csc, control: &Control) -> Flow<Option<SymbolicSparseColMat<usize>>> {
-    let (order, transpose) = (matrix.rows(), matrix.transposed()?);
+    let (order, transpose) = (matrix.rows(), matrix.transposed(control)?);
     let too_full = |entries: f64| entries > DENSE_SHARE * 0.5 * (order as f64).powi(2);
     if (0..matrix.columns()).any(|j| too_full(0.5 * (matrix.column(j).len() as f64).powi(2))) {
         return Ok(None);

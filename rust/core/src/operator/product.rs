@@ -11,7 +11,7 @@ use faer::MatMut;
 use super::csc::ENTRY_COST;
 use super::{Csc, Operator, Structure, gram_by_products};
 use crate::control::{Control, WORK_PER_POLL};
-use crate::error::{Error, Flow};
+use crate::error::{Error, Flow, Stop};
 use crate::linalg::simd::{self, with_simd};
 use crate::linalg::{gemm, vector};
 use crate::{memory, parallel};
@@ -30,7 +30,8 @@ pub struct Product {
 impl Product {
     pub fn new(left: Csc, right: Csc) -> Result<Self, Error> {
         assert_eq!(left.columns(), right.rows());
-        Ok(Self { left_transpose: left.transposed()?, left, right: Arc::new(right), groups: OnceLock::new() })
+        let left_transpose = left.transposed(&Control::unlimited()).map_err(Stop::into_error)?;
+        Ok(Self { left_transpose, left, right: Arc::new(right), groups: OnceLock::new() })
     }
 
     pub(super) fn with_row_scale(&self, scale: &[f64]) -> Self {
@@ -144,7 +145,7 @@ impl Operator for Product {
     }
 
     fn row_norms(&self, control: &Control) -> Flow<Vec<f64>> {
-        let transpose = self.right.transposed()?;
+        let transpose = self.right.transposed(control)?;
         let (mut row, mut nonzeros) = (vec![0.0; self.columns()], Vec::new());
         let norm = |i: usize| {
             control.check()?;

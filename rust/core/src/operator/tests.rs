@@ -6,7 +6,7 @@ use super::normal::NormalMatrix;
 use super::selection::Selection;
 use super::with_slack::WithSlack;
 use super::*;
-use crate::testing::{assert_close, random_matrix, random_vector, times, unlimited};
+use crate::testing::{assert_close, random_matrix, random_vector, times};
 
 fn flat(matrix: MatRef<f64>) -> Vec<f64> {
     matrix.col_iter().flat_map(|column| column.iter().copied()).collect()
@@ -22,7 +22,7 @@ fn sparse_matrix(rows: usize, columns: usize, cutoff: f64) -> (Csc, Mat<f64>) {
 
 #[track_caller]
 fn assert_acts_as(operator: &dyn Operator, matrix: &Mat<f64>) {
-    let ((rows, columns), control) = (matrix.shape(), unlimited());
+    let ((rows, columns), control) = (matrix.shape(), Control::unlimited());
     let (x, v) = (random_vector(columns, 1), random_vector(rows, 2));
     assert_close(&operator.forward(&x), &times(matrix.as_ref(), &x), 1e-13);
     assert_close(&operator.adjoint(&v), &times(matrix.transpose(), &v), 1e-13);

@@ -1,0 +1,80 @@
+"""Keeps a call on large data stoppable.
+
+Converting a large matrix takes seconds inside NumPy, SciPy and the native module, where neither Ctrl-C nor the clock is
+seen. Such a call runs on a thread of its own, and the caller's thread waits, free to leave it behind. A thread left
+behind ends at the solver's next look at its `Watch`.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from threading import Thread
+from typing import Any, TypeVar
+
+from ._core import Watch
+
+_Output = TypeVar("_Output")
+
+# From this bulk on (see `_arrays.bulk`), one step of the set-up can take a noticeable part of a second.
+LARGE = 4_000_000
+_POLL_INTERVAL = 0.05
+
+
+class SetUpTimeoutError(Exception):
+    """The deadline passed before the first iteration, so there is no progress to wait for."""
+
+
+class Supervisor:
+    """Runs one job on another thread."""
+
+    def __init__(self) -> None:
+        self.watch = Watch()
+        self._errands: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._replies: SimpleQueue[Any] = SimpleQueue()
+
+    def relayed(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """`function` for the job to call. It runs on the caller's thread, as plotting libraries need."""
+
+        def relay(*arguments: Any) -> Any:
+            self._errands.put(lambda: self._replies.put(function(*arguments)))
+            return self._replies.get()
+
+        return relay
+
+    def run(self, job: Callable[[], _Output], deadline: float = math.inf) -> _Output:
+        """Return or raise what `job` does. `deadline` is a value of `time.perf_counter`."""
+        outcome: Future[_Output] = Future()
+
+        def work() -> None:
+            try:
+                outcome.set_result(job())
+            except BaseException as error:
+                outcome.set_exception(error)
+            self._errands.put(lambda: None)
+
+        try:
+            _start_thread(work)
+            while not outcome.done():
+                if time.perf_counter() > deadline and not self.watch.has_iterated():
+                    raise SetUpTimeoutError
+                self._next_errand()()
+            return outcome.result()
+        finally:
+            self.watch.abandon()
+            # The job may be waiting for a reply.
+            self._replies.put(None)
+
+    def _next_errand(self) -> Callable[[], None]:
+        with suppress(Empty):
+            return self._errands.get(timeout=_POLL_INTERVAL)
+        return lambda: None
+
+
+def _start_thread(work: Callable[[], None]) -> None:
+    try:
+        Thread(target=work, name="kcs_rs", daemon=True).start()
+    except RuntimeError as error:
+        raise MemoryError("a thread for this large problem needs more memory than is available") from error
