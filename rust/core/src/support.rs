@@ -2,6 +2,8 @@
 //!
 //! It starts with the Cholesky factor L of A_Sᵀ A_S alone, which costs O(|S|²) a step and loses accuracy with the
 //! square of the condition number. Once that shows, it also keeps Q with A_S = Q Lᵀ, at O(m |S|) a step.
+//!
+//! After a stop in the middle of an update, only the indices and the norms may still be read.
 
 use faer::reborrow::{Reborrow, ReborrowMut};
 
@@ -113,8 +115,7 @@ impl<'a> Support<'a> {
         let mut basis = Vec::new();
         self.truncate_factor(0);
         for position in 0..self.len() {
-            control.check()?;
-            self.orthogonalize_column(position, &mut basis, f64::NEG_INFINITY)?;
+            self.orthogonalize_column(position, &mut basis, f64::NEG_INFINITY, control)?;
         }
         self.basis = Some(basis);
         Ok(true)
@@ -126,14 +127,15 @@ impl<'a> Support<'a> {
     }
 
     /// Keeps the columns whose flag is set, in order.
-    pub fn retain(&mut self, keep: &[bool]) {
+    pub fn retain(&mut self, keep: &[bool], control: &Control) -> Flow {
         let kept_prefix = keep.iter().rposition(|&kept| kept).map_or(0, |last| last + 1);
         self.truncate_factor(kept_prefix);
-        (0..kept_prefix)
-            .rev()
-            .filter(|&position| !keep[position])
-            .for_each(|position| self.remove_from_factor(position));
+        for position in (0..kept_prefix).rev().filter(|&position| !keep[position]) {
+            control.check()?;
+            self.remove_from_factor(position);
+        }
         self.columns.retain(keep);
+        Ok(())
     }
 
     pub fn truncate(&mut self, len: usize) {
@@ -218,8 +220,7 @@ impl<'a> Support<'a> {
         let (old, mut keep) = (self.lower.order(), vec![true; self.lower.order()]);
         if let Some(mut basis) = self.basis.take() {
             for position in old..self.len() {
-                control.check()?;
-                keep.push(self.orthogonalize_column(position, &mut basis, ORTHOGONAL_RESOLUTION)?);
+                keep.push(self.orthogonalize_column(position, &mut basis, ORTHOGONAL_RESOLUTION, control)?);
             }
             self.basis = Some(basis);
             self.columns.retain(&keep);
@@ -236,7 +237,7 @@ impl<'a> Support<'a> {
             );
             keep.iter_mut().filter(|kept| **kept).skip(self.rows()).for_each(|kept| *kept = false);
             if keep.contains(&false) {
-                self.retain(&keep);
+                self.retain(&keep, control)?;
             }
         }
         Ok(())
@@ -251,19 +252,19 @@ impl<'a> Support<'a> {
         let pivot = square - dot(&row, &row);
         self.norms.push(square.sqrt());
         let pivot = if pivot > GRAM_RESOLUTION * square { pivot } else { cholesky::HUGE_PIVOT * square };
-        Ok(self.lower.push(&row, pivot.sqrt())?)
+        self.lower.push(&row, pivot.sqrt(), control)
     }
 
     /// One step of block Cholesky, with the new corner scaled to a unit diagonal while it is factored.
     fn border_by_many(&mut self, control: &Control) -> Flow {
         let (old, count) = (self.lower.order(), self.len() - self.lower.order());
-        self.lower.resize(old + count)?;
+        self.lower.resize(old + count, control)?;
         let (top, mut bottom) = self.lower.as_mut().split_at_row_mut(old);
         self.columns.gram(old, bottom.rb_mut(), control)?;
         let (mut panel, mut corner) = bottom.split_at_col_mut(old);
         let norms: Vec<f64> = (0..count).map(|j| corner[(j, j)].sqrt()).collect();
         let inverses: Vec<f64> = norms.iter().map(|&norm| if norm > 0.0 { norm.recip() } else { 0.0 }).collect();
-        divide_by_adjoint(panel.rb_mut(), top.rb().subcols(0, old));
+        divide_by_adjoint(panel.rb_mut(), top.rb().subcols(0, old), control)?;
         add_gram(corner.rb_mut(), panel.rb(), -1.0, control)?;
         (0..count).for_each(|j| {
             vector::update(&mut gemm::column(corner.rb_mut(), j)[j..], &inverses[j..], |a, b| a * b * inverses[j])
@@ -276,7 +277,14 @@ impl<'a> Support<'a> {
     }
 
     /// Gram–Schmidt, twice, on one column. Appends it to Q and L unless its sine is at most `resolution`.
-    fn orthogonalize_column(&mut self, position: usize, basis: &mut Vec<f64>, resolution: f64) -> Flow<bool> {
+    fn orthogonalize_column(
+        &mut self,
+        position: usize,
+        basis: &mut Vec<f64>,
+        resolution: f64,
+        control: &Control,
+    ) -> Flow<bool> {
+        control.check()?;
         let mut column = self.columns.column(position);
         let length = norm(&column);
         let mut row = project_out(basis, &mut column);
@@ -288,7 +296,7 @@ impl<'a> Support<'a> {
                 memory::ensure(2.0 * (basis.len() + column.len()) as f64, "the orthogonal basis of the support")?;
             }
             basis.extend(column.iter().map(|value| value / pivot));
-            self.lower.push(&row, pivot)?;
+            self.lower.push(&row, pivot, control)?;
             self.norms.push(length);
         }
         Ok(independent)
@@ -321,7 +329,7 @@ mod tests {
             assert_eq!(support.indices(), [0, 1, 2, 3, 4, 7, 8, 9, 10, 11]);
             support.remove(2);
             assert!(support.push(20, &control).unwrap());
-            support.retain(&[true, false, true, true, false, true, true, true, true, true]);
+            support.retain(&[true, false, true, true, false, true, true, true, true, true], &control).unwrap();
             support.extend(&[30, 31, 32], &control).unwrap();
             for _ in 0..2 {
                 let x = random_vector(support.len(), 2);

@@ -59,6 +59,7 @@ pub struct Newton<'a> {
     pub program: &'a Program<'a>,
     pub point: &'a Point,
     pub normal: &'a NormalMatrix<'a>,
+    control: &'a Control<'a>,
     /// D, for each entry.
     pub weights: Vec<f64>,
     primal_residual: Vec<f64>,
@@ -79,7 +80,7 @@ impl<'a> Newton<'a> {
         point: &'a Point,
         normal: &'a mut NormalMatrix<'n>,
         steps: Option<usize>,
-        control: &Control,
+        control: &'a Control<'a>,
     ) -> Flow<Option<Self>> {
         let gap = dot(&point.parts, &point.slacks);
         let mean_product = if point.parts.is_empty() { 1.0 } else { gap / point.parts.len() as f64 };
@@ -99,6 +100,7 @@ impl<'a> Newton<'a> {
             program,
             point,
             normal,
+            control,
             weights,
             gap,
             steps_left: steps.map(Cell::new),
@@ -206,7 +208,8 @@ impl<'a> Newton<'a> {
         let mut best = (norm(&residual), v.clone(), correlation.clone());
         let (mut search, mut previous) = (vec![0.0; b.len()], f64::INFINITY);
         for _ in 0..self.steps_left().map_or(MAX_REFINEMENTS, |steps| steps * 2 / 3) {
-            if best.0 <= accuracy {
+            // A stop is raised again by the next iteration.
+            if best.0 <= accuracy || self.control.check().is_err() {
                 break;
             }
             self.steps_left.iter().for_each(|steps| steps.set(steps.get() - 1));

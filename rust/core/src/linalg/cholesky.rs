@@ -40,7 +40,7 @@ pub fn factor<T: Scalar>(mut matrix: MatMut<T>, floor: f64, control: &Control) -
         if !factor(corner.rb_mut(), floor, control)? {
             return Ok(false);
         }
-        divide_by_adjoint(panel.rb_mut(), corner.rb());
+        divide_by_adjoint(panel.rb_mut(), corner.rb(), control)?;
         add_gram(rest.rb_mut(), panel.rb(), -1.0, control)?;
         matrix = rest;
     }

@@ -10,6 +10,8 @@ use pulp::Simd;
 use super::rank_update::{VECTORS, add_scaled, load, store, tile_height};
 use super::simd::with_simd;
 use super::{Scalar, gemm};
+use crate::control::{Control, WORK_PER_POLL};
+use crate::error::Flow;
 use crate::parallel;
 
 /// The largest order that is substituted directly. Its strip of the panel stays in the first-level cache.
@@ -18,10 +20,25 @@ const DIRECT_ORDER: usize = 144;
 const COLUMNS: usize = 4;
 
 /// Both matrices must have contiguous columns.
-pub fn divide_by_adjoint<T: Scalar>(panel: MatMut<T>, lower: MatRef<T>) {
-    let work = (panel.nrows() * lower.nrows()) as f64 * lower.nrows() as f64;
-    let strips = gemm::column_strips(parallel::chunk_len(panel.nrows(), work), panel.transpose_mut());
-    parallel::for_each(work, strips, |(_, strip)| divide(strip.transpose_mut(), lower));
+pub fn divide_by_adjoint<T: Scalar>(mut panel: MatMut<T>, lower: MatRef<T>, control: &Control) -> Flow {
+    let (rows, order) = panel.shape();
+    let per_poll = ((WORK_PER_POLL / (rows * order + 1) as f64) as usize).max(DIRECT_ORDER);
+    for first in (0..order).step_by(per_poll) {
+        control.check()?;
+        let width = per_poll.min(order - first);
+        let (known, corner) = lower.submatrix(first, 0, width, first + width).split_at_col(first);
+        let work = (rows * width) as f64 * (first + width) as f64;
+        let head = panel.rb_mut().subcols_mut(0, first + width);
+        let strips = gemm::column_strips(parallel::chunk_len(rows, work), head.transpose_mut());
+        parallel::for_each(work, strips, |(_, strip)| {
+            let (left, mut right) = strip.transpose_mut().split_at_col_mut(first);
+            if first > 0 {
+                matmul(right.rb_mut(), Accum::Add, left.rb(), known.adjoint(), T::from(-1.0), Par::Seq);
+            }
+            divide(right, corner);
+        });
+    }
+    Ok(())
 }
 
 fn divide<T: Scalar>(mut panel: MatMut<T>, lower: MatRef<T>) {
@@ -85,6 +102,25 @@ fn substitute<S: Simd, T: Scalar>(simd: S, mut panel: MatMut<T>, packed: &[[f64;
         }
         for (j, slot) in strip[..order].iter().enumerate() {
             store::<S>(*slot, &mut bytemuck::cast_slice_mut(gemm::column(panel.rb_mut(), j))[top..]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::Mat;
+
+    use super::*;
+    use crate::testing::random_matrix;
+
+    #[test]
+    fn undoes_a_product_in_one_piece_or_in_several() {
+        for (rows, order) in [(5, 3), (40, 301), (900, 1700)] {
+            let (solution, noise) = (random_matrix(rows, order, 1), random_matrix(order, order, 2));
+            let lower = Mat::from_fn(order, order, |i, j| if i > j { 0.01 * noise[(i, j)] } else { f64::from(i == j) });
+            let mut panel = &solution * lower.transpose();
+            divide_by_adjoint(panel.as_mut(), lower.as_ref(), &Control::unlimited()).unwrap();
+            assert!((panel - solution).norm_max() < 1e-12);
         }
     }
 }

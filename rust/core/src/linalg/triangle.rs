@@ -3,8 +3,11 @@
 use faer::MatMut;
 
 use super::{cholesky, vectorized};
-use crate::error::Error;
+use crate::control::Control;
+use crate::error::Flow;
 use crate::memory;
+
+const COLUMNS_PER_POLL: usize = 256;
 
 /// A plane rotation, which maps (a, b) to (cos·a + sin·b, cos·b − sin·a).
 #[derive(Clone, Copy)]
@@ -40,13 +43,16 @@ impl Triangle {
     }
 
     /// Sets the order. New rows hold arbitrary values until they are written.
-    pub fn resize(&mut self, order: usize) -> Result<(), Error> {
+    pub fn resize(&mut self, order: usize, control: &Control) -> Flow {
         if order > self.stride {
             // An odd number of cache lines keeps a row from falling into a few cache sets.
             let stride = (order + order / 2).next_multiple_of(16) + 8;
             memory::ensure((stride * stride) as f64, "the factorisation of the support")?;
             let mut values = vec![0.0; stride * stride];
             for j in 0..self.order {
+                if j % COLUMNS_PER_POLL == COLUMNS_PER_POLL - 1 {
+                    control.check()?;
+                }
                 values[j * stride..][j..self.order].copy_from_slice(&self.values[j * self.stride..][j..self.order]);
             }
             (self.values, self.stride) = (values, stride);
@@ -69,9 +75,9 @@ impl Triangle {
     }
 
     /// Appends the row (`row`, `diagonal`).
-    pub fn push(&mut self, row: &[f64], diagonal: f64) -> Result<(), Error> {
+    pub fn push(&mut self, row: &[f64], diagonal: f64, control: &Control) -> Flow {
         let last = self.order;
-        self.resize(last + 1)?;
+        self.resize(last + 1, control)?;
         for (j, &value) in row.iter().chain([&diagonal]).enumerate() {
             self.values[j * self.stride + last] = value;
         }

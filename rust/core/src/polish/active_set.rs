@@ -23,7 +23,7 @@ pub fn solve<'a>(run: &Run<'a>, mut support: Support<'a>, x: &[f64], budget: f64
     let (gulp, mut spent) = (gulp_size(run), 0.0);
     for _ in 0..ROUNDS {
         let size = support.len();
-        let (x, residual, level) = fit_with_signs(run, &mut support, &mut signs, false);
+        let (x, residual, level) = fit_with_signs(run, &mut support, &mut signs, false)?;
         let dual = |residual: &[f64], level: f64| match run.problem.fit {
             Fit::Within(_) if level > 0.0 => scaled(residual, level.recip()),
             _ => residual.to_vec(),
@@ -44,7 +44,7 @@ pub fn solve<'a>(run: &Run<'a>, mut support: Support<'a>, x: &[f64], budget: f64
         support.extend(&entering, run.control)?;
         signs.extend(support.indices()[kept..].iter().map(|&j| correlation[j].signum()));
         if support.len() == kept {
-            let (x, residual, level) = fit_with_signs(run, &mut support, &mut signs, true);
+            let (x, residual, level) = fit_with_signs(run, &mut support, &mut signs, true)?;
             run.offer(support.spread(&x), &dual(&residual, level));
             break;
         }
@@ -53,9 +53,15 @@ pub fn solve<'a>(run: &Run<'a>, mut support: Support<'a>, x: &[f64], budget: f64
 }
 
 /// Solves on the support with the given signs, dropping entries until all agree with them. Returns x, r and λ.
-fn fit_with_signs(run: &Run, support: &mut Support, signs: &mut Vec<f64>, refine: bool) -> (Vec<f64>, Vec<f64>, f64) {
+fn fit_with_signs(
+    run: &Run,
+    support: &mut Support,
+    signs: &mut Vec<f64>,
+    refine: bool,
+) -> Flow<(Vec<f64>, Vec<f64>, f64)> {
     let (penalty, y) = (run.problem.penalty, run.problem.y);
     loop {
+        run.control.check()?;
         let weights = penalty.signed_weights(support.indices(), signs);
         let (mut x, mut residual) = if refine { support.refined_least_squares(y) } else { support.least_squares(y) };
         let (mut direction, mut velocity) = support.least_norm(&weights);
@@ -77,9 +83,9 @@ fn fit_with_signs(run: &Run, support: &mut Support, signs: &mut Vec<f64>, refine
         };
         let keep: Vec<bool> = support.indices().iter().enumerate().map(agrees).collect();
         if !keep.contains(&false) {
-            return (x, residual, level);
+            return Ok((x, residual, level));
         }
-        support.retain(&keep);
+        support.retain(&keep, run.control)?;
         vector::retain(signs, &keep);
     }
 }

@@ -54,7 +54,7 @@ impl<'a> Vertex<'a> {
                 support.truncate(0);
                 support.extend(&indices, run.control)?;
             } else {
-                support.retain(&keep);
+                support.retain(&keep, run.control)?;
             }
             x = support.refined_least_squares(run.problem.y).0;
         }
