@@ -35,6 +35,23 @@ def test_free_columns_that_differ_by_more_than_tol_are_told_apart(angle):
     assert kcs.basis_pursuit(A, [1, 2, 0], weights=[0, 0, 1]).fun < 1e-7
 
 
+@every_method
+@pytest.mark.parametrize("nonnegative", [False, True])
+@pytest.mark.parametrize("angle", [1e-8, 1e-9, 1e-10, 1e-11, 1e-12])
+def test_nearly_dependent_free_columns_never_prove_a_wrong_optimum(method, nonnegative, angle):
+    A = np.array([[-1, 1, 0], [-1, 1 + angle, 1], [-1, 1 - angle, -1]])
+    result = quietly(kcs.basis_pursuit, A, [1, 2, 0], weights=[0, 0, 1], nonnegative=nonnegative, method=method)
+    assert not result.success or result.fun < 1e-3
+
+
+@every_method
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+def test_a_zero_row_may_measure_rounding_errors_and_no_more(method, unit):
+    A = unit * np.array([[2.0, 0, 1], [0, 4, 1], [0, 0, 0]])
+    assert_allclose(kcs.basis_pursuit(A, unit * np.array([2, -8, 1e-16]), method=method).x, [1, -2, 0])
+    assert quietly(kcs.basis_pursuit, A, unit * np.array([2, -8, 1e-10]), method=method).status == kcs.Status.INFEASIBLE
+
+
 def test_a_tiny_row_does_not_make_a_noise_bound_infeasible():
     result = quietly(kcs.basis_pursuit, [[1, 1], [1e-13, -1e-13]], [1, 1], sigma=0.1)
     assert result.status != kcs.Status.INFEASIBLE

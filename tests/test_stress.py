@@ -7,10 +7,12 @@ import pytest
 
 from harness.checker import primal_faults
 from harness.oracles import oracle_solution
+from harness.problem import Problem
 from stress.cases import build_case
 from stress.families import FAMILIES
 from stress.judge import Group, Outcome, Verdict, judge_case
 from stress.report import missed_targets
+from stress.sensitivity import condition_bound
 
 SLICE = range(12 * len(FAMILIES))
 
@@ -29,6 +31,21 @@ def test_cases_are_as_feasible_as_they_claim():
             assert list(primal_faults(case.problem, x, 1e-7)), case
 
 
+@pytest.mark.parametrize("size", [1.0, 1e-4, 1e-9])
+def test_condition_bound_finds_a_small_column_that_the_signs_force_in(size):
+    problem = Problem(np.array([[1, -size, 1], [1, size, 0]]), np.array([1 - size, 1 + size]), nonnegative=True)
+    # The optimum is (1, 1, 0). The bound must hold for a wrong dual too.
+    dual = np.array([1 - 1 / size, 1 + 1 / size]) / 2
+    assert 0.1 / size < condition_bound(problem, dual) < 2 / size
+    assert condition_bound(problem, 1e6 * dual) < 2 / size
+
+
+@pytest.mark.parametrize(("angle", "condition"), [(1e-3, 2e3), (1e-10, 2e10), (0, 1)])
+def test_condition_bound_finds_nearly_dependent_free_columns(angle, condition):
+    problem = Problem(np.array([[1, 1, 0], [0, angle, 1]]), np.ones(2), weights=np.array([0, 0, 1.0]))
+    assert condition_bound(problem, np.zeros(2)) == pytest.approx(condition, rel=0.5)
+
+
 def test_a_case_depends_on_its_index_alone():
     first, second = build_case(77).problem, build_case(77).problem
     assert np.array_equal(first.A, second.A)
@@ -39,6 +56,7 @@ def test_a_case_depends_on_its_index_alone():
     ("method", "verdict", "count", "missed"),
     [
         ("auto", Verdict.UNDECIDED, 1, True),
+        ("auto", Verdict.TOO_SENSITIVE, 1, False),
         ("simplex", Verdict.UNDECIDED, 4, False),
         ("simplex", Verdict.FALSE_INFEASIBILITY, 6, True),
         ("admm", Verdict.UNDECIDED, 100, False),

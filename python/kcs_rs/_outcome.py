@@ -16,6 +16,8 @@ _LIMITS = {
 }
 # A relative residual up to this can come from rounding the data to single precision.
 _SINGLE_PRECISION_RESIDUAL = 1e-5
+# An answer that is proven this closely is still worth having.
+_NEAR_MISS = 1e-4
 
 
 def make_result(solution: "_Solution", operator: Operator, request: Request, single_precision: bool) -> Result:
@@ -57,7 +59,12 @@ def _infeasible(request: Request, residual_norm: float) -> str:
 def _unproven(request: Request, outcome: str, gap: float, infeasibility: float) -> str:
     cause = _LIMITS.get(outcome, "Rounding errors ended the run")
     state = "is feasible" if infeasibility <= request.tol else f"has a relative infeasibility of {infeasibility:.1e}"
-    return f"{cause} before optimality was proven. x {state} and its gap is {gap:.1e}, against tol = {request.tol:.1e}."
+    message = (
+        f"{cause} before optimality was proven. x {state} and its gap is {gap:.1e}, against tol = {request.tol:.1e}."
+    )
+    if outcome == "trouble" and infeasibility <= request.tol and gap <= _NEAR_MISS:
+        message += f" The problem is too sensitive for a closer proof in float64; try tol={10 * gap:.0e}."
+    return message
 
 
 def _precision_hint(single_precision: bool, infeasibility: float, residual_norm: float) -> str:

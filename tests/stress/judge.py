@@ -10,6 +10,7 @@ from harness.checker import is_free_fit, objective_rounding, primal_faults, resu
 from harness.oracles import oracle_solution
 from harness.solving import METHODS, methods_for
 from stress.cases import build_case
+from stress.sensitivity import condition_bound
 
 # Seconds after which one of these small problems counts as a hang.
 TIME_LIMIT = 10.0
@@ -29,6 +30,8 @@ class Group(Enum):
 class Verdict(Enum):
     RIGHT = "right"
     UNDECIDED = "undecided"
+    # Undecided, on a problem whose own condition number is shown to be above the limit although its matrix's is not.
+    TOO_SENSITIVE = "too sensitive"
     FALSE_SUCCESS = "false success"
     FALSE_INFEASIBILITY = "false infeasibility"
     CRASH = "crash"
@@ -106,6 +109,8 @@ def _run(case, method, rivals):
         return Verdict.HANG, detail
     if result.status == kcs.Status.INFEASIBLE:
         return Verdict.RIGHT if case.planted is None else Verdict.FALSE_INFEASIBILITY, detail
+    if _group(case) is Group.WELL_POSED and (bound := condition_bound(case.problem, result.dual)) >= CONDITION_LIMIT:
+        return Verdict.TOO_SENSITIVE, f"{detail}; the problem's condition number is at least {bound:.0e}"
     return Verdict.UNDECIDED, detail
 
 

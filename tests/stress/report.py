@@ -12,6 +12,7 @@ _GROUP_HEADINGS = {
     Group.INFEASIBLE: "infeasible, status 2",
 }
 _VERDICT_HEADINGS = {
+    Verdict.TOO_SENSITIVE: "too sensitive",
     Verdict.FALSE_SUCCESS: "false successes",
     Verdict.FALSE_INFEASIBILITY: "false infeasibility",
     Verdict.CRASH: "crashes",
@@ -55,5 +56,6 @@ def missed_targets(outcomes):
             if count := _count(own, verdict):
                 yield f"{method} has {_VERDICT_HEADINGS[verdict]}: {count}"
         right, total = _score(own, Group.WELL_POSED)
+        total -= _count(own, Verdict.TOO_SENSITIVE)
         if right < _REQUIRED_SHARE[method] * total:
             yield f"{method} certifies {_share(right, total)}, short of {_REQUIRED_SHARE[method]:.1%}"

@@ -24,6 +24,8 @@ const PERFECT_FIT: f64 = 0.01;
 /// The work of a step, for each entry of Q, and apart from that.
 const ENTRY_COST: f64 = 150.0;
 const STEP_OVERHEAD: f64 = 1e6;
+/// A small problem that needs more steps than this for each row is not converging.
+const STEPS_PER_ROW: f64 = 250.0;
 
 #[derive(Clone, Copy)]
 pub enum Goal {
@@ -49,6 +51,7 @@ impl<'a> ActiveSet<'a> {
     pub fn new(run: &'a Run<'a>, dictionary: Dictionary<'a>, x: &[f64], budget: f64) -> Flow<Option<Self>> {
         let (rows, mut guess) = (dictionary.operator.rows(), dictionary.decompose(x));
         guess.truncate(rows);
+        let budget = budget.min(STEPS_PER_ROW * (rows + 10) as f64 * step_cost(rows, rows));
         let count = guess.len() as f64;
         let work = count * (dictionary.operator.column_cost() + 0.25 * ENTRY_COST * count * rows as f64);
         if work > 0.5 * budget {
@@ -136,7 +139,7 @@ impl<'a> ActiveSet<'a> {
     fn descend(&mut self, goal: Goal) -> Flow {
         loop {
             self.run.control.check()?;
-            self.budget -= STEP_OVERHEAD + ENTRY_COST * (self.atoms.len() * self.run.problem.y.len()) as f64;
+            self.budget -= step_cost(self.run.problem.y.len(), self.atoms.len());
             let (Split { mut inside, outside }, slope) =
                 (self.factor.split(&Wide::new(self.run.problem.y)), self.slope());
             self.level = match goal {
@@ -193,4 +196,8 @@ impl<'a> ActiveSet<'a> {
         self.factor.push(split);
         Ok(())
     }
+}
+
+fn step_cost(rows: usize, atoms: usize) -> f64 {
+    STEP_OVERHEAD + ENTRY_COST * rows as f64 * atoms as f64
 }

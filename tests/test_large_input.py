@@ -1,0 +1,114 @@
+"""Calls on large data run on a thread of their own. They behave like any other, and stop even during set-up."""
+
+import os
+import signal
+import threading
+import time
+from functools import partial
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import kcs_rs as kcs
+from harness.assertions import assert_recovers
+from harness.instances import gaussian, sparse_signal
+from harness.isolation import run_isolated, run_python
+
+DELAY = 0.05
+# The promise is one second. The rest is room for a busy machine.
+PATIENCE = 2.0
+
+
+@pytest.fixture(scope="module")
+def large():
+    """A float32 matrix, which needs a copy, with exact measurements."""
+    rng = np.random.default_rng(0)
+    A, x = rng.standard_normal((200, 21_000), np.float32), sparse_signal(rng, 21_000, 6)
+    return A, A.astype(float) @ x, x
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+def test_answers_are_those_of_a_direct_call(large, form):
+    A, y, x = large
+    assert_recovers(kcs.basis_pursuit(form(A), y), x)
+    for result, factor in zip(kcs.basis_pursuit_many(form(A), [y, -2 * y], progress=True), [1, -2], strict=True):
+        assert_recovers(result, factor * x)
+
+
+def test_callback_runs_on_the_calling_thread_and_can_stop(large):
+    A, y, _ = large
+    threads = []
+
+    def callback(state):
+        threads.append(threading.current_thread())
+        return state.iteration == 3
+
+    with pytest.warns(kcs.SolverWarning, match="callback"):
+        result = kcs.basis_pursuit(A, y, method="simplex", callback=callback)
+    assert (result.nit, threads) == (3, [threading.current_thread()] * 3)
+
+
+def test_errors_reach_the_caller_and_end_the_thread(large):
+    A, y, _ = large
+    with pytest.raises(ZeroDivisionError):
+        kcs.basis_pursuit(A, y, callback=lambda _: 1 / 0)
+    with pytest.raises(ValueError, match="A has NaN"):
+        kcs.basis_pursuit(np.where(A > 4, np.nan, A), y)
+    for thread in threading.enumerate():
+        if thread.name == "kcs_rs":
+            thread.join(30)
+            assert not thread.is_alive()
+
+
+def slow_to_convert():
+    """Unsorted entries, which SciPy takes several seconds to sort."""
+    rng, shape, count = np.random.default_rng(0), (100_000, 400_000), 12_000_000
+    positions = tuple(rng.integers(length, size=count, dtype=np.int32) for length in shape)
+    return sp.coo_array((rng.random(count), positions), shape), gaussian(rng, shape[0])
+
+
+def assert_prompt(start):
+    elapsed = time.monotonic() - start
+    assert elapsed < DELAY + PATIENCE, f"stopped after {elapsed:.1f} s"
+    assert_recovers(kcs.basis_pursuit([[1, 2]], [6]), [0, 3])
+
+
+def run_out_of_time():
+    A, y = slow_to_convert()
+    start = time.monotonic()
+    with pytest.warns(kcs.SolverWarning, match="time limit"):
+        result = kcs.lasso(A, 1j * y, 0.1, time_limit=DELAY)
+    assert_prompt(start)
+    assert (result.status, result.x.shape, result.x.dtype) == (kcs.Status.LIMIT_REACHED, A.shape[1:], complex)
+    assert not result.x.any()
+    assert result.fun == pytest.approx(y @ y / 2)
+
+
+def press_ctrl_c():
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    A, y = slow_to_convert()
+    for call in partial(kcs.basis_pursuit, A, y), partial(kcs.Product, sp.identity(len(y)), A):
+        start = time.monotonic()
+        threading.Timer(DELAY, os.kill, [os.getpid(), signal.SIGINT]).start()
+        with pytest.raises(KeyboardInterrupt):
+            call()
+        assert_prompt(start)
+
+
+def test_time_limit_during_conversion():
+    run_isolated(run_out_of_time)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+def test_ctrl_c_during_conversion():
+    run_isolated(press_ctrl_c)
+
+
+def test_exit_with_a_thread_left_behind_in_the_native_module():
+    code = """
+import warnings, numpy as np, kcs_rs as kcs
+warnings.simplefilter("ignore")
+print(kcs.basis_pursuit(np.ones((1500, 6000), complex), np.ones(1500), time_limit=0.02).status.name)
+"""
+    assert run_python(code) == "LIMIT_REACHED"
