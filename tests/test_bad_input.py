@@ -127,6 +127,19 @@ def test_corrupt_sparse_structure(layout):
     run_isolated(reject_corrupt_structures, layout)
 
 
+def reject_corrupt_lists_and_diagonals():
+    too_long, too_short, misplaced = sp.lil_array(A), sp.lil_array(A), sp.dia_array(A)
+    too_long.data[0], too_short.data[0] = [1.0] * 100_000, []
+    misplaced.offsets = misplaced.offsets[:1]
+    for matrix in too_long, too_short, misplaced:
+        with names("A"):
+            kcs.basis_pursuit(matrix, Y)
+
+
+def test_corrupt_lists_and_diagonals():
+    run_isolated(reject_corrupt_lists_and_diagonals)
+
+
 BAD_OPTIONS = {
     "tol": [0, -1e-8, np.nan, np.inf, "tight"],
     "max_iter": [-1, 2.5, "many"],

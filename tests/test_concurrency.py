@@ -10,7 +10,7 @@ import pytest
 import kcs_rs as kcs
 from harness.assertions import assert_identical, assert_recovers
 from harness.instances import every_method, every_type_and_method, gaussian, make_operator, make_problem, sparse_signal
-from harness.isolation import run_isolated
+from harness.isolation import run_isolated, run_python
 from harness.solving import METHODS, solve
 
 
@@ -63,3 +63,14 @@ def solve_in_children(start_method):
 @pytest.mark.parametrize("start_method", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods())))
 def test_child_processes(start_method):
     run_isolated(solve_in_children, start_method)
+
+
+def test_exit_while_a_daemon_thread_is_in_a_callback():
+    code = """
+import threading, time, numpy as np, kcs_rs as kcs
+A, started = np.random.default_rng(0).standard_normal((300, 900)), threading.Event()
+options = {"method": "simplex", "callback": lambda _: started.set() or time.sleep(0.001)}
+threading.Thread(target=kcs.basis_pursuit, args=(A, np.ones(300)), kwargs=options, daemon=True).start()
+print(started.wait())
+"""
+    assert [run_python(code) for _ in range(3)] == ["True"] * 3

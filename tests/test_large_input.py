@@ -1,5 +1,6 @@
 """Calls on large data run on a thread of their own. They behave like any other, and stop even during set-up."""
 
+import mmap
 import os
 import signal
 import threading
@@ -112,3 +113,25 @@ warnings.simplefilter("ignore")
 print(kcs.basis_pursuit(np.ones((1500, 6000), complex), np.ones(1500), time_limit=0.02).status.name)
 """
     assert run_python(code) == "LIMIT_REACHED"
+
+
+def close_the_mapping_after_a_stop():
+    with mmap.mmap(-1, 4 * 2000 * 10_000) as mapping:
+        A = np.ndarray((2000, 10_000), np.float32, mapping)
+        A[:] = 1
+        with pytest.warns(kcs.SolverWarning):
+            kcs.basis_pursuit(A, np.ones(2000), time_limit=0)
+    time.sleep(0.3)
+
+
+def test_no_thread_is_left_reading_memory_that_can_be_unmapped():
+    run_isolated(close_the_mapping_after_a_stop)
+
+
+def test_exit_from_a_callback():
+    code = """
+import sys, numpy as np, kcs_rs as kcs
+A = np.random.default_rng(0).random((500, 8000), np.float32)
+kcs.basis_pursuit(A, np.ones(500), callback=lambda _: sys.exit(print("leaving")))
+"""
+    assert run_python(code) == "leaving"

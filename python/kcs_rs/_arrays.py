@@ -1,5 +1,6 @@
 """Arrays as users have them, turned into float64 or complex128. The caller's own are never changed."""
 
+import mmap
 from collections.abc import Sequence
 from numbers import Complex, Real
 from typing import Any
@@ -39,12 +40,26 @@ def is_sparse(value: Any) -> bool:
     return type(value) is not np.ndarray and sp.issparse(value)
 
 
-def bulk(value: Any) -> int:
-    """A rough measure of the time to convert and copy a matrix: its entries, of which a sparse one counts tenfold."""
-    if is_sparse(value):
-        return 10 * int(value.size) + int(sum(value.shape))
+def bulk(*values: Any) -> int:
+    """A rough measure of the time to convert and copy matrices: their entries, of which a sparse one counts tenfold.
+
+    It is 0 if the caller can unmap their memory, which no thread may then read after the call.
+    """
+    if any(map(_can_be_unmapped, values)):
+        return 0
+    return sum(10 * int(value.size) + int(sum(value.shape)) if is_sparse(value) else _size(value) for value in values)
+
+
+def _size(value: Any) -> int:
     size = getattr(value, "size", 0)
     return size if isinstance(size, int) else 0
+
+
+def _can_be_unmapped(value: Any) -> bool:
+    owner = getattr(value, "data", None) if is_sparse(value) else value
+    while isinstance(owner, np.ndarray) and not isinstance(owner, np.memmap):
+        owner = owner.base
+    return isinstance(owner, mmap.mmap | memoryview)
 
 
 def _as_ndarray(name: str, value: Any) -> Array:
@@ -106,7 +121,7 @@ def sparse_matrix(name: str, value: Any) -> "sp.csc_array[Any]":
 
 
 def _canonical_copy(name: str, value: Any) -> "sp.csc_array[Any]":
-    matrix: Any = value if value.format in ("csc", "csr", "bsr", "coo") else _as_coo(value)
+    matrix: Any = value if value.format in ("csc", "csr", "bsr", "coo") else _as_coo(name, value)
     # SciPy's conversions trust the structure and add repeated entries in the given type, where integers wrap.
     data: Array = np.array(matrix.data, _number_type(name, matrix.data))
     if matrix.format == "coo":
@@ -125,7 +140,13 @@ def _canonical_copy(name: str, value: Any) -> "sp.csc_array[Any]":
     return clean
 
 
-def _as_coo(matrix: Any) -> Any:
+def _as_coo(name: str, matrix: Any) -> Any:
+    if matrix.format == "lil" and (
+        len(matrix.rows) != matrix.shape[0] or list(map(len, matrix.rows)) != list(map(len, matrix.data))
+    ):
+        raise ValueError(f"{name} has a corrupt sparse structure: expected an index for each value in each row")
+    if matrix.format == "dia" and (matrix.data.ndim != 2 or matrix.offsets.shape != matrix.data.shape[:1]):
+        raise ValueError(f"{name} has a corrupt sparse structure: expected an offset for each diagonal")
     if matrix.format != "dok":
         return matrix.tocoo()
     # SciPy's own conversion keeps the interpreter to itself for about a second for each million entries.

@@ -37,7 +37,7 @@ def is_large(value: Any, y: Array) -> bool:
     """Whether setting `value` up as an operator for `y` can take a noticeable part of a second."""
     if type(value) is np.ndarray:
         is_read_in_place = value.dtype == y.dtype == float and value.flags.forc
-        return value.size >= (_IN_PLACE_FACTOR * LARGE if is_read_in_place else LARGE)
+        return value.size >= (_IN_PLACE_FACTOR * LARGE if is_read_in_place else LARGE) and bulk(value) > 0
     if isinstance(value, Operator):
         return value._bulk() >= LARGE
     return not _has_products(value) and bulk(value) >= LARGE and len(value.shape) == 2

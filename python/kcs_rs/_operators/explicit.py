@@ -40,7 +40,8 @@ class Explicit(Operator):
 
 def contiguous(matrix: Array, dtype: type) -> Array:
     """The matrix in C or Fortran order, whichever needs no copy."""
-    return matrix.astype(dtype, copy=False) if matrix.flags.forc else np.ascontiguousarray(matrix, dtype)
+    # rust-numpy aborts if the dtype of the object that it has borrowed is reassigned, so that object is ours.
+    return matrix.astype(dtype, copy=False).view() if matrix.flags.forc else np.ascontiguousarray(matrix, dtype)
 
 
 def describe_sparse(matrix: Any, as_complex: bool) -> tuple[int, Array, Array, Array]:

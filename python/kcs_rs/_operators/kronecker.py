@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import _core
-from .._arrays import Array, numeric_array
+from .._arrays import Array, bulk, numeric_array
 from .base import Description, Operator
 from .explicit import contiguous
 
@@ -78,7 +78,8 @@ class Kronecker(Operator):
         return type(self), self._factors, self._state()
 
     def _bulk(self) -> int:
-        return sum(self.shape) + sum(factor.size for factor in self._factors)
+        entries = bulk(*self._factors)
+        return entries and entries + sum(self.shape)
 
     def _forward(self, x: Array) -> Array:
         return _along_axes(self._factors, x.reshape(self._signal_shapes[-1]))

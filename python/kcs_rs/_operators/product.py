@@ -44,7 +44,7 @@ class Product(Operator):
         return type(self), (self._left, self._right), self._state()
 
     def _bulk(self) -> int:
-        return bulk(self._left) + bulk(self._right)
+        return bulk(self._left, self._right)
 
     def _forward(self, x: Array) -> Array:
         return np.asarray(self._left @ (self._right @ x))

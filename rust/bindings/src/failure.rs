@@ -7,6 +7,8 @@ use kcs_core::Error;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
+use crate::shutdown;
+
 /// The first exception that Python code raised during a solve.
 #[derive(Default)]
 pub struct Failure(OnceLock<PyErr>);
@@ -21,7 +23,7 @@ impl Failure {
         if self.has_occurred() {
             return None;
         }
-        Python::attach(|py| call(py).map_err(|error| self.0.set(error)).ok())
+        shutdown::attach(call).map_err(|error| self.0.set(error)).ok()
     }
 
     /// Runs core code. A kept exception takes precedence over its result.
