@@ -1,6 +1,10 @@
 """The same call gives the same answer: again, from other threads and from other processes."""
 
 import multiprocessing
+import os
+import signal
+import threading
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,7 +14,7 @@ import pytest
 import kcs_rs as kcs
 from harness.assertions import assert_identical, assert_recovers
 from harness.instances import every_method, every_type_and_method, gaussian, make_operator, make_problem, sparse_signal
-from harness.isolation import run_isolated, run_python
+from harness.isolation import linux_only, run_isolated, run_python
 from harness.solving import METHODS, solve
 
 
@@ -74,3 +78,22 @@ threading.Thread(target=kcs.basis_pursuit, args=(A, np.ones(300)), kwargs=option
 print(started.wait())
 """
     assert [run_python(code) for _ in range(3)] == ["True"] * 3
+
+
+def fork_during_the_first_solve():
+    warnings.simplefilter("ignore", DeprecationWarning)  # Python warns of any fork beside a thread.
+    thread = threading.Thread(target=kcs.basis_pursuit, args=(np.eye(3), np.ones(3)))
+    thread.start()
+    children = []
+    for _ in range(20):
+        if not (child := os.fork()):
+            signal.alarm(20)
+            os._exit(kcs.basis_pursuit(np.eye(3), np.ones(3)).status)
+        children.append(child)
+        time.sleep(0)
+    assert not any(os.waitpid(child, 0)[1] for child in children)
+
+
+@linux_only
+def test_fork_during_the_first_solve():
+    run_isolated(fork_during_the_first_solve)

@@ -45,6 +45,31 @@ def test_nearly_dependent_free_columns_never_prove_a_wrong_optimum(method, nonne
 
 
 @every_method
+@pytest.mark.parametrize("weight", [0, 1e-30])
+@pytest.mark.parametrize(("angle", "tol"), [(2**-24, 1e-3), (2**-36, 1e-6), (2**-40, 1e-8)])
+def test_free_columns_that_differ_only_where_y_is_zero(method, weight, angle, tol):
+    # The difference of the free columns cancels the last row of the third, which is far cheaper than the fourth.
+    A = [[1, 1, 0, 0], [0, 0, 1, 0.1], [0, angle, 1, 0]]
+    weights = [weight, weight, 1, 1]
+    result = quietly(kcs.basis_pursuit, A, [1, 1, 0], weights=weights, tol=tol, method=method, max_iter=2000)
+    assert not result.success or result.fun == pytest.approx(1, rel=10 * tol)
+
+
+@pytest.mark.parametrize(("angle", "tol", "dtype"), [(1e-7, 1e-3, complex), (1e-7, 1e-3, float), (1e-12, 1e-8, float)])
+@pytest.mark.parametrize("method", ["auto", "admm"])
+def test_least_squares_with_nearly_dependent_columns(method, angle, tol, dtype):
+    A = np.array([[1, 1], [0, angle], [0, 0]], dtype)
+    result = quietly(kcs.lasso, A, [1, 1, 1], 0, tol=tol, method=method)
+    assert not result.success or result.fun == pytest.approx(0.5, rel=10 * tol)
+
+
+def test_zero_rows_in_tiny_factors():
+    factor = 1e-150 * np.array([[1.0, 2], [0, 0], [0, 1]])
+    operator = kcs.Kronecker(factor, factor)
+    assert_allclose(kcs.basis_pursuit(operator, operator.measure(np.eye(2))).x, np.eye(2))
+
+
+@every_method
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
 def test_a_zero_row_may_measure_rounding_errors_and_no_more(method, unit):
     A = unit * np.array([[2.0, 0, 1], [0, 4, 1], [0, 0, 0]])

@@ -1,5 +1,6 @@
 """The three problems, each for one value of its parameter."""
 
+from contextlib import suppress
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -160,3 +161,12 @@ def lad_lasso(
     """
     options = Options(weights, nonnegative, method, tol, max_iter, time_limit, threads)
     return solve(A, y, "absolute", nonnegative_number("mu", mu), options, callback, progress)
+
+
+def _warm_up() -> None:
+    """The native libraries set themselves up on first use, under locks that a fork at that moment would leave held."""
+    with suppress(MemoryError):
+        basis_pursuit([[1.0, 2.0]], [1.0], weights=[1.0, 1.0], threads=1)
+
+
+_warm_up()

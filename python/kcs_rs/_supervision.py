@@ -11,7 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from threading import Thread
+from threading import Thread, get_ident
 from typing import Any, TypeVar
 
 from ._core import Watch
@@ -38,7 +38,11 @@ class Supervisor:
     def relayed(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """`function` for the job to call. It runs on the caller's thread, as plotting libraries need."""
 
+        caller = get_ident()
+
         def relay(*arguments: Any) -> Any:
+            if get_ident() == caller:
+                return function(*arguments)
             self._errands.put(lambda: self._replies.put(function(*arguments)))
             return self._replies.get()
 
@@ -56,7 +60,8 @@ class Supervisor:
             self._errands.put(lambda: None)
 
         try:
-            _start_thread(work)
+            if not _start_thread(work):
+                return job()
             while not outcome.done():
                 if time.perf_counter() > deadline and not self.watch.has_iterated():
                     raise SetUpTimeoutError
@@ -73,8 +78,10 @@ class Supervisor:
         return lambda: None
 
 
-def _start_thread(work: Callable[[], None]) -> None:
+def _start_thread(work: Callable[[], None]) -> bool:
+    """This fails for lack of memory, and from Python 3.12 on during the exit."""
     try:
         Thread(target=work, name="kcs_rs", daemon=True).start()
-    except RuntimeError as error:
-        raise MemoryError("a thread for this large problem needs more memory than is available") from error
+    except RuntimeError:
+        return False
+    return True

@@ -37,7 +37,11 @@ def is_large(value: Any, y: Array) -> bool:
     """Whether setting `value` up as an operator for `y` can take a noticeable part of a second."""
     if type(value) is np.ndarray:
         is_read_in_place = value.dtype == y.dtype == float and value.flags.forc
-        return value.size >= (_IN_PLACE_FACTOR * LARGE if is_read_in_place else LARGE) and bulk(value) > 0
+        return (
+            value.size >= (_IN_PLACE_FACTOR * LARGE if is_read_in_place else LARGE)
+            and value.ndim == 2
+            and bulk(value) > 0
+        )
     if isinstance(value, Operator):
         return value._bulk() >= LARGE
     return not _has_products(value) and bulk(value) >= LARGE and len(value.shape) == 2
@@ -47,7 +51,8 @@ def stand_in(name: str, value: Any) -> Operator:
     """An operator with the shapes and the number type that a large `value` would have, without converting it."""
     if isinstance(value, Operator):
         return value
-    is_complex = getattr(getattr(value, "dtype", None), "kind", "") == "c"
+    dtypes = [value.dtype] if hasattr(value, "dtype") else getattr(value, "dtypes", [])
+    is_complex = any(getattr(dtype, "kind", "") == "c" for dtype in dtypes)
     return Explicit(name, sp.csc_array(value.shape, dtype=complex if is_complex else float))
 
 

@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 #[pymodule(gil_used = true)]
 mod _core {
     use kcs_core::{Limit, Solution, Status};
-    use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+    use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
     use pyo3::prelude::*;
 
     use crate::failure::Failure;
@@ -33,9 +33,6 @@ mod _core {
 
     #[pymodule_init]
     fn init(module: &Bound<PyModule>) -> PyResult<()> {
-        // rust-numpy sets itself up on first use, under a lock that a fork at that moment would leave held in the child.
-        vec![0.0].into_pyarray(module.py()).into_any().cast_into::<PyArray1<f64>>()?.try_readonly()?;
-        kcs_core::simd_level();
         let hook = wrap_pyfunction!(crate::shutdown::finish_calls, module)?;
         module.py().import("atexit")?.call_method1("register", (hook,)).map(drop)
     }

@@ -12,8 +12,7 @@ use crate::failure::Failure;
 /// The time between two looks for a signal, and between two updates of a progress bar.
 const INTERVAL: Duration = Duration::from_millis(100);
 
-/// What a solve on a thread of its own shares with the thread that waits for it. It needs no interpreter, which may be
-/// gone by the time an abandoned solve looks.
+/// What a solve on a thread of its own shares with the thread that waits for it.
 #[pyclass(frozen, module = "kcs_rs._core")]
 #[derive(Default)]
 pub struct Watch {
@@ -72,8 +71,8 @@ impl<'a> PythonObserver<'a> {
 
 impl Observer for PythonObserver<'_> {
     fn interrupted(&self) -> bool {
-        if let Some(watch) = self.watch {
-            return watch.abandoned.load(Ordering::Relaxed) || self.failure.has_occurred();
+        if self.watch.is_some_and(|watch| watch.abandoned.load(Ordering::Relaxed)) {
+            return true;
         }
         if self.signal_timer.is_due() {
             self.failure.attach(|py| py.check_signals());

@@ -101,9 +101,9 @@ impl<'a> Checker<'a> {
         let bound = lower_bound(fit, &dual, &y);
         let rounding = f64::EPSILON * norm(&map_pairs(&dual, &y, |v, y| v * y)) / TRUSTED_ROUNDING;
         let mut distance = larger((objective - bound).abs(), rounding);
-        let has_free_entries = penalty.smallest_weight() == 0.0 && fit.level() > 0.0;
+        let has_free_entries = penalty.smallest_weight() < DELICATE_WEIGHT || fit.level() == 0.0;
         if has_free_entries && !is_perfect && infeasibility <= self.tol && distance <= self.tol * objective.max(floor) {
-            distance = distance.max(self.free_column_error(&dual, &y));
+            distance = larger(self.free_column_error(&dual, &y, dual_unit), distance);
         }
         let gap = if is_perfect { 0.0 } else { ratio(distance, objective.max(floor)) };
         let signed_gap = ratio(objective - bound, objective);

@@ -18,7 +18,7 @@ const POWER_ITERATIONS: usize = 25;
 const POWER_MARGIN: f64 = 1.15;
 
 /// Independent values of mean 0 and variance about 1, none near zero.
-fn random_vector(len: usize, seed: u64) -> Vec<f64> {
+pub fn random_vector(len: usize, seed: u64) -> Vec<f64> {
     let mut rng = fastrand::Rng::with_seed(seed);
     (0..len).map(|_| (0.75 + 0.5 * rng.f64()) * if rng.bool() { 1.0 } else { -1.0 }).collect()
 }

@@ -200,7 +200,11 @@ fn from_factors<T: Scalar>(factors: &[MatRef<T>], treatment: Treatment, control:
     Ok(Form {
         rotation: product_of(|part| part.rotation.take()),
         range: product_of(|part| part.range.take()),
-        scale: spread(parts.iter().map(|part| &part.scale[..]).collect()),
+        // Only the scale of a zero row can overflow, and any other will do for it.
+        scale: spread(parts.iter().map(|part| &part.scale[..]).collect())
+            .into_iter()
+            .map(|scale| scale.min(1e307))
+            .collect(),
         spectrum: parts.iter().map(|part| part.spectrum.as_deref()).collect::<Option<_>>().map(spread),
         amplification: parts.iter().map(|part| part.amplification).product(),
         operator: as_operator(parts.into_iter().map(|part| part.factor).collect()),
