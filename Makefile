@@ -37,7 +37,7 @@ demo: $(PACKAGE) .venv/group-demo.stamp
 # The whole workspace resolves the same features as the package did, so faer is not compiled a second time.
 test: $(PACKAGE) .venv/group-test.stamp
 	cargo test --release --workspace
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 # mypy reads the types of the optional dependencies, which the test group holds.
 lint: $(PACKAGE) .venv/group-test.stamp .venv/group-lint.stamp

@@ -31,17 +31,15 @@ class Supervisor:
     """Runs one job on another thread."""
 
     def __init__(self) -> None:
-        self.watch = Watch()
+        self.watch, self._caller = Watch(), get_ident()
         self._errands: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._replies: SimpleQueue[Any] = SimpleQueue()
 
     def relayed(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """`function` for the job to call. It runs on the caller's thread, as plotting libraries need."""
 
-        caller = get_ident()
-
         def relay(*arguments: Any) -> Any:
-            if get_ident() == caller:
+            if get_ident() == self._caller:
                 return function(*arguments)
             self._errands.put(lambda: self._replies.put(function(*arguments)))
             return self._replies.get()
