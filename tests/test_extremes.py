@@ -104,3 +104,8 @@ def test_a_path_cut_short_is_never_called_optimal(trace):
     for path in paths:
         if path.status == kcs.Status.OPTIMAL:
             assert_allclose(path.at(0), [2, 0])
+
+
+def test_unpenalised_fit_on_a_large_matrix_of_low_rank(rng):
+    A, y = gaussian(rng, (270, 120)) @ gaussian(rng, (120, 600)), gaussian(rng, 270)
+    assert kcs.lad_lasso(A, y, 0, method="interior-point").success

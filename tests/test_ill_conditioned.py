@@ -40,6 +40,19 @@ def test_complex_twin_columns(seed):
     assert result_faults(problem, solve(problem)) == []
 
 
+@pytest.mark.parametrize("free", [False, True])
+@pytest.mark.parametrize(("kind", "share"), [("basis_pursuit", 0), ("basis_pursuit", 1e-6), ("lasso", 1e-7)])
+def test_complex_deconvolution_where_admm_crawls(rng, kind, share, free):
+    A = np.exp(-((np.subtract.outer(np.arange(24), np.arange(144) / 6) / 2.2) ** 2) + 2j * np.pi * rng.random(144))
+    y = A[:, rng.permutation(144)[:8]] @ (10 ** rng.uniform(-3, 3, 8) * np.exp(2j * np.pi * rng.random(8)))
+    weights = np.r_[0, np.inf, rng.uniform(1, 2, 142)] if free else None
+    problem = Problem(A, y, kind, share * np.linalg.norm(y), weights)
+    result = solve(problem, max_iter=10_000)
+    assert result.success
+    assert result_faults(problem, result) == []
+    assert len(result.support) <= 2 * len(y)
+
+
 def forced_small_column(size):
     """The only optimum is (1, 1, 0), and its dual is 1 / size times larger than its objective."""
     A = np.array([[1, -size, 1], [1, size, 0]])

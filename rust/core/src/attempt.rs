@@ -30,6 +30,8 @@ pub struct Attempts<'a, 'f> {
     pub control: &'a Control<'a>,
     /// Whether a method has used up its own allowance of iterations, which ends that method but not the plan.
     pub ran_out: Cell<bool>,
+    /// Whether the optimum is known in extended precision, so that further attempts could prove no more.
+    pub is_futile: Cell<bool>,
 }
 
 impl Attempts<'_, '_> {
@@ -63,12 +65,13 @@ impl Attempts<'_, '_> {
             let zero = || (vec![0.0; run.problem.operator.columns()], self.judge.method.get());
             let (x, method) = self.judge.best_point().unwrap_or_else(zero);
             self.judge.method.set(method);
-            precise::polish(run, scaled(&x, frame.signal_unit().recip()), budget)
+            self.is_futile.set(precise::polish(run, scaled(&x, frame.signal_unit().recip()), budget)?);
+            Ok(())
         })
     }
 
     pub fn framed(&self, treatment: Treatment, care: Care, body: impl FnOnce(&Frame, &Run) -> Flow) -> Flow {
-        if self.is_settled() {
+        if self.is_settled() || self.is_futile.get() {
             return Ok(());
         }
         let outcome = self.forms.get(treatment, self.control).and_then(|form| {

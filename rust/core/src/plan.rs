@@ -12,7 +12,7 @@ use crate::precondition::Treatment;
 use crate::problem::{Fit, Problem};
 use crate::run::Run;
 use crate::solution::Method;
-use crate::{admm, homotopy, interior_point, simplex};
+use crate::{admm, homotopy, interior_point, precise, simplex};
 
 const UNLIMITED: f64 = f64::INFINITY;
 /// Typical counts for a solution with as many nonzeros as rows: interior-point iterations, and homotopy steps a row.
@@ -34,8 +34,9 @@ const OUT_OF_REACH: f64 = 1e12;
 /// The work up to which an operator without factors is made explicit and orthogonal: at once, and as a last resort.
 const CHEAP_ROTATION: f64 = 2e9;
 const COSTLY_ROTATION: f64 = 3e11;
-/// The work that the polish in extended precision may take: some seconds.
+/// The work that the polishes in extended precision may take: some seconds by active set, and a minute by barrier.
 const PRECISE_WORK: f64 = 1e11;
+const BARRIER_WORK: f64 = 2e12;
 
 /// Refuses a method that cannot solve the problem.
 pub fn check(method: Option<Method>, fit: Fit, domain: Domain) -> Result<(), Error> {
@@ -70,7 +71,7 @@ pub fn default_method(problem: Problem) -> Method {
 /// Runs the named method, or `auto` for `None`, and then the precise polish if nothing is proven.
 pub fn execute(attempts: &Attempts, method: Option<Method>) -> Flow {
     match method {
-        Some(method) => exhaust(attempts, method)?,
+        Some(method) => exhaust(attempts, method).and_then(|()| barrier(attempts))?,
         None => auto(attempts)?,
     }
     attempts.polish_precisely(PRECISE_WORK)
@@ -84,11 +85,15 @@ fn auto(attempts: &Attempts) -> Flow {
     let structure = operator.structure();
     let path = path_cost(attempts);
     if problem.penalty.domain() == Domain::Complex {
+        if let Some(work) = barrier_cost(problem) {
+            quick(attempts, Admm, HEAD_START * work)?;
+            barrier(attempts)?;
+        }
         return exhaust(attempts, Admm);
     }
     if let Fit::Absolute(_) = fit {
         quick(attempts, Simplex, HEAD_START * interior_cost(attempts)?)?;
-        return [InteriorPoint, Simplex].into_iter().try_for_each(|method| exhaust(attempts, method));
+        return in_turn(attempts, &[InteriorPoint], Simplex);
     }
 
     let has_projection = matches!(structure, Structure::Kronecker(_) | Structure::Implicit);
@@ -111,12 +116,32 @@ fn auto(attempts: &Attempts) -> Flow {
     } else if interior < path {
         quick(attempts, Homotopy, HEAD_START * interior)?;
     }
-    let order: &[Method] = match fit {
-        Fit::Exact if interior < path => &[InteriorPoint, Homotopy, Simplex],
-        Fit::Exact => &[Homotopy, InteriorPoint, Simplex],
-        _ => &[Homotopy, Admm],
-    };
-    order.iter().try_for_each(|&method| exhaust(attempts, method))
+    match fit {
+        Fit::Exact if interior < path => in_turn(attempts, &[InteriorPoint, Homotopy], Simplex),
+        Fit::Exact => in_turn(attempts, &[Homotopy, InteriorPoint], Simplex),
+        _ => in_turn(attempts, &[Homotopy], Admm),
+    }
+}
+
+/// The `last` method crawls on the problems that defeat the others, so the precise polish comes before it.
+fn in_turn(attempts: &Attempts, methods: &[Method], last: Method) -> Flow {
+    methods.iter().try_for_each(|&method| exhaust(attempts, method))?;
+    attempts.polish_precisely(PRECISE_WORK)?;
+    exhaust(attempts, last)
+}
+
+/// The work of the barrier polish, if the problem is complex and small enough for it.
+fn barrier_cost(problem: Problem) -> Option<f64> {
+    Some(precise::barrier::cost(problem))
+        .filter(|&work| problem.penalty.domain() == Domain::Complex && work <= BARRIER_WORK)
+}
+
+fn barrier(attempts: &Attempts) -> Flow {
+    let problem = attempts.problem();
+    if barrier_cost(problem).is_none() {
+        return Ok(());
+    }
+    attempts.run(Method::Admm, Treatment::plain(problem.fit), Care::Careful, precise::barrier::solve)
 }
 
 /// Factors that lose rows to rounding are too ill-conditioned for a first-order method, unless they are whitened.

@@ -124,7 +124,13 @@ impl<'a> Solver<'a> {
             let problem = Problem { operator, y, penalty: &self.penalty, fit: self.fit };
             let first = options.method.unwrap_or(plan::default_method(problem));
             let judge = Judge::new(Checker::new(problem, &row_scale, options.tol), first);
-            let attempts = Attempts { forms: &self.forms, judge: &judge, control: &control, ran_out: Cell::new(false) };
+            let attempts = Attempts {
+                forms: &self.forms,
+                judge: &judge,
+                control: &control,
+                ran_out: Cell::new(false),
+                is_futile: Cell::new(false),
+            };
             let limit = match prepared.and_then(|()| body(&attempts)) {
                 Ok(()) => attempts.ran_out.get().then_some(Limit::Iterations),
                 Err(Stop::Limit(limit)) => Some(limit),

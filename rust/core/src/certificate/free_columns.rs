@@ -66,16 +66,25 @@ impl Checker<'_> {
 
 /// The columns that are independent beyond rounding, unless factoring them would be too long to go without a stop.
 fn factor<'a>(operator: &'a dyn Operator, indices: &[usize]) -> Flow<Option<Support<'a>>> {
-    let rank = indices.len().min(operator.rows());
-    let work = indices.len() as f64 * (operator.column_cost() + 4.0 * (rank * operator.rows()) as f64);
-    for (orthogonal, work) in [(false, Support::cost(operator, indices.len())), (true, work)] {
-        if work <= WORK_PER_POLL {
-            let mut support = Support::new(operator, orthogonal);
-            support.extend(indices, &Control::unlimited())?;
-            if orthogonal || support.len() == rank {
-                return Ok(Some(support));
-            }
+    let (control, rank) = (Control::unlimited(), indices.len().min(operator.rows()));
+    if Support::cost(operator, indices.len()) <= WORK_PER_POLL {
+        let mut support = Support::new(operator, false);
+        support.extend(indices, &control)?;
+        if support.len() == rank {
+            return Ok(Some(support));
         }
     }
-    Ok(None)
+    if indices.len() as f64 * (operator.column_cost() + 8.0 * (rank * operator.rows()) as f64) > WORK_PER_POLL {
+        return Ok(None);
+    }
+    let (mut support, mut column) = (Support::new(operator, true), vec![0.0; operator.rows()]);
+    for &index in indices {
+        operator.write_columns(&[index], &mut column, &control)?;
+        // A combination of other columns carries the rounding errors of them all.
+        let (coefficients, remainder) = support.refined_least_squares(&column);
+        if norm(&remainder) > ROUNDING * norm(&map_pairs(&coefficients, support.norms(), |c, norm| c * norm)) {
+            support.extend(&[index], &control)?;
+        }
+    }
+    Ok(Some(support))
 }

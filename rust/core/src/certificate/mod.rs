@@ -21,6 +21,8 @@ const ROUNDING: f64 = 1e-14;
 /// A proof must also hold when the caller checks it in `f64`, so a pull or a bound whose rounding error there exceeds
 /// this multiple of the tolerance is not taken at its face value.
 const TRUSTED_ROUNDING: f64 = 4.0;
+/// Beyond that, a pull must keep this many times its typical rounding error away from its bound.
+const SAFETY: f64 = 4.0;
 /// Weights below this share of the largest are so small that rounding in Aᴴv is visible beside them.
 const DELICATE_WEIGHT: f64 = 1e-5;
 /// A ray may correlate this much with a column. Matrices with a condition number below its inverse are never refuted
@@ -150,7 +152,8 @@ impl<'a> Checker<'a> {
         } else {
             self.excess_beyond_rounding(&correlation, direction, level)
         };
-        excess = excess.max(self.excess_with_rounding(&correlation, direction, level) - TRUSTED_ROUNDING * self.tol);
+        excess = excess
+            .max(self.excess_with_rounding(&correlation, direction, level) - SAFETY * TRUSTED_ROUNDING * self.tol);
         if let Fit::Absolute(_) = fit {
             excess = excess.max(max_abs(dual));
         }
@@ -160,7 +163,7 @@ impl<'a> Checker<'a> {
         excess.is_finite()
     }
 
-    /// The largest ratio of pull to bound if each pull is raised by its own rounding error, or 0 if that cannot matter.
+    /// The largest ratio of pull to bound if each pull is raised for its own rounding error, or 0 if that cannot matter.
     /// It does where Aᴴv is a sum of huge terms that cancel.
     fn excess_with_rounding(&self, correlation: &[f64], dual: &[f64], level: f64) -> f64 {
         let penalty = self.problem.penalty;
@@ -168,7 +171,7 @@ impl<'a> Checker<'a> {
         if level == 0.0 || largest_error <= self.tol * level * penalty.smallest_weight().max(DELICATE_WEIGHT) {
             return 0.0;
         }
-        let errors = probe::adjoint_errors(self.problem.operator, dual);
+        let errors = scaled(&probe::adjoint_errors(self.problem.operator, dual), SAFETY);
         let signed = penalty.domain() != Domain::Nonnegative;
         let raised = map_pairs(correlation, &errors, |c, error| if signed { c.abs() + error } else { c + error });
         let relative = |pull: f64, weight: f64| if weight >= DELICATE_WEIGHT { pull / weight } else { 0.0 };

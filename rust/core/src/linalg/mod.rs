@@ -13,6 +13,7 @@ pub mod triangle;
 pub mod vector;
 pub mod wide;
 pub mod wide_qr;
+pub mod wide_triangle;
 
 pub use scalar::Scalar;
 pub use simd::{simd_level, vectorized};

@@ -54,7 +54,12 @@ impl Wide {
 
     /// self ← self + scale · x.
     pub fn axpy(&mut self, scale: Quad, x: &Self) {
-        with_simd!(|simd| axpy(simd, self, scale, x));
+        with_simd!(|simd| add_products(simd, self, std::iter::repeat(splat(simd, scale)), x));
+    }
+
+    /// self ← self + a ∘ b.
+    pub fn add_products(&mut self, a: &Self, b: &Self) {
+        with_simd!(|simd| add_products(simd, self, registers(simd, a), b));
     }
 
     pub fn scaled(&self, scale: Quad) -> Self {
@@ -65,26 +70,27 @@ impl Wide {
 }
 
 #[inline(always)]
-fn registers<S: Simd>(vector: &Wide) -> impl Iterator<Item = Quad<S::f64s>> {
+fn registers<S: Simd>(_: S, vector: &Wide) -> impl Iterator<Item = Quad<S::f64s>> {
     S::as_simd_f64s(&vector.high).0.iter().zip(S::as_simd_f64s(&vector.low).0).map(|(&high, &low)| Quad(high, low))
 }
 
 #[inline(always)]
 fn dot<S: Simd>(simd: S, a: &Wide, b: &Wide) -> Quad {
-    let mut sum = splat(simd, Quad::ZERO);
-    for (a, b) in registers::<S>(a).zip(registers::<S>(b)) {
-        sum = add_estimate(simd, sum, mul(simd, a, b));
+    // The sums take turns, which hides the long latency of an addition.
+    let [mut first, mut second, mut third] = [splat(simd, Quad::ZERO); 3];
+    for (a, b) in registers(simd, a).zip(registers(simd, b)) {
+        (first, second, third) = (second, third, add_estimate(simd, first, mul(simd, a, b)));
     }
+    let sum = add_estimate(simd, add_estimate(simd, first, second), third);
     let (high, low) = ([sum.0], [sum.1]);
     let lanes = bytemuck::cast_slice(&high).iter().zip(bytemuck::cast_slice(&low));
     lanes.fold(Quad::ZERO, |total, (&high, &low)| total + Quad(high, low))
 }
 
 #[inline(always)]
-fn axpy<S: Simd>(simd: S, out: &mut Wide, scale: Quad, x: &Wide) {
-    let (high, low, scale) =
-        (S::as_mut_simd_f64s(&mut out.high).0, S::as_mut_simd_f64s(&mut out.low).0, splat(simd, scale));
-    for ((high, low), x) in high.iter_mut().zip(low).zip(registers::<S>(x)) {
+fn add_products<S: Simd>(simd: S, out: &mut Wide, scales: impl Iterator<Item = Quad<S::f64s>>, x: &Wide) {
+    let (high, low) = (S::as_mut_simd_f64s(&mut out.high).0, S::as_mut_simd_f64s(&mut out.low).0);
+    for (((high, low), x), scale) in high.iter_mut().zip(low).zip(registers(simd, x)).zip(scales) {
         Quad(*high, *low) = add_estimate(simd, Quad(*high, *low), mul(simd, scale, x));
     }
 }

@@ -3,6 +3,7 @@
 use qd::Quad;
 
 use super::wide::Wide;
+use super::wide_triangle::WideTriangle;
 
 /// A vector as Q · `inside` + `outside`.
 pub struct Split {
@@ -13,12 +14,15 @@ pub struct Split {
 #[derive(Default)]
 pub struct WideQr {
     basis: Vec<Wide>,
-    /// The columns of R above its diagonal.
-    upper: Vec<Wide>,
-    diagonal: Vec<Quad>,
+    triangle: WideTriangle,
 }
 
 impl WideQr {
+    /// R.
+    pub fn triangle(&self) -> &WideTriangle {
+        &self.triangle
+    }
+
     /// Gram–Schmidt, twice, which makes even a tiny remainder orthogonal to Q at its own scale.
     pub fn split(&self, vector: &Wide) -> Split {
         let (mut inside, mut outside) = (Wide::zeros(self.basis.len()), vector.clone());
@@ -34,17 +38,18 @@ impl WideQr {
     pub fn push(&mut self, Split { inside, outside }: Split) {
         let length = outside.dot(&outside).sqrt();
         self.basis.push(outside.scaled(length.recip()));
-        self.upper.push(inside);
-        self.diagonal.push(length);
+        self.triangle.upper.push(inside);
+        self.triangle.diagonal.push(length);
     }
 
     pub fn remove(&mut self, position: usize) {
-        self.upper.remove(position);
-        self.diagonal.remove(position);
+        let WideTriangle { upper, diagonal } = &mut self.triangle;
+        upper.remove(position);
+        diagonal.remove(position);
         let mut rotations: Vec<(Quad, Quad)> = Vec::new();
-        for j in position..self.upper.len() {
+        for j in position..upper.len() {
             // The column has moved left, so it has one entry below its diagonal.
-            let (column, below) = (&mut self.upper[j], self.diagonal[j]);
+            let (column, below) = (&mut upper[j], diagonal[j]);
             for (i, &(cos, sin)) in (position..).zip(&rotations) {
                 let (a, b) = (column.get(i), column.get(i + 1));
                 column.set(i, cos * a + sin * b);
@@ -52,7 +57,7 @@ impl WideQr {
             }
             let length = (column.get(j) * column.get(j) + below * below).sqrt();
             let (cos, sin) = (column.get(j) / length, below / length);
-            (*column, self.diagonal[j]) = (Wide::from_fn(j, |i| column.get(i)), length);
+            (*column, diagonal[j]) = (Wide::from_fn(j, |i| column.get(i)), length);
             let (mut left, mut right) = (self.basis[j].scaled(cos), self.basis[j + 1].scaled(cos));
             left.axpy(sin, &self.basis[j + 1]);
             right.axpy(-sin, &self.basis[j]);
@@ -65,23 +70,6 @@ impl WideQr {
     /// out ← out + scale · Q c.
     pub fn add_combination(&self, out: &mut Wide, scale: Quad, c: &Wide) {
         self.basis.iter().enumerate().for_each(|(j, column)| out.axpy(scale * c.get(j), column));
-    }
-
-    /// R⁻¹ b.
-    pub fn solve(&self, mut b: Wide) -> Wide {
-        for (j, (column, &diagonal)) in self.upper.iter().zip(&self.diagonal).enumerate().rev() {
-            b.set(j, b.get(j) / diagonal);
-            b.axpy(-b.get(j), column);
-        }
-        b
-    }
-
-    /// R⁻ᵀ b.
-    pub fn solve_transposed(&self, mut b: Wide) -> Wide {
-        for (j, (column, &diagonal)) in self.upper.iter().zip(&self.diagonal).enumerate() {
-            b.set(j, (b.get(j) - column.dot(&b)) / diagonal);
-        }
-        b
     }
 }
 
@@ -105,10 +93,10 @@ mod tests {
         columns.iter().zip(&x).for_each(|(column, &x)| y.axpy(x.into(), column));
         let Split { inside, outside } = qr.split(&y);
         assert!(max_abs(outside.rounded()) < 1e-29);
-        assert_close(qr.solve(inside).rounded(), &x, 1e-14);
+        assert_close(qr.triangle().solve(inside).rounded(), &x, 1e-14);
 
         let mut v = Wide::zeros(21);
-        qr.add_combination(&mut v, Quad::ONE, &qr.solve_transposed(Wide::new(&x)));
+        qr.add_combination(&mut v, Quad::ONE, &qr.triangle().solve_transposed(Wide::new(&x)));
         assert_close(&columns.iter().map(|column| column.dot(&v).0).collect::<Vec<_>>(), &x, 1e-14);
     }
 }

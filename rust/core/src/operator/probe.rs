@@ -11,6 +11,8 @@ const FEW_ROWS: usize = 256;
 const ROW_PROBES: u64 = 16;
 /// Column norms only set the scale of tolerances, where an underestimate errs on the strict side.
 const COLUMN_PROBES: u64 = 6;
+/// Rounding errors must not be underestimated in any of thousands of columns.
+const ERROR_PROBES: u64 = 16;
 /// Relative size up to which A Aᵀ counts as diagonal; loose enough for operators that round to single precision.
 const DIAGONAL_TOLERANCE: f64 = 1e-6;
 const POWER_ITERATIONS: usize = 25;
@@ -50,9 +52,14 @@ pub fn term_sizes(operator: &dyn Operator, row_scale: &[f64]) -> Vec<f64> {
     largest
 }
 
-/// An estimate of the rounding error in each entry of Aᵀv.
+/// An estimate of the rounding error in each entry of Aᵀv, from the root mean square of its terms.
 pub fn adjoint_errors(operator: &dyn Operator, v: &[f64]) -> Vec<f64> {
-    scaled(&term_sizes(operator, v), 0.5 * f64::EPSILON)
+    let mut sums = vec![0.0; operator.columns()];
+    for seed in 0..ERROR_PROBES {
+        let probe = map_pairs(&random_vector(operator.rows(), seed), v, |sign, v| sign * v);
+        update(&mut sums, &operator.adjoint(&probe), f64::hypot);
+    }
+    scaled(&sums, 0.8 * f64::EPSILON / (ERROR_PROBES as f64).sqrt())
 }
 
 /// The diagonal of A Aᵀ, if that matrix is diagonal.

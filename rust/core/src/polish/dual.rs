@@ -22,7 +22,7 @@ const NEARLY: f64 = 1e-4;
 /// and above which the vertex is unlikely to be optimal at all.
 const HOPELESS: f64 = 20.0;
 /// The distance from its bound, in estimated rounding errors, at which a pull is safe.
-const SAFE_DISTANCE: f64 = 6.0;
+const SAFE_DISTANCE: f64 = 7.0;
 const PIN_ROUNDS: usize = 8;
 const PINS_PER_ROUND: usize = 48;
 

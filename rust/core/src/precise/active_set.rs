@@ -76,7 +76,7 @@ impl<'a> ActiveSet<'a> {
         // Entries that rounding errors have proposed in vain, since the last step that gained.
         let mut barred = Vec::new();
         self.descend(goal)?;
-        while self.budget > 0.0 && self.level.is_finite() {
+        while self.has_budget() && self.level.is_finite() {
             self.run.step(|| (self.signal(), self.dual(goal)))?;
             let close_enough = if let Goal::Radius(radius) = goal { radius } else { PERFECT_FIT * self.run.tol };
             if self.level == Quad::ZERO && norm(self.residual()) <= close_enough {
@@ -95,6 +95,10 @@ impl<'a> ActiveSet<'a> {
             }
         }
         Ok(false)
+    }
+
+    pub fn has_budget(&self) -> bool {
+        self.budget > 0.0
     }
 
     pub fn reaches(&self, goal: Goal) -> bool {
@@ -124,7 +128,7 @@ impl<'a> ActiveSet<'a> {
     /// The x on the same atoms that costs `change` more, with the least change of A x, and the norm of that change.
     pub fn signal_costing_more(&self, change: f64) -> (Vec<f64>, f64) {
         let slope = self.slope();
-        let rates = self.factor.solve(slope.scaled(Quad::from(change) / slope.dot(&slope)));
+        let rates = self.factor.triangle().solve(slope.scaled(Quad::from(change) / slope.dot(&slope)));
         let sizes = self.sizes.iter().enumerate().map(|(j, &size)| size + rates.get(j));
         (self.dictionary.compose(self.atoms.iter().zip(sizes)), change.abs() / norm(slope.rounded()))
     }
@@ -132,7 +136,7 @@ impl<'a> ActiveSet<'a> {
     /// t.
     fn slope(&self) -> Wide {
         let costs: Vec<f64> = self.atoms.iter().map(|atom| self.dictionary.cost(atom)).collect();
-        self.factor.solve_transposed(Wide::new(&costs))
+        self.factor.triangle().solve_transposed(Wide::new(&costs))
     }
 
     /// Moves to the optimum on the present atoms, or on those of them that stay positive on the way.
@@ -151,7 +155,7 @@ impl<'a> ActiveSet<'a> {
                 }
             };
             inside.axpy(-self.level, &slope);
-            let optimum = self.factor.solve(inside);
+            let optimum = self.factor.triangle().solve(inside);
             let falls = Wide::from_fn(self.sizes.len(), |j| self.sizes[j] - optimum.get(j));
             if self.advance(&falls, Quad::ONE).is_none() {
                 self.sizes.iter_mut().enumerate().for_each(|(j, size)| *size = optimum.get(j));
@@ -170,7 +174,9 @@ impl<'a> ActiveSet<'a> {
             if norm(split.outside.rounded()) > RESOLUTION * norm(column.rounded()) {
                 return self.push(atom, size, split);
             }
-            let Some(step) = self.advance(&self.factor.solve(split.inside), Quad::INFINITY) else { return Ok(()) };
+            let Some(step) = self.advance(&self.factor.triangle().solve(split.inside), Quad::INFINITY) else {
+                return Ok(());
+            };
             size += step;
         }
     }

@@ -4,6 +4,7 @@
 //! suffers least when it is rounded to `f64` for the certificate.
 
 mod active_set;
+pub mod barrier;
 mod dictionary;
 
 use active_set::{ActiveSet, Goal};
@@ -20,12 +21,13 @@ use crate::run::Run;
 /// sensitive problem, a residual of `tol` can halve the objective.
 const RADII: [f64; 3] = [1e-15, 1e-14, 1e-13];
 /// The distances, in estimated rounding errors, that the pulls keep from their bounds in further tries.
-const MARGINS: [f64; 2] = [2.0, 6.0];
+const MARGINS: [f64; 2] = [6.0, 12.0];
 /// A x may move this far to close a gap that rounding has opened.
 const LARGEST_SHIFT: f64 = 1e-12;
 
-/// Solves the run's problem from the guess `x`, within `budget` work.
-pub fn polish(run: &Run, mut x: Vec<f64>, budget: f64) -> Flow {
+/// Solves the run's problem from the guess `x`, within `budget` work. Returns whether that was enough, in which case
+/// no method would get further.
+pub fn polish(run: &Run, mut x: Vec<f64>, budget: f64) -> Flow<bool> {
     let goals = match run.problem.fit {
         Fit::Exact => RADII.map(Goal::Radius).to_vec(),
         Fit::Within(radius) => vec![Goal::Radius(radius)],
@@ -36,8 +38,9 @@ pub fn polish(run: &Run, mut x: Vec<f64>, budget: f64) -> Flow {
         }
     };
     let with_slack = WithSlack(run.problem.operator);
-    let Some(mut set) = ActiveSet::new(run, Dictionary::new(run, &with_slack), &x, budget)? else { return Ok(()) };
-    goals.into_iter().try_for_each(|goal| pursue(run, &mut set, goal))
+    let Some(mut set) = ActiveSet::new(run, Dictionary::new(run, &with_slack), &x, budget)? else { return Ok(false) };
+    goals.into_iter().try_for_each(|goal| pursue(run, &mut set, goal))?;
+    Ok(set.has_budget())
 }
 
 /// Offers the optimum for `goal`, and failing that the optima under bounds drawn tighter by the dual's rounding errors.
