@@ -16,6 +16,8 @@ use crate::{feasibility, homotopy, precise};
 /// Conjugate-gradient steps, and work of factoring, that the search for the least residual may take.
 const LEAST_RESIDUAL_STEPS: usize = 500;
 const LEAST_RESIDUAL_WORK: f64 = 1e10;
+/// The error up to which a converged precise polish has failed only for the rounding of its answer.
+const NEAR_MISS: f64 = 1e-2;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Care {
@@ -65,7 +67,8 @@ impl Attempts<'_, '_> {
             let zero = || (vec![0.0; run.problem.operator.columns()], self.judge.method.get());
             let (x, method) = self.judge.best_point().unwrap_or_else(zero);
             self.judge.method.set(method);
-            self.is_futile.set(precise::polish(run, scaled(&x, frame.signal_unit().recip()), budget)?);
+            let converged = precise::polish(run, scaled(&x, frame.signal_unit().recip()), budget)?;
+            self.is_futile.set(converged && self.judge.error() <= NEAR_MISS);
             Ok(())
         })
     }

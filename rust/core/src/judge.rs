@@ -36,6 +36,14 @@ impl<'a> Judge<'a> {
         self.best.borrow().as_ref().is_some_and(|best| self.checker.is_feasible(&best.certificate))
     }
 
+    /// The larger of the gap and the infeasibility of the best point so far.
+    pub fn error(&self) -> f64 {
+        self.best
+            .borrow()
+            .as_ref()
+            .map_or(f64::INFINITY, |best| best.certificate.gap.max(best.certificate.infeasibility))
+    }
+
     /// The best x so far, and the method that found it.
     pub fn best_point(&self) -> Option<(Vec<f64>, Method)> {
         self.best.borrow().as_ref().map(|best| (best.x.clone(), best.method))

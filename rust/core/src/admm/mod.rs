@@ -13,6 +13,7 @@ use splitting::Splitting;
 
 use crate::control::Limit;
 use crate::error::{Flow, Stop};
+use crate::penalty::Domain;
 use crate::run::Run;
 use crate::{feasibility, polish};
 
@@ -26,7 +27,9 @@ const RESTORING_STEPS: usize = 100;
 pub fn solve(run: &Run, budget: f64) -> Flow {
     let mut splitting = Splitting::new(run)?;
     let outcome = iterate(run, &mut splitting, budget);
-    if !run.is_settled() && (outcome.is_err() || budget.is_infinite()) {
+    // What follows on a complex problem has no point to offer until its end.
+    let is_last_word = outcome.is_err() || budget.is_infinite() || run.problem.penalty.domain() == Domain::Complex;
+    if !run.is_settled() && is_last_word {
         let mut x = splitting.feasible_point();
         if matches!(outcome, Ok(()) | Err(Stop::Limit(Limit::Iterations))) {
             // If the time runs out meanwhile, the point is offered as it is.

@@ -17,6 +17,8 @@ use crate::run::Run;
 
 /// The sine of the angle to the other atoms below which one of the first guess is left out,
 const GUESS_RESOLUTION: f64 = 1e-13;
+/// the same for an unrestricted one, which would never leave again,
+const FREE_RESOLUTION: f64 = 1e-2;
 /// and below which a violator can only replace another.
 const RESOLUTION: f64 = 1e-20;
 /// At level 0, a residual of this share of the tolerance needs no dual.
@@ -63,7 +65,8 @@ impl<'a> ActiveSet<'a> {
         for (atom, size) in guess {
             let column = set.dictionary.column(&atom)?;
             let split = set.factor.split(&column);
-            if norm(split.outside.rounded()) > GUESS_RESOLUTION * norm(column.rounded()) {
+            let resolution = if set.dictionary.is_unrestricted(&atom) { FREE_RESOLUTION } else { GUESS_RESOLUTION };
+            if norm(split.outside.rounded()) > resolution * norm(column.rounded()) {
                 set.push(atom, size.into(), split)?;
             }
         }

@@ -25,8 +25,7 @@ const MARGINS: [f64; 2] = [6.0, 12.0];
 /// A x may move this far to close a gap that rounding has opened.
 const LARGEST_SHIFT: f64 = 1e-12;
 
-/// Solves the run's problem from the guess `x`, within `budget` work. Returns whether that was enough, in which case
-/// no method would get further.
+/// Solves the run's problem from the guess `x`, within `budget` work. Returns whether that was enough.
 pub fn polish(run: &Run, mut x: Vec<f64>, budget: f64) -> Flow<bool> {
     let goals = match run.problem.fit {
         Fit::Exact => RADII.map(Goal::Radius).to_vec(),

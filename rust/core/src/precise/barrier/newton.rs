@@ -7,7 +7,7 @@ use qd::Quad;
 
 use super::cone::{Pair, Scaling};
 use super::matrix::Parts;
-use super::{Point, Program};
+use super::program::{Point, Program};
 use crate::error::Flow;
 use crate::linalg::wide::Wide;
 use crate::linalg::wide_triangle::WideTriangle;
