@@ -125,8 +125,9 @@ impl<'a> Checker<'a> {
             Fit::Squared(_) | Fit::Absolute(_) => return false,
         };
         margin.is_finite() && margin > 0.5 * self.tol && {
-            // A ray on small rows also picks up rounding errors from the large ones.
-            let noise = probe::term_sizes(operator, &vec![ROUNDING * norm(ray); ray.len()]);
+            // Where the rows count as they are, a ray on small rows also picks up rounding errors from the large ones.
+            let spread = if fit == Fit::Exact { 0.0 } else { ROUNDING * norm(ray) };
+            let noise = probe::term_sizes(operator, &vec![spread; ray.len()]);
             let allowed = self
                 .reaches(ray)
                 .zip(noise.iter().step_by(penalty.width()))
@@ -257,6 +258,14 @@ mod tests {
             assert!(!proves([2.0, f64::NAN, 1.0], [1.0, 0.0]));
             assert!(!proves([2.0, 0.0, 1.0], [f64::NAN, 0.0]));
         });
+    }
+
+    #[test]
+    fn a_ray_on_a_tiny_row_is_judged_at_that_row_s_scale() {
+        let operator = Dense::new(vec![1.0, 1.0, 1e-20, -1e-20], 2, 2, Layout::RowMajor);
+        let penalty = &Penalty::uniform(2, Domain::Real);
+        let problem = Problem { operator: &operator, y: &[1.0, 1e-20], penalty, fit: Fit::Exact };
+        assert!(!Checker::new(problem, &[1.0, 1e20], 1e-8).refutes(&[0.0, 1.0]));
     }
 
     #[test]

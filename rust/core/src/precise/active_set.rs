@@ -27,7 +27,7 @@ const PERFECT_FIT: f64 = 0.01;
 const ENTRY_COST: f64 = 150.0;
 const STEP_OVERHEAD: f64 = 1e6;
 /// A small problem that needs more steps than this for each row is not converging.
-const STEPS_PER_ROW: f64 = 250.0;
+const STEPS_PER_ROW: f64 = 100.0;
 
 #[derive(Clone, Copy)]
 pub enum Goal {
