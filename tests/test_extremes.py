@@ -63,6 +63,13 @@ def test_least_squares_with_nearly_dependent_columns(method, angle, tol, dtype):
     assert not result.success or result.fun == pytest.approx(0.5, rel=10 * tol)
 
 
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_least_squares_whose_residual_lies_on_zero_rows(rng, dtype):
+    A = np.r_[gaussian(rng, (20, 40)), np.zeros((5, 40))].astype(dtype)
+    y = np.r_[gaussian(rng, 20), np.full(5, 1e-4)]
+    assert kcs.lasso(A, y, 0).fun == pytest.approx(2.5e-8)
+
+
 def test_zero_rows_in_tiny_factors():
     factor = 1e-150 * np.array([[1.0, 2], [0, 0], [0, 1]])
     operator = kcs.Kronecker(factor, factor)
@@ -74,7 +81,7 @@ def test_zero_rows_in_tiny_factors():
 def test_a_zero_row_may_measure_rounding_errors_and_no_more(method, unit):
     A = unit * np.array([[2.0, 0, 1], [0, 4, 1], [0, 0, 0]])
     assert_allclose(kcs.basis_pursuit(A, unit * np.array([2, -8, 1e-16]), method=method).x, [1, -2, 0])
-    assert quietly(kcs.basis_pursuit, A, unit * np.array([2, -8, 1e-10]), method=method).status == kcs.Status.INFEASIBLE
+    assert quietly(kcs.basis_pursuit, A, unit * np.array([2, -8, 1e-13]), method=method).status == kcs.Status.INFEASIBLE
 
 
 def test_a_tiny_row_does_not_make_a_noise_bound_infeasible():

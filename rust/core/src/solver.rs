@@ -117,7 +117,7 @@ impl<'a> Solver<'a> {
         memory::prepare_thread()?;
         memory::ensure(WORKING_VECTORS * (operator.rows() + operator.columns()) as f64, "the solver's working space")?;
         parallel::with_threads(threads, || {
-            let (row_scale, prepared) = match self.forms.unit_row_scale(&control) {
+            let (row_scale, prepared) = match self.forms.unit_row_scale(self.fit, &control) {
                 Ok(scale) => (scale, Ok(())),
                 Err(stop) => (vec![1.0; y.len()], Err(stop)),
             };

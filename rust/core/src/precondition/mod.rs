@@ -19,9 +19,9 @@ use crate::operator::kronecker::outer_product;
 use crate::operator::{self, Dense, Factors, Kronecker, Layout, Operator, Structure, probe};
 use crate::problem::Fit;
 
-/// A zero row has no scale of its own. It counts like this share of the smallest other row, so that at the default
-/// tolerance its measurement may be a rounding error and no more.
-const ZERO_ROW: f64 = 1e-5;
+/// A zero row has no scale of its own. In an exact fit it counts like this share of the smallest other row, so that at
+/// the default tolerance its measurement may be a rounding error and no more.
+const ZERO_ROW: f64 = 1e-7;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Treatment {
@@ -45,16 +45,23 @@ impl Treatment {
 
     /// The factor of each row, given the row norms.
     fn row_scale(self, norms: &[f64]) -> Vec<f64> {
-        let usable = |norm: &f64| norm.is_normal();
-        let inverse = |norm: f64| if usable(&norm) { norm.recip() } else { 1.0 };
         if matches!(self, Self::UnitRows | Self::Whitened) {
-            let smallest = norms.iter().copied().filter(usable).fold(f64::INFINITY, f64::min);
-            let zero_row = (ZERO_ROW * smallest).max(f64::MIN_POSITIVE);
-            norms.iter().map(|&norm| inverse(norm.max(zero_row))).collect()
+            unit_row_scale(norms, ZERO_ROW)
         } else {
             vec![inverse(max_abs(norms)); norms.len()]
         }
     }
+}
+
+/// The factors that bring rows to unit norm. A zero row counts like `zero_row` times the smallest other.
+fn unit_row_scale(norms: &[f64], zero_row: f64) -> Vec<f64> {
+    let smallest = norms.iter().copied().filter(|norm| norm.is_normal()).fold(f64::INFINITY, f64::min);
+    let least = (zero_row * smallest).max(f64::MIN_POSITIVE);
+    norms.iter().map(|&norm| inverse(norm.max(least))).collect()
+}
+
+fn inverse(norm: f64) -> f64 {
+    if norm.is_normal() { norm.recip() } else { 1.0 }
 }
 
 /// A diagonal matrix that is at least A Aᵀ.
@@ -110,8 +117,8 @@ impl<'a> Forms<'a> {
     }
 
     /// The factors that bring the rows to unit norm.
-    pub fn unit_row_scale(&self, control: &Control) -> Flow<Vec<f64>> {
-        Ok(Treatment::UnitRows.row_scale(self.row_norms(control)?))
+    pub fn unit_row_scale(&self, fit: Fit, control: &Control) -> Flow<Vec<f64>> {
+        Ok(unit_row_scale(self.row_norms(control)?, if fit == Fit::Exact { ZERO_ROW } else { 1.0 }))
     }
 
     /// The work of a treatment that rotates the rows.
