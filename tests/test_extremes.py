@@ -1,18 +1,12 @@
 """Inputs at the edges of floating point, where a proof or a path is easiest to get wrong."""
 
-import warnings
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import kcs_rs as kcs
 from harness.instances import every_method, gaussian
-
-
-def quietly(solver, *arguments, **options):
-    with warnings.catch_warnings(action="ignore", category=kcs.SolverWarning):
-        return solver(*arguments, **options)
+from harness.solving import quietly
 
 
 @every_method

@@ -1,6 +1,5 @@
 """Problems that lose too many digits in float64, and need the polish in extended precision."""
 
-import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -10,7 +9,7 @@ import kcs_rs as kcs
 from harness.checker import result_faults
 from harness.instances import every_method, gaussian
 from harness.problem import Problem
-from harness.solving import solve
+from harness.solving import quietly, solve
 from stress.judge import Verdict, judge_case
 
 # Stress cases that a method cannot finish on its own.
@@ -73,8 +72,7 @@ def test_gap_holds_in_exact_arithmetic(method, size):
 def test_a_problem_beyond_float64_is_not_swapped_for_an_easier_one(method):
     # Leaving the second entry out fits y to 1e-10, and halves the objective.
     A, y = forced_small_column(1e-10)
-    with warnings.catch_warnings(action="ignore", category=kcs.SolverWarning):
-        result = kcs.basis_pursuit(A, y, nonnegative=True, method=method)
+    result = quietly(kcs.basis_pursuit, A, y, nonnegative=True, method=method)
     assert not result.success or result.fun == pytest.approx(2, rel=1e-4)
 
 

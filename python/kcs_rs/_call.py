@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any, Literal, TypeVar
 
 import scipy.sparse as sp
@@ -46,45 +46,34 @@ def _run(
     callback: Any,
     progress: Any,
 ) -> tuple[Operator, Request, _Output]:
-    if callback is None and progress is False:
-        return _launch(native, A, y, fit, parameter, options, None, False)
-    with reporting(callback, flag("progress", progress)) as report:
-        return _launch(native, A, y, fit, parameter, options, report, callback is not None)
-
-
-def _launch(
-    native: Callable[[Request, Array], _Output],
-    A: Any,
-    y: Any,
-    fit: Fit,
-    parameter: float,
-    options: Options,
-    report: Callable[..., bool] | None,
-    every_iteration: bool,
-) -> tuple[Operator, Request, _Output]:
     deadline = time.perf_counter() + checked_time_limit(options.time_limit)
     y = numeric_array("y", y)
     supervisor = Supervisor() if is_large(A, y) else None
 
-    def job() -> tuple[Operator, Request, _Output]:
-        operator = as_operator("A", A)
+    def prepare(operator: Operator) -> tuple[Request, Array]:
         measurements = flat_vector("y", y, operator._measurement_shapes)
         request = make_request(operator, measurements, fit, parameter, options)
-        request.operator, request.every_iteration = operator._describe(request.is_complex), every_iteration
+        return request, request.coordinates(measurements)
+
+    def job(report: Callable[..., bool] | None) -> tuple[Operator, Request, _Output]:
+        operator = as_operator("A", A)
+        request, coordinates = prepare(operator)
+        request.operator, request.every_iteration = operator._describe(request.is_complex), callback is not None
         request.time_limit = max(0.0, deadline - time.perf_counter())
         request.attach(report, supervisor)
-        return operator, request, native(request, request.coordinates(measurements))
+        return operator, request, native(request, coordinates)
 
-    if supervisor is None:
-        return job()
-    with suppress(SetUpTimeoutError):
-        return supervisor.run(job, deadline)
+    is_silent = callback is None and progress is False
+    with nullcontext() if is_silent else reporting(callback, flag("progress", progress)) as report:
+        if supervisor is None:
+            return job(report)
+        with suppress(SetUpTimeoutError):
+            return supervisor.run(lambda: job(report), deadline)
     # The answer is x = 0, whose figures do not depend on the entries of A.
     operator = stand_in("A", A)
-    measurements = flat_vector("y", y, operator._measurement_shapes)
-    request = make_request(operator, measurements, fit, parameter, options._replace(time_limit=0.0))
-    request.operator = describe_zero(operator.shape, request.is_complex)
-    return operator, request, native(request, request.coordinates(measurements))
+    request, coordinates = prepare(operator)
+    request.operator, request.time_limit = describe_zero(operator.shape, request.is_complex), 0.0
+    return operator, request, native(request, coordinates)
 
 
 def _warned(result: Result) -> Result:

@@ -1,5 +1,7 @@
 """Hand a problem to the package."""
 
+import warnings
+
 import kcs_rs as kcs
 
 METHODS = ("auto", "simplex", "interior-point", "homotopy", "admm")
@@ -25,3 +27,9 @@ def solve(problem, operator=None, **options):
     if problem.kind == "basis_pursuit":
         return kcs.basis_pursuit(A, y, sigma=problem.parameter, **options)
     return getattr(kcs, problem.kind)(A, y, problem.parameter, **options)
+
+
+def quietly(solver, *arguments, **options):
+    """Call a solver that need not succeed."""
+    with warnings.catch_warnings(action="ignore", category=kcs.SolverWarning):
+        return solver(*arguments, **options)

@@ -3,14 +3,12 @@
 The points behind the bound may come from anywhere, since NumPy checks what they show.
 """
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-import kcs_rs as kcs
 from harness.problem import unit_row_scale
-from harness.solving import solve
+from harness.solving import quietly, solve
 
 # A relative change of y that is far above the rounding errors of measuring its effect.
 _NUDGE = 1e-11
@@ -43,8 +41,7 @@ def _optimum_condition(problem, dual):
 
     A, y = problem.row_scale[:, None] * problem.A, problem.row_scale * problem.y
     size = np.linalg.norm(y)
-    with warnings.catch_warnings(action="ignore", category=kcs.SolverWarning):
-        x = solve(replace(problem, A=A, y=y, parameter=problem.parameter + _NUDGE * size), time_limit=10).x
+    x = quietly(solve, replace(problem, A=A, y=y, parameter=problem.parameter + _NUDGE * size), time_limit=10).x
     if np.any(x[~problem.allowed]) or (problem.nonnegative and x.min() < 0):
         return 1.0
     change = max((np.linalg.norm(A @ x - y) - problem.parameter) / size, _NUDGE)
