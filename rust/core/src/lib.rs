@@ -1,46 +1,36 @@
-//! Certified ℓ1 solvers for compressed sensing.
+//! Certified solvers for compressed sensing, in eight rooms. Each uses only those below it.
 //!
-//! Data flows one way: [`Solver`] → `precondition` → a method → `polish` → `certificate` → [`Solution`].
-//! Methods see the matrix only through [`operator::Operator`], and only `plan` combines them.
+//! ```text
+//! solve      entry points, the schedule, and what each method can do
+//! methods    the algorithms; they never call each other
+//! finish     from an approximate answer to an exact one
+//! proof      the certificate, and the best point and bound so far
+//! problem    fit, penalty and solution; equivalent forms
+//! operator   all that the others know about the matrix
+//! linalg     kernels and factorisations
+//! runtime    errors, limits, memory and threads
+//! ```
 //!
 //! Every vector is a slice of `f64`. Complex data interleave real and imaginary parts, which makes a complex matrix
 //! a real operator of twice the size; only the [`Penalty`] knows that coordinates come in pairs.
 
-mod admm;
-mod attempt;
-mod batch;
-mod certificate;
-mod control;
-mod error;
-mod feasibility;
-mod homotopy;
-mod interior_point;
-mod judge;
+mod finish;
 mod linalg;
-pub mod memory;
+mod methods;
 pub mod operator;
-mod parallel;
-mod path;
-mod penalty;
-mod plan;
-mod polish;
-mod precise;
-mod precondition;
-mod pricing;
 mod problem;
-mod run;
-mod simplex;
-mod solution;
-mod solver;
-mod support;
+mod proof;
+mod runtime;
+mod solve;
 #[cfg(test)]
 mod testing;
 
-pub use control::{Limit, Observer, Progress};
-pub use error::Error;
 pub use linalg::{Scalar, simd_level};
-pub use path::Path;
-pub use penalty::{Domain, Penalty};
 pub use problem::Fit;
-pub use solution::{Method, Solution, Status};
-pub use solver::{Options, Solver};
+pub use problem::path::Path;
+pub use problem::penalty::{Domain, Penalty};
+pub use problem::solution::{Method, Solution, Status};
+pub use runtime::control::{Limit, Observer, Progress};
+pub use runtime::error::Error;
+pub use runtime::memory;
+pub use solve::solver::{Options, Solver};

@@ -13,8 +13,8 @@ use super::Scalar;
 use super::panel_solve::divide_by_adjoint;
 use super::rank_update::add_gram;
 use super::simd::{self, with_simd};
-use crate::control::Control;
-use crate::error::Flow;
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
 
 /// Widths of the outer and the inner blocks. faer factors an inner one without recursion, which the repair needs.
 const BLOCK: usize = 96;

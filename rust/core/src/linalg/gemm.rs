@@ -5,9 +5,9 @@ use faer::traits::{ComplexField, Conjugate};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::Scalar;
-use crate::control::{Control, WORK_PER_POLL};
-use crate::error::Flow;
-use crate::parallel;
+use crate::runtime::control::{Control, WORK_PER_POLL};
+use crate::runtime::error::Flow;
+use crate::runtime::parallel;
 
 /// out ← left · right.
 pub fn multiply<T: ComplexField, R: Conjugate<Canonical = T>>(out: MatMut<T>, left: MatRef<T>, right: MatRef<R>) {

@@ -1,7 +1,7 @@
 //! Products of a vector with a matrix stored as contiguous lines (its rows, or its columns).
 
 use super::simd::{self, with_simd};
-use crate::parallel;
+use crate::runtime::parallel;
 
 /// Work of streaming a matrix through a product, in the unit of [`crate::operator::Operator::cost`].
 pub fn streaming_cost(entries: usize) -> f64 {

@@ -10,9 +10,9 @@ use pulp::Simd;
 use super::rank_update::{VECTORS, add_scaled, load, store, tile_height};
 use super::simd::with_simd;
 use super::{Scalar, gemm};
-use crate::control::{Control, WORK_PER_POLL};
-use crate::error::Flow;
-use crate::parallel;
+use crate::runtime::control::{Control, WORK_PER_POLL};
+use crate::runtime::error::Flow;
+use crate::runtime::parallel;
 
 /// The largest order that is substituted directly. Its strip of the panel stays in the first-level cache.
 const DIRECT_ORDER: usize = 144;

@@ -10,9 +10,9 @@ use pulp::Simd;
 
 use super::simd::with_simd;
 use super::{Scalar, gemm};
-use crate::control::{Control, WORK_PER_POLL};
-use crate::error::Flow;
-use crate::{memory, parallel};
+use crate::runtime::control::{Control, WORK_PER_POLL};
+use crate::runtime::error::Flow;
+use crate::runtime::{memory, parallel};
 
 /// The tile of the result that lives in registers is this many vectors high.
 pub(super) const VECTORS: usize = 3;

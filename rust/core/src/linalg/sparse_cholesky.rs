@@ -11,9 +11,9 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, MatMut, Par, Side};
 
 use super::cholesky::HUGE_PIVOT;
-use crate::control::Control;
-use crate::error::{Error, Flow};
-use crate::memory;
+use crate::runtime::control::Control;
+use crate::runtime::error::{Error, Flow};
+use crate::runtime::memory;
 
 /// The ordering and the structure of the factor, for the pattern of a lower triangle.
 pub struct Analysis {

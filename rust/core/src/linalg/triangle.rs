@@ -3,9 +3,9 @@
 use faer::MatMut;
 
 use super::{cholesky, vectorized};
-use crate::control::Control;
-use crate::error::Flow;
-use crate::memory;
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
+use crate::runtime::memory;
 
 const COLUMNS_PER_POLL: usize = 256;
 

@@ -3,8 +3,8 @@
 use qd::Quad;
 
 use super::wide::Wide;
-use crate::control::Control;
-use crate::error::Flow;
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
 
 /// A pivot below this share of its diagonal entry is rounding error.
 const PIVOT_FLOOR: f64 = 1e-29;

@@ -6,11 +6,11 @@ use faer::MatMut;
 use faer::reborrow::ReborrowMut;
 
 use super::{ColumnAlgebra, Operator, Structure};
-use crate::control::Control;
-use crate::error::{Error, Flow};
 use crate::linalg::sparse_cholesky::Analysis;
 use crate::linalg::{gemm, vector};
-use crate::{memory, parallel};
+use crate::runtime::control::Control;
+use crate::runtime::error::{Error, Flow};
+use crate::runtime::{memory, parallel};
 
 /// The work of one multiply–add through an index.
 pub(super) const ENTRY_COST: f64 = 25.0;

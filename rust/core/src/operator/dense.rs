@@ -6,12 +6,12 @@ use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
 use super::{Operator, Structure};
-use crate::control::Control;
-use crate::error::Flow;
 use crate::linalg::matvec::{add_lines, dots, streaming_cost};
 use crate::linalg::rank_update::add_gram;
 use crate::linalg::vector;
-use crate::{memory, parallel};
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
+use crate::runtime::{memory, parallel};
 
 /// Columns that go into the weighted Gram matrix at a time.
 const PANEL: usize = 384;

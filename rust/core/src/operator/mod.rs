@@ -12,6 +12,7 @@ mod product;
 mod sampled;
 mod scaled;
 pub(crate) mod selection;
+pub(crate) mod support;
 #[cfg(test)]
 mod tests;
 pub(crate) mod with_slack;
@@ -24,9 +25,9 @@ pub use sampled::Sampled;
 
 use faer::MatMut;
 
-use crate::control::Control;
-use crate::error::Flow;
 use crate::linalg::vector;
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
 
 /// A real linear map A.
 pub trait Operator: Send + Sync {

@@ -9,12 +9,12 @@ use faer::MatMut;
 use faer::sparse::SymbolicSparseColMat;
 
 use super::{Csc, Operator, Structure};
-use crate::control::Control;
-use crate::error::Flow;
 use crate::linalg::matvec::streaming_cost;
 use crate::linalg::sparse_cholesky::{Analysis, SparseCholesky};
 use crate::linalg::{cholesky, vector};
-use crate::{memory, parallel};
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
+use crate::runtime::{memory, parallel};
 
 /// Added to the unit diagonal: safely above the rounding errors of forming and factoring M.
 const SHIFT: f64 = 1e-13;

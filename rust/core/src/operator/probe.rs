@@ -1,9 +1,9 @@
 //! What can be learnt about an operator from a few products with seeded random vectors.
 
 use super::Operator;
-use crate::control::Control;
-use crate::error::Flow;
 use crate::linalg::vector::{self, dot, map_pairs, max_abs, norm, scaled, update};
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
 
 /// Up to this many rows, their norms are computed one by one.
 const FEW_ROWS: usize = 256;

@@ -10,11 +10,11 @@ use faer::MatMut;
 
 use super::csc::ENTRY_COST;
 use super::{Csc, Operator, Structure, gram_by_products};
-use crate::control::{Control, WORK_PER_POLL};
-use crate::error::{Error, Flow, Stop};
 use crate::linalg::simd::{self, with_simd};
 use crate::linalg::{gemm, vector};
-use crate::{memory, parallel};
+use crate::runtime::control::{Control, WORK_PER_POLL};
+use crate::runtime::error::{Error, Flow, Stop};
+use crate::runtime::{memory, parallel};
 
 /// Columns of the Gram matrix computed together, so that each sparse entry feeds whole vector registers.
 const PANEL: usize = 32;

@@ -1,10 +1,10 @@
 //! Chosen rows of another operator.
 
 use super::Operator;
-use crate::control::Control;
-use crate::error::{Error, Flow};
 use crate::linalg::vector::{gather, scatter};
-use crate::memory;
+use crate::runtime::control::Control;
+use crate::runtime::error::{Error, Flow};
+use crate::runtime::memory;
 
 pub struct Sampled<'a> {
     inner: Box<dyn Operator + 'a>,

@@ -3,9 +3,9 @@
 use std::ops::Deref;
 
 use super::Operator;
-use crate::control::Control;
-use crate::error::Flow;
 use crate::linalg::vector::{map_pairs, update};
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
 
 /// `P` borrows or owns the operator.
 pub struct Scaled<P> {

@@ -5,11 +5,11 @@
 use faer::{MatMut, MatRef};
 
 use super::Operator;
-use crate::control::Control;
-use crate::error::Flow;
 use crate::linalg::matvec::{add_lines, dots, streaming_cost};
 use crate::linalg::{gemm, vector};
-use crate::memory;
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
+use crate::runtime::memory;
 
 #[derive(Clone)]
 pub struct Selection<'a> {

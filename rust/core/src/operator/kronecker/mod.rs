@@ -15,10 +15,10 @@ use faer::traits::ComplexField;
 use faer::{Mat, MatMut, MatRef, c64};
 
 use super::{ColumnAlgebra, Operator, Structure};
-use crate::control::Control;
-use crate::error::{Error, Flow};
 use crate::linalg::{Scalar, gemm, vector};
-use crate::{memory, parallel};
+use crate::runtime::control::Control;
+use crate::runtime::error::{Error, Flow};
+use crate::runtime::{memory, parallel};
 
 /// The factors of a real or a complex Kronecker product.
 #[derive(Clone, Copy)]

@@ -6,11 +6,11 @@
 use faer::{Mat, MatMut, MatRef};
 
 use super::{Direction, Factors, Kronecker};
-use crate::control::{Control, WORK_PER_POLL};
-use crate::error::Flow;
 use crate::linalg::{Scalar, gemm};
 use crate::operator::{Operator, Structure};
-use crate::{memory, parallel};
+use crate::runtime::control::{Control, WORK_PER_POLL};
+use crate::runtime::error::Flow;
+use crate::runtime::{memory, parallel};
 
 /// Row pairs of the first factor in one matrix product: enough for full speed, and few enough to stay in cache.
 const PAIRS_PER_PART: usize = 128;

@@ -3,10 +3,10 @@
 use faer::Mat;
 
 use super::{Kronecker, outer_product};
-use crate::error::Error;
 use crate::linalg::vector::nonzeros;
-use crate::memory;
 use crate::operator::Csc;
+use crate::runtime::error::Error;
+use crate::runtime::memory;
 
 impl Kronecker<f64> {
     /// V and W, without explicit zeros. With more than two factors, B is the product of all but the first.

@@ -1,0 +1,6 @@
+//! What methods share to turn an approximate answer into an exact one.
+
+pub mod feasibility;
+pub mod polish;
+pub mod precise;
+pub mod pricing;

@@ -1,0 +1,6 @@
+//! The algorithms. They never call each other.
+
+pub mod admm;
+pub mod homotopy;
+pub mod interior_point;
+pub mod simplex;

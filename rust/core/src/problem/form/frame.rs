@@ -1,0 +1,115 @@
+//! One right-hand side in a [`Form`], at unit size, and the map from its solutions back to the caller's.
+//!
+//! With ρ = ‖T · diag(scale) · y‖, the working data are y′ = T · diag(scale) · y / ρ, and x = ρ x′. When T drops rows, the
+//! part of y outside the range of A is set aside: it uses up some of σ, and belongs to every dual and ray.
+
+use super::Form;
+use crate::linalg::vector::{axpy, map_pairs, norm, scaled, update};
+use crate::problem::penalty::Penalty;
+use crate::problem::{Fit, Problem};
+
+/// The norm of the rounding errors in a residual, for data of unit size.
+const ROUNDING_NOISE: f64 = 5e-14;
+
+pub struct Frame<'a> {
+    pub form: &'a Form<'a>,
+    penalty: &'a Penalty,
+    y: Vec<f64>,
+    fit: Fit,
+    /// The part of diag(scale) · y / ρ that no x can reach; empty if T drops no rows.
+    outside: Vec<f64>,
+    /// ρ.
+    signal_unit: f64,
+    dual_unit: f64,
+    /// A working λ or μ is this multiple of the caller's.
+    level_unit: f64,
+    /// By how much `outside` alone violates the constraint, relative to y.
+    shortfall: f64,
+}
+
+impl<'a> Frame<'a> {
+    pub fn new(form: &'a Form<'a>, problem: Problem<'a>) -> Self {
+        let scaled_y = map_pairs(problem.y, &form.scale, |y, scale| y * scale);
+        let y = form.rotation.as_ref().map_or_else(|| scaled_y.clone(), |rotation| rotation.forward(&scaled_y));
+        let size = if norm(&y).is_normal() { norm(&y) } else { 1.0 };
+        let outside = form.range.as_ref().map_or_else(Vec::new, |range| {
+            let mut outside = scaled(&scaled_y, size.recip());
+            // The second pass makes a small remainder orthogonal to the range at its own scale.
+            for _ in 0..2 {
+                let inside = range.adjoint(&range.forward(&outside));
+                axpy(&mut outside, -1.0, &inside);
+            }
+            outside
+        });
+        // The fits other than the exact one have a uniform scale.
+        let (scale, weight, missed) = (form.scale[0], problem.penalty.unit(), norm(&outside));
+        let radius = problem.fit.radius().map_or(f64::INFINITY, |sigma| sigma * scale / size);
+        let (dual_unit, level_unit) = match problem.fit {
+            Fit::Exact | Fit::Within(_) => (weight, 1.0),
+            Fit::Squared(_) => (size / scale / scale, weight * (scale / size) * scale),
+            Fit::Absolute(_) => (scale.recip(), weight * scale),
+        };
+        let fit = match problem.fit {
+            Fit::Exact => Fit::Exact,
+            Fit::Within(_) => Fit::Within(((radius - missed) * (radius + missed)).max(f64::MIN_POSITIVE).sqrt()),
+            Fit::Squared(lambda) => Fit::Squared(lambda * level_unit),
+            Fit::Absolute(mu) => Fit::Absolute(mu * level_unit),
+        };
+        let shortfall = (missed - radius) * size / norm(&scaled_y);
+        let y = scaled(&y, size.recip());
+        Self { form, penalty: problem.penalty, y, fit, outside, signal_unit: size, dual_unit, level_unit, shortfall }
+    }
+
+    pub fn problem(&self) -> Problem<'_> {
+        Problem { operator: &*self.form.operator, y: &self.y, penalty: self.penalty, fit: self.fit }
+    }
+
+    pub fn noise(&self) -> f64 {
+        ROUNDING_NOISE.max(4.0 * f64::EPSILON * self.form.amplification)
+    }
+
+    /// Whether y lies too far outside the range of A for the constraint.
+    pub fn is_out_of_reach(&self, tol: f64) -> bool {
+        self.shortfall > tol
+    }
+
+    pub fn signal(&self, mut x: Vec<f64>) -> Vec<f64> {
+        x.truncate(self.form.operator.columns());
+        // Adding zero turns −0 into 0.
+        x.iter_mut().for_each(|x| *x = *x * self.signal_unit + 0.0);
+        x
+    }
+
+    /// The caller's λ or μ for a working one.
+    pub fn level(&self, level: f64) -> f64 {
+        level / self.level_unit
+    }
+
+    pub fn signal_unit(&self) -> f64 {
+        self.signal_unit
+    }
+
+    pub fn dual(&self, dual: &[f64]) -> Vec<f64> {
+        let outside_share = match self.fit {
+            Fit::Exact => 0.0,
+            // The dual is a multiple of the whole residual, whose working part has the norm `radius`.
+            Fit::Within(radius) => norm(dual) / radius,
+            Fit::Squared(_) | Fit::Absolute(_) => 1.0,
+        };
+        self.measurements(dual, outside_share, self.dual_unit)
+    }
+
+    /// The caller's ray for a working residual.
+    pub fn ray(&self, residual: &[f64]) -> Vec<f64> {
+        self.measurements(residual, 1.0, 1.0)
+    }
+
+    fn measurements(&self, working: &[f64], outside_share: f64, unit: f64) -> Vec<f64> {
+        let mut v = self.form.rotation.as_ref().map_or_else(|| working.to_vec(), |rotation| rotation.adjoint(working));
+        if !self.outside.is_empty() {
+            axpy(&mut v, outside_share, &self.outside);
+        }
+        update(&mut v, &self.form.scale, |v, scale| v * (scale * unit));
+        v
+    }
+}

@@ -1,0 +1,239 @@
+//! Equivalent forms of the operator that are better scaled, smaller or orthogonal.
+//!
+//! A [`Form`] is A′ = T · diag(scale) · A and serves any number of right-hand sides; a [`Frame`] adds one of them.
+
+mod factor;
+mod frame;
+
+use std::sync::OnceLock;
+
+use faer::{Mat, MatRef};
+pub use frame::Frame;
+
+use crate::linalg::Scalar;
+use crate::linalg::vector::max_abs;
+use crate::operator::kronecker::outer_product;
+use crate::operator::{self, Dense, Factors, Kronecker, Layout, Operator, Structure, probe};
+use crate::problem::Fit;
+use crate::runtime::control::Control;
+use crate::runtime::error::{Error, Flow};
+use crate::runtime::memory;
+
+/// A zero row has no scale of its own. In an exact fit it counts like this share of the smallest other row, so that at
+/// the default tolerance its measurement may be a rounding error and no more.
+const ZERO_ROW: f64 = 1e-7;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Treatment {
+    /// Each row scaled to unit norm. Only for an exact fit.
+    UnitRows,
+    /// The rows replaced by an orthonormal basis of their span. Only for an exact fit.
+    Whitened,
+    /// All rows scaled alike.
+    Uniform,
+    /// Tall and rank-deficient factors rotated down to their rank. Keeps ‖r‖₂.
+    Compressed,
+    /// All factors rotated to orthogonal rows. Keeps ‖r‖₂.
+    Diagonalized,
+}
+
+impl Treatment {
+    /// The treatment that only scales the rows, as far as a fit allows.
+    pub fn plain(fit: Fit) -> Self {
+        if fit == Fit::Exact { Self::UnitRows } else { Self::Uniform }
+    }
+
+    /// The factor of each row, given the row norms.
+    fn row_scale(self, norms: &[f64]) -> Vec<f64> {
+        if matches!(self, Self::UnitRows | Self::Whitened) {
+            unit_row_scale(norms, ZERO_ROW)
+        } else {
+            vec![inverse(max_abs(norms)); norms.len()]
+        }
+    }
+}
+
+/// The factors that bring rows to unit norm. A zero row counts like `zero_row` times the smallest other.
+fn unit_row_scale(norms: &[f64], zero_row: f64) -> Vec<f64> {
+    let smallest = norms.iter().copied().filter(|norm| norm.is_normal()).fold(f64::INFINITY, f64::min);
+    let least = (zero_row * smallest).max(f64::MIN_POSITIVE);
+    norms.iter().map(|&norm| inverse(norm.max(least))).collect()
+}
+
+fn inverse(norm: f64) -> f64 {
+    if norm.is_normal() { norm.recip() } else { 1.0 }
+}
+
+/// A diagonal matrix that is at least A Aᵀ.
+pub struct Metric {
+    pub diagonal: Vec<f64>,
+    /// Whether the two are equal.
+    pub exact: bool,
+}
+
+pub struct Form<'a> {
+    pub operator: Box<dyn Operator + 'a>,
+    /// The diagonal of A′ A′ᵀ, if that matrix is diagonal by construction.
+    pub spectrum: Option<Vec<f64>>,
+    scale: Vec<f64>,
+    /// T, unless it is the identity.
+    rotation: Option<Box<dyn Operator>>,
+    /// Orthonormal rows that span the range of diag(scale) · A, if T drops rows.
+    range: Option<Box<dyn Operator>>,
+    /// How much T can magnify rounding errors in y.
+    amplification: f64,
+    metric: OnceLock<Metric>,
+}
+
+impl Form<'_> {
+    pub fn metric(&self, control: &Control) -> Flow<&Metric> {
+        cached(&self.metric, || {
+            let operator = &*self.operator;
+            let known = match &self.spectrum {
+                Some(spectrum) => Some(spectrum.clone()),
+                None => probe::orthogonal_rows(operator, control)?,
+            };
+            Ok(match known {
+                Some(diagonal) => Metric { diagonal, exact: true },
+                None => Metric {
+                    diagonal: vec![probe::squared_norm_bound(operator, control)?; operator.rows()],
+                    exact: false,
+                },
+            })
+        })
+    }
+}
+
+/// The caller's operator, and its forms as they are first needed.
+pub struct Forms<'a> {
+    pub operator: &'a dyn Operator,
+    row_norms: OnceLock<Vec<f64>>,
+    forms: [OnceLock<Form<'a>>; 5],
+}
+
+impl<'a> Forms<'a> {
+    pub fn new(operator: &'a dyn Operator) -> Self {
+        Self { operator, row_norms: OnceLock::new(), forms: Default::default() }
+    }
+
+    /// The factors that bring the rows to unit norm.
+    pub fn unit_row_scale(&self, fit: Fit, control: &Control) -> Flow<Vec<f64>> {
+        Ok(unit_row_scale(self.row_norms(control)?, if fit == Fit::Exact { ZERO_ROW } else { 1.0 }))
+    }
+
+    /// The work of a treatment that rotates the rows.
+    pub fn rotation_cost(&self) -> f64 {
+        let factoring = |rows: usize, columns: usize| 3.0 * (rows * rows.min(columns)) as f64 * columns as f64;
+        let (rows, columns) = (self.operator.rows(), self.operator.columns());
+        match self.operator.structure() {
+            Structure::Kronecker(Factors::Real(all)) => all.iter().map(|f| factoring(f.nrows(), f.ncols())).sum(),
+            Structure::Kronecker(Factors::Complex(all)) => {
+                all.iter().map(|f| 4.0 * factoring(f.nrows(), f.ncols())).sum()
+            }
+            _ => columns as f64 * (self.operator.column_cost() + 100.0 * rows as f64) + factoring(rows, columns),
+        }
+    }
+
+    pub fn get(&self, treatment: Treatment, control: &Control) -> Flow<&Form<'a>> {
+        cached(&self.forms[treatment as usize], || {
+            let norms = self.row_norms(control)?;
+            let only_scales = matches!(treatment, Treatment::UnitRows | Treatment::Uniform);
+            match self.operator.structure() {
+                _ if !max_abs(norms).is_normal() => Ok(self.scaled(vec![1.0; norms.len()])),
+                Structure::Kronecker(Factors::Real(factors)) => from_factors(&views(factors), treatment, control),
+                Structure::Kronecker(Factors::Complex(factors)) => from_factors(&views(factors), treatment, control),
+                _ if only_scales => Ok(self.scaled(treatment.row_scale(norms))),
+                _ => self.densified(treatment, control),
+            }
+        })
+    }
+
+    fn row_norms(&self, control: &Control) -> Flow<&Vec<f64>> {
+        cached(&self.row_norms, || {
+            let norms = self.operator.row_norms(control)?;
+            control.check()?;
+            match norms.iter().position(|norm| !norm.is_finite()) {
+                Some(row) => {
+                    Err(Error::Invalid(format!("A has NaN or inf in row {row}, expected finite values")).into())
+                }
+                None => Ok(norms),
+            }
+        })
+    }
+
+    fn scaled(&self, scale: Vec<f64>) -> Form<'a> {
+        let operator = operator::scale_rows(self.operator, &scale);
+        Form {
+            operator,
+            spectrum: None,
+            scale,
+            rotation: None,
+            range: None,
+            amplification: 1.0,
+            metric: OnceLock::new(),
+        }
+    }
+
+    /// Treats an operator without factors as one explicit factor.
+    fn densified(&self, treatment: Treatment, control: &Control) -> Flow<Form<'a>> {
+        let (rows, columns) = (self.operator.rows(), self.operator.columns());
+        memory::ensure(rows as f64 * columns as f64, "an explicit copy of the matrix")?;
+        let (mut values, indices) = (vec![0.0; rows * columns], (0..columns).collect::<Vec<_>>());
+        for (indices, out) in indices.chunks(256).zip(values.chunks_mut(256 * rows)) {
+            control.check()?;
+            self.operator.write_columns(indices, out, control)?;
+        }
+        from_factors(&[MatRef::from_column_major_slice(&values, rows, columns)], treatment, control)
+    }
+}
+
+fn views<T>(factors: &[Mat<T>]) -> Vec<MatRef<'_, T>> {
+    factors.iter().map(Mat::as_ref).collect()
+}
+
+/// Treats each factor alone, which treats their Kronecker product.
+fn from_factors<T: Scalar>(factors: &[MatRef<T>], treatment: Treatment, control: &Control) -> Flow<Form<'static>> {
+    let mut parts = factors.iter().map(|&f| factor::treat(f, treatment, control)).collect::<Flow<Vec<_>>>()?;
+    let spread = |vectors: Vec<&[f64]>| outer_product(1.0, vectors.into_iter().chain([&[1.0; 2][..T::WIDTH]]));
+    let mut product_of = |pick: fn(&mut factor::Treated<T>) -> Option<Mat<T>>| {
+        let picked: Vec<_> = parts.iter_mut().map(pick).collect();
+        let or_identity =
+            |(map, f): (Option<_>, &MatRef<T>)| map.unwrap_or_else(|| Mat::identity(f.nrows(), f.nrows()));
+        picked
+            .iter()
+            .any(Option::is_some)
+            .then(|| as_operator(picked.into_iter().zip(factors).map(or_identity).collect()))
+    };
+    Ok(Form {
+        rotation: product_of(|part| part.rotation.take()),
+        range: product_of(|part| part.range.take()),
+        // Only the scale of a zero row can overflow, and any other will do for it.
+        scale: spread(parts.iter().map(|part| &part.scale[..]).collect())
+            .into_iter()
+            .map(|scale| scale.min(1e307))
+            .collect(),
+        spectrum: parts.iter().map(|part| part.spectrum.as_deref()).collect::<Option<_>>().map(spread),
+        amplification: parts.iter().map(|part| part.amplification).product(),
+        operator: as_operator(parts.into_iter().map(|part| part.factor).collect()),
+        metric: OnceLock::new(),
+    })
+}
+
+fn as_operator<T: Scalar>(factors: Vec<Mat<T>>) -> Box<dyn Operator> {
+    match &factors[..] {
+        [single] if T::WIDTH == 1 => {
+            let columns: Vec<&[f64]> =
+                (0..single.ncols()).map(|j| bytemuck::cast_slice(single.col_as_slice(j))).collect();
+            Box::new(Dense::new(columns.concat(), single.nrows(), single.ncols(), Layout::ColumnMajor))
+        }
+        _ => Box::new(Kronecker::new(factors)),
+    }
+}
+
+/// `OnceLock::get_or_init` for work that can be stopped. Threads that race compute the same value.
+fn cached<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> Flow<T>) -> Flow<&T> {
+    match cell.get() {
+        Some(value) => Ok(value),
+        None => compute().map(|value| cell.get_or_init(|| value)),
+    }
+}

@@ -1,0 +1,49 @@
+//! What a solve returns.
+
+use crate::runtime::control::Limit;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    Simplex,
+    InteriorPoint,
+    Homotopy,
+    Admm,
+}
+
+impl Method {
+    pub const ALL: [Self; 4] = [Self::Simplex, Self::InteriorPoint, Self::Homotopy, Self::Admm];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Simplex => "simplex",
+            Self::InteriorPoint => "interior-point",
+            Self::Homotopy => "homotopy",
+            Self::Admm => "admm",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    /// The certificate holds.
+    Optimal,
+    Stopped(Limit),
+    /// The dual is a ray that proves it.
+    Infeasible,
+    /// The method came to its end without either proof.
+    Trouble,
+}
+
+#[derive(Debug)]
+pub struct Solution {
+    pub x: Vec<f64>,
+    pub dual: Vec<f64>,
+    pub objective: f64,
+    pub gap: f64,
+    pub residual_norm: f64,
+    /// The relative violation of the constraint.
+    pub infeasibility: f64,
+    pub status: Status,
+    pub iterations: u64,
+    pub method: Method,
+}

@@ -1,0 +1,6 @@
+//! Errors, limits and progress, memory and threads. Nothing here knows about optimisation.
+
+pub mod control;
+pub mod error;
+pub mod memory;
+pub mod parallel;

@@ -1,0 +1,6 @@
+//! The entry points, and the only code that combines methods.
+
+pub mod attempt;
+pub mod batch;
+pub mod plan;
+pub mod solver;
