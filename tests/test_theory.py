@@ -8,7 +8,8 @@ import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kcs_rs as kcs
-from kcs_rs import _planning, _rip, sensing, theory
+from kcs_rs import sensing, theory
+from kcs_rs._theory import planning, rip
 
 
 def brute_force_rip(A, k):
@@ -63,7 +64,7 @@ def test_vacuous_probability_is_zero():
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("k", [1, 2, 4, 6, 9])
 def test_rip_constant_matches_brute_force_across_batches(k, dtype, scale, monkeypatch):
-    monkeypatch.setattr(_rip, "_BATCH_ENTRIES", 70)
+    monkeypatch.setattr(rip, "_BATCH_ENTRIES", 70)
     A = scale * random_matrix(5, 9, dtype)
     assert theory.rip_constant(A, k) == pytest.approx(brute_force_rip(A, k))
 
@@ -166,7 +167,7 @@ def test_progress_bar_appears_only_on_request(capsys):
     ],
 )
 def test_supports_have_their_stated_form(support, k, expected):
-    positions = _planning._positions((3, 5), k, support, np.random.default_rng(0))
+    positions = planning._positions((3, 5), k, support, np.random.default_rng(0))
     assert_array_equal(np.sort(positions), np.flatnonzero(expected))
 
 

@@ -1,7 +1,7 @@
 from typing import Any, Final, TypeAlias, final
 
-from ._arrays import Array
-from ._request import Request
+from ._input.arrays import Array
+from ._solve.request import Request
 
 __all__ = ["VERSION", "Watch", "ensure_memory", "simd_level", "solve", "solve_many", "sparse_factors", "trace"]
 

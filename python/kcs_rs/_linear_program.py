@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ._arrays import flat_vector, numeric_array, sparse_matrix
-from ._checks import nonnegative_number
+from ._input.arrays import flat_vector, numeric_array, sparse_matrix
+from ._input.scalars import nonnegative_number
 from ._operators import Kronecker, Operator, Product, Sampled, as_operator
 from ._operators.explicit import Explicit
 

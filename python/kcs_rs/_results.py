@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
-from ._arrays import Array, Shape
-from ._checks import nonnegative_number
+from ._input.arrays import Array, Shape
+from ._input.scalars import nonnegative_number
 
 
 class SolverWarning(RuntimeWarning):

@@ -18,7 +18,7 @@ from ._core import Watch
 
 _Output = TypeVar("_Output")
 
-# From this bulk on (see `_arrays.bulk`), one step of the set-up can take a noticeable part of a second.
+# From this bulk on (see `arrays.bulk`), one step of the set-up can take a noticeable part of a second.
 LARGE = 4_000_000
 _POLL_INTERVAL = 0.05
 

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import numeric_array
-from ._checks import optional_module
-from ._planning import PhaseTransition, statistical_dimension
+from ._input.arrays import numeric_array
+from ._input.scalars import optional_module
+from ._theory.planning import PhaseTransition, statistical_dimension
 from ._results import Path
 
 if TYPE_CHECKING:

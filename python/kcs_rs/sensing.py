@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import numeric_array
-from ._checks import generator, integer, optional_module
+from ._input.arrays import numeric_array
+from ._input.scalars import generator, integer, optional_module
 
 __all__ = ["dct_basis", "fourier_basis", "gaussian", "rademacher", "stack", "unstack", "wavelet_basis"]
 

@@ -10,14 +10,14 @@ References
    Kronecker Sparsification".
 """
 
-from ._bounds import (
+from ._theory.bounds import (
     bound_is_vacuous,
     kronecker_measurement_bound,
     kronecker_recovery_probability,
     vector_measurement_bound,
 )
-from ._planning import PhaseTransition, phase_transition, statistical_dimension
-from ._rip import kronecker_rip_bound, rip_constant, rip_lower_bound
+from ._theory.planning import PhaseTransition, phase_transition, statistical_dimension
+from ._theory.rip import kronecker_rip_bound, rip_constant, rip_lower_bound
 
 __all__ = [
     "PhaseTransition",
@@ -31,3 +31,6 @@ __all__ = [
     "statistical_dimension",
     "vector_measurement_bound",
 ]
+
+# Pickles then name the public module, and keep loading when private ones move.
+PhaseTransition.__module__ = __name__

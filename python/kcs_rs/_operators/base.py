@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._arrays import Array, Shape, flat_vector, is_single_precision, numeric_array
+from .._input.arrays import Array, Shape, flat_vector, is_single_precision, numeric_array
 
 # The name of a kind of native operator, and its content.
 Description = tuple[str, Any]
@@ -109,7 +109,7 @@ class Operator(ABC):
 
     @abstractmethod
     def _bulk(self) -> int:
-        """Like `_arrays.bulk`."""
+        """Like `arrays.bulk`."""
 
     @abstractmethod
     def _forward(self, x: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Array, bulk
+from .._input.arrays import Array, bulk
 from .._supervision import LARGE
 from .base import Operator
 from .explicit import Explicit

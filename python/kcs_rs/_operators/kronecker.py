@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import _core
-from .._arrays import Array, bulk, numeric_array
+from .._input.arrays import Array, bulk, numeric_array
 from .base import Description, Operator
 from .explicit import contiguous
 

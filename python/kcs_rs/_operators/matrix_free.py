@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, check_finite
+from .._input.arrays import Array, check_finite
 from .base import Description, Operator
 
 # Loose enough for operators that compute in single precision.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Array, bulk, sparse_matrix
+from .._input.arrays import Array, bulk, sparse_matrix
 from .base import Description, Operator
 from .explicit import describe_sparse
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, check_shape
+from .._input.arrays import Array, check_shape
 from .base import Description, Operator
 from .conversion import as_operator
 from .explicit import Explicit

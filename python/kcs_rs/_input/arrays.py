@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ._supervision import LARGE, Supervisor
+from .._supervision import LARGE, Supervisor
 
 Array = NDArray[Any]
 Shape = tuple[int, ...]

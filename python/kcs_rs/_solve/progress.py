@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ._results import Progress
+from .._results import Progress
 
 
 @contextmanager

@@ -4,10 +4,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._call import Callback, trace
-from ._checks import nonnegative_number
-from ._request import Options
-from ._results import Path
+from .call import Callback, trace
+from .._input.scalars import nonnegative_number
+from .request import Options
+from .._results import Path
 
 
 def lasso_path(

@@ -2,7 +2,7 @@
 
 import math
 
-from ._checks import integer, number_above
+from .._input.scalars import integer, number_above
 
 # Theorem 1 holds for C above this value, just past the point where its exponent turns positive.
 _LEAST_C = 28.1

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import numeric_array
-from ._checks import generator, integer
+from .._input.arrays import numeric_array
+from .._input.scalars import generator, integer
 
 # A small eigenvalue problem costs about as much as it has entries; this many take of the order of ten seconds.
 _MAX_ENTRIES = 50_000_000

@@ -8,16 +8,16 @@ from typing import Any, Literal, TypeVar
 
 import scipy.sparse as sp
 
-from . import _core
-from ._arrays import Array, flat_vector, is_single_precision, numeric_array
-from ._checks import flag
-from ._operators import Operator, as_operator, is_large, stand_in
-from ._operators.matrix_free import describe_zero
-from ._outcome import make_result
-from ._progress import reporting
-from ._request import Fit, Options, Request, checked_time_limit, make_request
-from ._results import Path, Progress, Result, SolverWarning
-from ._supervision import SetUpTimeoutError, Supervisor
+from .. import _core
+from .._input.arrays import Array, flat_vector, is_single_precision, numeric_array
+from .._input.scalars import flag
+from .._operators import Operator, as_operator, is_large, stand_in
+from .._operators.matrix_free import describe_zero
+from .outcome import make_result
+from .progress import reporting
+from .request import Fit, Options, Request, checked_time_limit, make_request
+from .._results import Path, Progress, Result, SolverWarning
+from .._supervision import SetUpTimeoutError, Supervisor
 
 Callback = Callable[[Progress], Any]
 _Output = TypeVar("_Output")

@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._call import Callback, solve
-from ._checks import nonnegative_number
-from ._request import Method, Options
-from ._results import Result
+from .call import Callback, solve
+from .._input.scalars import nonnegative_number
+from .request import Method, Options
+from .._results import Result
 
 
 def basis_pursuit(

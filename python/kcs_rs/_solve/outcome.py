@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from ._operators import Operator
-from ._request import Request
-from ._results import Result, Status
+from .._operators import Operator
+from .request import Request
+from .._results import Result, Status
 
 if TYPE_CHECKING:
-    from ._core import _Solution
+    from .._core import _Solution
 
 _LIMITS = {
     "iterations": "The iteration limit was reached",

@@ -1,0 +1,1 @@
+"""The functions of `kcs_rs.theory`."""
