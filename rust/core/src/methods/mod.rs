@@ -1,6 +1,7 @@
 //! The algorithms. They never call each other.
 
 pub mod admm;
+pub mod algorithm;
 pub mod homotopy;
 pub mod interior_point;
 pub mod simplex;

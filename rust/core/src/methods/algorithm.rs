@@ -1,0 +1,53 @@
+//! A method as a value that takes one step when asked, so that its caller can pause and resume it.
+
+use crate::proof::run::Run;
+use crate::runtime::error::Flow;
+
+pub enum Step {
+    /// The work that the step took.
+    Took(f64),
+    /// The method has offered its answer, or can get no further.
+    Ended,
+}
+
+/// What a method can tell of the work that it still needs.
+#[derive(Clone, Copy)]
+pub struct Outlook {
+    /// The work of the next step, which cannot be cut short. Before the start, it includes the set-up.
+    pub next_step: f64,
+    /// The work to the end, from the progress so far. `None` if the method may end at any step, or never.
+    pub remaining: Option<f64>,
+}
+
+pub trait Algorithm {
+    /// One iteration, pivot or round. It calls [`Run::step`], and offers its point when that may settle the problem.
+    fn step(&mut self) -> Flow<Step>;
+
+    /// Offers the current point as it is. Called at a pause, after a stop, and at an end that has settled nothing.
+    fn offer(&mut self);
+
+    fn outlook(&self) -> Outlook;
+
+    /// Called after other methods have run. One that can start from any point may move to the best so far.
+    fn resume(&mut self) -> Flow {
+        Ok(())
+    }
+}
+
+/// Steps until the problem is settled or about `budget` work is spent. Returns that work, or `Ended`.
+pub fn drive(run: &Run, algorithm: &mut dyn Algorithm, budget: f64) -> Flow<Step> {
+    let mut spent = 0.0;
+    let outcome = loop {
+        match algorithm.step() {
+            Ok(Step::Took(work)) if !run.is_settled() => spent += work,
+            outcome => break outcome,
+        }
+        if spent >= budget {
+            break Ok(Step::Took(spent));
+        }
+    };
+    if !run.is_settled() {
+        algorithm.offer();
+    }
+    outcome
+}
