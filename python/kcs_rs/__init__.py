@@ -6,11 +6,11 @@ measurements and to look at results.
 """
 
 from . import _core, plot, sensing, theory
-from ._solve.batch import basis_pursuit_many
 from ._linear_program import linear_program
 from ._operators import Kronecker, Product, Sampled
-from ._solve.paths import lad_lasso_path, lasso_path
 from ._results import Path, Progress, Result, SolverWarning, Status
+from ._solve.batch import basis_pursuit_many
+from ._solve.paths import lad_lasso_path, lasso_path
 from ._solve.solvers import basis_pursuit, lad_lasso, lasso
 
 __version__: str = _core.VERSION

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._input.arrays import numeric_array
 from ._input.scalars import optional_module
-from ._theory.planning import PhaseTransition, statistical_dimension
 from ._results import Path
+from ._theory.planning import PhaseTransition, statistical_dimension
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

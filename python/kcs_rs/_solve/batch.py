@@ -12,11 +12,11 @@ from .. import _core
 from .._input.arrays import Array, check_shape, is_single_precision, numeric_array
 from .._input.scalars import flag, nonnegative_number
 from .._operators import Operator, as_operator
+from .._results import Result, SolverWarning
+from .._supervision import LARGE, Supervisor
 from .outcome import make_result
 from .progress import progress_bar
 from .request import Method, Options, make_request
-from .._results import Result, SolverWarning
-from .._supervision import LARGE, Supervisor
 
 
 def basis_pursuit_many(

@@ -13,11 +13,11 @@ from .._input.arrays import Array, flat_vector, is_single_precision, numeric_arr
 from .._input.scalars import flag
 from .._operators import Operator, as_operator, is_large, stand_in
 from .._operators.matrix_free import describe_zero
+from .._results import Path, Progress, Result, SolverWarning
+from .._supervision import SetUpTimeoutError, Supervisor
 from .outcome import make_result
 from .progress import reporting
 from .request import Fit, Options, Request, checked_time_limit, make_request
-from .._results import Path, Progress, Result, SolverWarning
-from .._supervision import SetUpTimeoutError, Supervisor
 
 Callback = Callable[[Progress], Any]
 _Output = TypeVar("_Output")

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from .._operators import Operator
-from .request import Request
 from .._results import Result, Status
+from .request import Request
 
 if TYPE_CHECKING:
     from .._core import _Solution

@@ -4,10 +4,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .call import Callback, trace
 from .._input.scalars import nonnegative_number
-from .request import Options
 from .._results import Path
+from .call import Callback, trace
+from .request import Options
 
 
 def lasso_path(

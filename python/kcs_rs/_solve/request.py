@@ -7,9 +7,9 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
+from .._core import Watch
 from .._input.arrays import Array, flat_vector, numeric_array
 from .._input.scalars import flag, integer, nonnegative_number, number_above
-from .._core import Watch
 from .._operators import Operator
 from .._operators.base import Description
 from .._supervision import Supervisor

@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .call import Callback, solve
 from .._input.scalars import nonnegative_number
-from .request import Method, Options
 from .._results import Result
+from .call import Callback, solve
+from .request import Method, Options
 
 
 def basis_pursuit(
