@@ -1,6 +1,7 @@
 //! Dense kernels and factorisations. Nothing here knows about optimisation.
 
 pub mod cholesky;
+pub mod conjugate_gradients;
 pub mod gemm;
 pub mod lu;
 pub mod matvec;
