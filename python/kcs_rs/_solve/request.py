@@ -14,7 +14,7 @@ from .._operators import Operator
 from .._operators.base import Description
 from .._supervision import Supervisor
 
-Method = Literal["auto", "simplex", "interior-point", "homotopy", "admm"]
+Method = Literal["auto", "simplex", "interior-point", "homotopy", "working-set", "admm"]
 Fit = Literal["bounded", "squared", "absolute"]
 
 _METHODS = get_args(Method)

@@ -5,3 +5,4 @@ pub mod algorithm;
 pub mod homotopy;
 pub mod interior_point;
 pub mod simplex;
+pub mod working_set;

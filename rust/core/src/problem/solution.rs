@@ -7,17 +7,19 @@ pub enum Method {
     Simplex,
     InteriorPoint,
     Homotopy,
+    WorkingSet,
     Admm,
 }
 
 impl Method {
-    pub const ALL: [Self; 4] = [Self::Simplex, Self::InteriorPoint, Self::Homotopy, Self::Admm];
+    pub const ALL: [Self; 5] = [Self::Simplex, Self::InteriorPoint, Self::Homotopy, Self::WorkingSet, Self::Admm];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Simplex => "simplex",
             Self::InteriorPoint => "interior-point",
             Self::Homotopy => "homotopy",
+            Self::WorkingSet => "working-set",
             Self::Admm => "admm",
         }
     }

@@ -3,7 +3,7 @@
 //! All choices count work and never time, so that a call always takes the same course.
 
 use crate::finish::precise;
-use crate::methods::{admm, homotopy, interior_point, simplex};
+use crate::methods::{admm, homotopy, interior_point, simplex, working_set};
 use crate::operator::Structure;
 use crate::operator::normal::NormalMatrix;
 use crate::operator::selection::Selection;
@@ -47,8 +47,8 @@ pub fn check(method: Option<Method>, fit: Fit, domain: Domain) -> Result<(), Err
         }
         (_, Domain::Complex) => ("complex problems", &[Method::Admm]),
         (Fit::Exact, _) => return Ok(()),
-        (Fit::Within(_), _) => ("problems with sigma > 0", &[Method::Homotopy, Method::Admm]),
-        (Fit::Squared(_), _) => ("the lasso", &[Method::Homotopy, Method::Admm]),
+        (Fit::Within(_), _) => ("problems with sigma > 0", &[Method::Homotopy, Method::WorkingSet, Method::Admm]),
+        (Fit::Squared(_), _) => ("the lasso", &[Method::Homotopy, Method::WorkingSet, Method::Admm]),
         (Fit::Absolute(_), _) => ("lad_lasso", &[Method::Simplex, Method::InteriorPoint]),
     };
     let Some(method) = method.filter(|method| !able.contains(method)) else { return Ok(()) };
@@ -80,7 +80,7 @@ pub fn execute(attempts: &Attempts, method: Option<Method>) -> Flow {
 
 /// A cheap method under a budget, then one that always finishes, then the others.
 fn auto(attempts: &Attempts) -> Flow {
-    use Method::{Admm, Homotopy, InteriorPoint, Simplex};
+    use Method::{Admm, Homotopy, InteriorPoint, Simplex, WorkingSet};
     let problem = attempts.problem();
     let (operator, fit) = (problem.operator, problem.fit);
     let structure = operator.structure();
@@ -100,7 +100,7 @@ fn auto(attempts: &Attempts) -> Flow {
     let has_projection = matches!(structure, Structure::Kronecker(_) | Structure::Implicit);
     if path > TRIVIAL {
         let budget = (LEAP_SHARE * path).min(LEAP_PRODUCTS * operator.cost());
-        attempts.run(Homotopy, first_form(attempts, Homotopy), Care::Quick, |run| homotopy::leap(run, budget))?;
+        quick(attempts, WorkingSet, budget)?;
     }
     if attempts.is_settled() {
         return Ok(());
@@ -210,6 +210,7 @@ fn run_method(method: Method, run: &Run, budget: f64) -> Flow {
         Method::Simplex => simplex::solve(run, budget),
         Method::InteriorPoint => interior_point::solve(run),
         Method::Homotopy => homotopy::solve(run, budget),
+        Method::WorkingSet => working_set::solve(run, budget),
         Method::Admm => admm::solve(run, budget),
     }
 }

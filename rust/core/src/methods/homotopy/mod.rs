@@ -9,7 +9,7 @@ mod working_set;
 use follower::{End, Follower, Goal};
 use point::Point;
 
-use crate::finish::polish::{self, Vertex};
+use crate::finish::polish::Vertex;
 use crate::linalg::vector::norm;
 use crate::problem::Fit;
 use crate::problem::path::Path;
@@ -25,13 +25,6 @@ pub fn solve(run: &Run, budget: f64) -> Flow {
 /// Follows the whole path down to the level of the run's problem, and records its knots.
 pub fn trace(run: &Run, path: &mut Path) -> Flow {
     travel(run, f64::INFINITY, Some(path))
-}
-
-/// Leaps from the start of the path towards its end, many knots at a time, within `budget` work. It may well miss.
-pub fn leap(run: &Run, budget: f64) -> Flow {
-    let mut point = Point::origin(run);
-    start(run, &mut point)?;
-    polish::complete(run, point.support, &point.x, budget)
 }
 
 /// The allowed x of least residual, and that residual.
