@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::{Duration, Instant};
 
+pub use crate::runtime::error::Limit;
 use crate::runtime::error::{Error, Flow, Stop};
 use crate::runtime::memory;
 
@@ -12,14 +13,6 @@ pub const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 /// The work (see [`crate::operator::Operator::cost`]) between two looks at the clock: about a tenth of a second.
 pub const WORK_PER_POLL: f64 = 2e9;
-
-/// The limit that ended a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Limit {
-    Iterations,
-    Time,
-    Observer,
-}
 
 /// The current iterate, measured on the caller's data.
 #[derive(Clone, Copy, Debug)]

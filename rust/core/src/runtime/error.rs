@@ -1,6 +1,12 @@
 //! Why a call gives no result ([`Error`]), and why a method stops early ([`Stop`]).
 
-use crate::runtime::control::Limit;
+/// The limit that ended a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Limit {
+    Iterations,
+    Time,
+    Observer,
+}
 
 /// A failure that leaves no result. Outcomes of a well-posed solve are a [`crate::Status`] instead.
 #[derive(Debug, thiserror::Error)]

@@ -4,9 +4,9 @@ use std::cell::Cell;
 use std::fs::read_to_string;
 use std::hint::black_box;
 
-use faer::Mat;
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, Par};
 
-use crate::linalg::gemm;
 use crate::runtime::error::Error;
 
 const MIB: f64 = 1024.0 * 1024.0;
@@ -38,7 +38,7 @@ pub(crate) fn prepare_thread() -> Result<(), Error> {
             return Err(Error::Memory { what: "the matrix-product buffer".to_owned(), bytes, advice: "" });
         }
         let square = Mat::<f64>::zeros(24, 24);
-        gemm::multiply(square.clone().as_mut(), square.as_ref(), square.as_ref());
+        matmul(square.clone().as_mut(), Accum::Replace, square.as_ref(), square.as_ref(), 1.0, Par::Seq);
         PREPARED.set(true);
     }
     Ok(())
