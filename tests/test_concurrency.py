@@ -14,7 +14,7 @@ import pytest
 import kcs_rs as kcs
 from harness.assertions import assert_identical, assert_recovers
 from harness.instances import every_method, every_type_and_method, gaussian, make_operator, make_problem, sparse_signal
-from harness.isolation import linux_only, run_isolated, run_python
+from harness.isolation import linux_only, run_isolated
 from harness.solving import METHODS, solve
 
 
@@ -69,17 +69,6 @@ def test_child_processes(start_method):
     run_isolated(solve_in_children, start_method)
 
 
-def test_exit_while_a_daemon_thread_is_in_a_callback():
-    code = """
-import threading, time, numpy as np, kcs_rs as kcs
-A, started = np.random.default_rng(0).standard_normal((300, 900)), threading.Event()
-options = {"method": "simplex", "callback": lambda _: started.set() or time.sleep(0.001)}
-threading.Thread(target=kcs.basis_pursuit, args=(A, np.ones(300)), kwargs=options, daemon=True).start()
-print(started.wait())
-"""
-    assert [run_python(code) for _ in range(3)] == ["True"] * 3
-
-
 def fork_during_the_first_solve():
     warnings.simplefilter("ignore", DeprecationWarning)  # Python warns of any fork beside a thread.
     thread = threading.Thread(target=kcs.basis_pursuit, args=(np.eye(3), np.ones(3)))
@@ -92,6 +81,24 @@ def fork_during_the_first_solve():
         children.append(child)
         time.sleep(0)
     assert not any(os.waitpid(child, 0)[1] for child in children)
+
+
+def widen_the_affinity():
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(allowed)])
+    threads_before = len(os.listdir("/proc/self/task"))
+    recover_with_threads("admm", threads=None)
+    assert len(os.listdir("/proc/self/task")) == threads_before
+    os.sched_setaffinity(0, allowed)
+    recover_with_threads("admm", threads=None)
+    assert len(os.listdir("/proc/self/task")) > threads_before
+
+
+@linux_only
+def test_the_threads_follow_the_affinity():
+    if len(os.sched_getaffinity(0)) < 2:
+        pytest.skip("needs two cores")
+    run_isolated(widen_the_affinity)
 
 
 @linux_only

@@ -3,10 +3,12 @@
 use std::cell::Cell;
 use std::fs::read_to_string;
 use std::hint::black_box;
+use std::path::Path;
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 
+use crate::runtime::cgroup;
 use crate::runtime::error::Error;
 
 const MIB: f64 = 1024.0 * 1024.0;
@@ -15,7 +17,8 @@ const NEGLIGIBLE: f64 = 0.5 * MIB;
 /// Room that must remain for the small allocations that nobody checks.
 const HEADROOM: f64 = 40.0 * MIB;
 /// Requests from this size on are also compared with physical memory, which an overcommitting system does not do.
-const LARGE: f64 = 256.0 * MIB;
+/// Smaller ones fit in the headroom, and filling them takes too little time to pay for reading the system's files.
+const LARGE: f64 = 32.0 * MIB;
 
 /// Checks that `words` more values of eight bytes can be allocated.
 pub fn ensure(words: f64, what: &str) -> Result<(), Error> {
@@ -25,7 +28,7 @@ pub fn ensure(words: f64, what: &str) -> Result<(), Error> {
 /// Like [`ensure`], with advice appended to the error.
 pub fn ensure_or_advise(words: f64, what: &str, advice: &'static str) -> Result<(), Error> {
     let bytes = 8.0 * words;
-    let fits = bytes < NEGLIGIBLE || (can_reserve(bytes) && (bytes < LARGE || bytes <= physical_room()));
+    let fits = bytes < NEGLIGIBLE || (can_reserve(bytes) && (bytes < LARGE || bytes + HEADROOM <= physical_room()));
     if fits { Ok(()) } else { Err(Error::Memory { what: what.to_owned(), bytes, advice }) }
 }
 
@@ -51,12 +54,9 @@ fn can_reserve(bytes: f64) -> bool {
     reserved
 }
 
-/// Available memory under the machine's and the container's limits; infinite where the system does not tell.
+/// Available memory under the machine's and the job's limits; infinite where the system does not tell.
 fn physical_room() -> f64 {
-    let machine = kibibytes("/proc/meminfo", "MemAvailable:");
-    let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
-        .map(|path| read_to_string(path).ok().and_then(|text| text.trim().parse().ok()));
-    container.into_iter().chain([machine]).flatten().fold(f64::INFINITY, f64::min)
+    kibibytes("/proc/meminfo", "MemAvailable:").unwrap_or(f64::INFINITY).min(cgroup::room(Path::new("/proc/self")))
 }
 
 /// The size, in bytes, that a system file gives in KiB after `label`.

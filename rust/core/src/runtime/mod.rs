@@ -1,5 +1,7 @@
 //! Errors, limits and progress, memory and threads. Nothing here knows about optimisation.
 
+mod affinity;
+mod cgroup;
 pub mod control;
 pub mod error;
 pub mod memory;

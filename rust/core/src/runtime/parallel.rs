@@ -4,13 +4,14 @@
 //! not depend on scheduling. The calling thread takes part; the workers belong to the process that made them.
 
 use std::cell::Cell;
-use std::num::NonZero;
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
+use crate::runtime::affinity::Affinity;
+pub use crate::runtime::affinity::cores;
 use crate::runtime::memory;
 
 /// The least work worth handing to another thread: several times the cost of waking it.
@@ -23,15 +24,6 @@ static SECTIONS: AtomicUsize = AtomicUsize::new(0);
 
 thread_local!(static ALLOWANCE: Cell<usize> = const { Cell::new(1) });
 
-/// The cores that this process may use.
-pub fn cores() -> usize {
-    static CORES: AtomicUsize = AtomicUsize::new(0);
-    if CORES.load(Ordering::Relaxed) == 0 {
-        CORES.store(std::thread::available_parallelism().map_or(1, NonZero::get), Ordering::Relaxed);
-    }
-    CORES.load(Ordering::Relaxed)
-}
-
 /// Runs `job`, letting the parallel sections inside it use `threads` threads.
 pub fn with_threads<T>(threads: usize, job: impl FnOnce() -> T) -> T {
     struct Restore(usize);
@@ -40,7 +32,7 @@ pub fn with_threads<T>(threads: usize, job: impl FnOnce() -> T) -> T {
             ALLOWANCE.set(self.0);
         }
     }
-    let _restore = Restore(ALLOWANCE.replace(threads.clamp(1, cores())));
+    let _restore = Restore(ALLOWANCE.replace(if threads > 1 { threads.min(cores()) } else { 1 }));
     job()
 }
 
@@ -94,28 +86,30 @@ pub fn for_chunks<T: Send>(work: f64, out: &mut [T], task: impl Fn(usize, &mut [
     for_each(work, out.chunks_mut(len).enumerate(), |(part, chunk)| task(part * len, chunk));
 }
 
-/// This process's workers. No lock guards them, because a lock held during a fork stays held in the child.
+/// The workers for this process and the calling thread's cores, which they inherit when they start. No lock guards
+/// them, because a lock held during a fork stays held in the child.
 fn pool() -> Option<&'static ThreadPool> {
     struct Workers {
-        process: u32,
+        owner: (u32, Affinity),
         pool: Option<ThreadPool>,
+        earlier: Option<&'static Workers>,
     }
-    static CURRENT: AtomicPtr<Workers> = AtomicPtr::new(std::ptr::null_mut());
+    static LATEST: AtomicPtr<Workers> = AtomicPtr::new(std::ptr::null_mut());
 
-    let process = std::process::id();
+    let owner = (std::process::id(), Affinity::current());
     // SAFETY: the pointer is null or comes from `Box::leak` below, so its target is never freed or changed.
-    if let Some(workers) = unsafe { CURRENT.load(Ordering::Acquire).as_ref() }
-        && workers.process == process
-    {
-        return workers.pool.as_ref();
-    }
-    let workers: &'static Workers = Box::leak(Box::new(Workers { process, pool: start_workers() }));
-    CURRENT.store(std::ptr::from_ref(workers).cast_mut(), Ordering::Release);
+    let latest = unsafe { LATEST.load(Ordering::Acquire).as_ref() };
+    let known = std::iter::successors(latest, |workers| workers.earlier).find(|workers| workers.owner == owner);
+    let workers = known.unwrap_or_else(|| {
+        let workers: &'static Workers = Box::leak(Box::new(Workers { owner, pool: start_workers(), earlier: latest }));
+        LATEST.store(std::ptr::from_ref(workers).cast_mut(), Ordering::Release);
+        workers
+    });
     workers.pool.as_ref()
 }
 
 fn start_workers() -> Option<ThreadPool> {
-    let pool = ThreadPoolBuilder::new().num_threads(cores() - 1).build().ok()?;
+    let pool = ThreadPoolBuilder::new().num_threads((cores() - 1).max(1)).build().ok()?;
     let one_at_a_time = Mutex::new(());
     let prepared = pool.broadcast(|_| {
         let _turn = one_at_a_time.lock();
