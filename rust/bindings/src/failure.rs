@@ -30,7 +30,7 @@ impl Failure {
     pub fn guard<T>(&self, call: impl FnOnce() -> Result<T, Error>) -> PyResult<T> {
         let outcome = catch_unwind(AssertUnwindSafe(call));
         if let Some(error) = self.0.get() {
-            return Err(Python::attach(|py| error.clone_ref(py)));
+            return shutdown::attach(|py| Err(error.clone_ref(py)));
         }
         // PyO3 would raise a `BaseException`, which `except Exception` misses.
         outcome

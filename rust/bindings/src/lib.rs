@@ -33,8 +33,7 @@ mod _core {
 
     #[pymodule_init]
     fn init(module: &Bound<PyModule>) -> PyResult<()> {
-        let hook = wrap_pyfunction!(crate::shutdown::finish_calls, module)?;
-        module.py().import("atexit")?.call_method1("register", (hook,)).map(drop)
+        crate::shutdown::register(module.py())
     }
 
     #[pyfunction]
@@ -77,7 +76,7 @@ mod _core {
     #[pyfunction]
     fn sparse_factors<'py>(py: Python<'py>, factors: Vec<PyReadonlyArray2<'py, f64>>) -> PyResult<[RawCsc<'py>; 2]> {
         let operator = kronecker(py, &factors)?;
-        let (left, right) = Failure::default().guard(|| py.detach(|| operator.sparse_factors()))?;
+        let (left, right) = Failure::default().guard(|| crate::shutdown::detach(py, || operator.sparse_factors()))?;
         Ok([left, right].map(|matrix| {
             let (starts, rows, values) = matrix.into_parts();
             (values.into_pyarray(py), indices(py, rows.into_iter().map(|row| row as usize)), indices(py, starts))

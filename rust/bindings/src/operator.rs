@@ -11,6 +11,7 @@ use pyo3::prelude::*;
 
 use crate::failure::{Failure, to_exception};
 use crate::matrix_free::MatrixFree;
+use crate::shutdown::detach;
 
 /// A description, with the arrays that the operator borrows held read-only.
 pub enum Description<'py> {
@@ -42,7 +43,7 @@ impl<'py> Description<'py> {
                 "sparse" => Box::new(csc(content)?),
                 "product" => {
                     let (left, right) = (csc(&content.get_item(0)?)?, csc(&content.get_item(1)?)?);
-                    Box::new(content.py().detach(|| Product::new(left, right)).map_err(to_exception)?)
+                    Box::new(detach(content.py(), || Product::new(left, right)).map_err(to_exception)?)
                 }
                 "kronecker" => Box::new(kronecker::<f64>(content.py(), &content.extract::<Vec<_>>()?)?),
                 "complex kronecker" => Box::new(kronecker::<Complex64>(content.py(), &content.extract::<Vec<_>>()?)?),
@@ -66,7 +67,7 @@ pub fn kronecker<T: Scalar + Element>(py: Python, factors: &[PyReadonlyArray2<T>
     for factor in factors {
         views.push(layout(factor).view(factor.as_slice()?, factor.shape()[0], factor.shape()[1]));
     }
-    py.detach(|| Kronecker::from_views(&views)).map_err(to_exception)
+    detach(py, || Kronecker::from_views(&views)).map_err(to_exception)
 }
 
 /// From (rows, column pointers, row indices, values). Negative indices wrap to ones that the core refuses.
@@ -82,5 +83,5 @@ fn csc(content: &Bound<PyAny>) -> PyResult<Csc> {
         let indices = indices.iter().map(|&row| u32::try_from(row).unwrap_or(u32::MAX)).collect();
         Csc::new(rows, starts, indices, values.to_vec())
     };
-    content.py().detach(copy).map_err(to_exception)
+    detach(content.py(), copy).map_err(to_exception)
 }

@@ -56,7 +56,7 @@ impl Request<'_> {
         let (watch, report, every_iteration) =
             (self.watch.as_ref().map(Py::get), self.report.as_ref(), self.every_iteration);
         failure.guard(|| {
-            self.operator.py().detach(|| {
+            crate::shutdown::detach(self.operator.py(), || {
                 let entries = operator.columns() / width;
                 memory::ensure(entries as f64, "the signal")?;
                 let penalty = weights.map_or_else(
