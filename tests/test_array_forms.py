@@ -173,3 +173,26 @@ def test_single_precision_rounding_is_explained_and_the_remedy_works(rng, method
     assert "float32" in result.message
     assert "sigma" in result.message
     assert kcs.basis_pursuit(tall, y, sigma=1e-6 * np.linalg.norm(y)).x == pytest.approx(x, abs=1e-4)
+
+
+@pytest.mark.parametrize("form", ["dense", "kronecker"])
+def test_measurements_and_weights_as_one_row(rng, form):
+    operator, matrix = make_operator(rng, form)
+    problem = make_problem(rng, "equality", matrix, mixed_weights(rng, matrix.shape[1]))
+    result = kcs.basis_pursuit(operator, problem.y[None], weights=problem.weights[None])
+    assert_recovers(result, solve(problem, operator).x)
+
+
+def test_sparse_measurements_with_three_axes(rng):
+    operator, _ = make_operator(rng, "three-factors")
+    Y = gaussian(rng, operator.measurement_shape) * (rng.random(operator.measurement_shape) < 0.5)
+    try:
+        stored = sp.coo_array(Y)
+    except TypeError:
+        pytest.skip("needs SciPy 1.15")
+    assert_recovers(kcs.basis_pursuit(operator, stored), kcs.basis_pursuit(operator, Y).x)
+
+
+def test_whole_floats_count_and_one_value_is_a_number():
+    assert_recovers(kcs.lasso(A, Y, np.array([2.0]), max_iter=1e4, threads=np.float32(1)), kcs.lasso(A, Y, 2).x)
+    assert kcs.sensing.gaussian(6 / 2, 1e1).shape == (3, 10)

@@ -185,7 +185,7 @@ def test_measurements_needed_interpolates_the_last_crossing():
     [
         (lambda: theory.kronecker_measurement_bound(141, 142, 150), ValueError, "k"),
         (lambda: theory.kronecker_measurement_bound(141, 142, 140), ValueError, "k"),
-        (lambda: theory.kronecker_measurement_bound(141, 142.0, 2), TypeError, "n2"),
+        (lambda: theory.kronecker_measurement_bound(141, 142.5, 2), TypeError, "n2"),
         (lambda: theory.kronecker_measurement_bound(141, 142, 2, C=28), ValueError, "C"),
         (lambda: theory.kronecker_recovery_probability(5, 6, C="30"), TypeError, "C"),
         (lambda: theory.kronecker_recovery_probability(5, 6, C=np.nan), ValueError, "C"),

@@ -15,6 +15,11 @@ Array = NDArray[Any]
 Shape = tuple[int, ...]
 
 _FLOAT = np.dtype(float)
+# What to write if NaN or a masked entry stands for a measurement that was not taken.
+_MISSING = {
+    "y": "; to leave measurements out, pass Sampled(A, mask) and y[mask], where mask is true for those that were taken",
+    "ys": "; to leave measurements out, pass Sampled(A, mask) and ys[:, mask], with one mask for all items",
+}
 
 
 def numeric_array(name: str, value: Any, ndim: int | None = None, *, finite: bool = True) -> Array:
@@ -32,7 +37,8 @@ def numeric_array(name: str, value: Any, ndim: int | None = None, *, finite: boo
 
 def check_finite(name: str, array: Array) -> None:
     if not np.isfinite(array).all():
-        raise ValueError(f"{name} must hold finite numbers, got {array[~np.isfinite(array)][0]}")
+        hint = _MISSING.get(name, "") if np.isnan(array).any() else ""
+        raise ValueError(f"{name} must hold finite numbers, got {array[~np.isfinite(array)][0]}{hint}")
 
 
 def is_sparse(value: Any) -> bool:
@@ -64,15 +70,23 @@ def _can_be_unmapped(value: Any) -> bool:
 
 def _as_ndarray(name: str, value: Any) -> Array:
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise ValueError(f"{name} must hold numbers only, got masked entries; to omit measurements, use Sampled")
+        raise ValueError(f"{name} must hold numbers only, got masked entries{_MISSING.get(name, '')}")
     if is_sparse(value):
-        return sparse_matrix(name, value.reshape(1, -1) if value.ndim == 1 else value).toarray().reshape(value.shape)
-    if isinstance(value, list | tuple) and any(isinstance(item, np.ma.MaskedArray) for item in value):
+        return sparse_matrix(name, value if value.ndim == 2 else value.reshape(-1, 1)).toarray().reshape(value.shape)
+    if isinstance(value, list | tuple) and any(map(_needs_care, set(map(type, value)))):
         value = [_as_ndarray(name, item) for item in value]
+    elif hasattr(type(value), "todense"):
+        # The arrays of the package `sparse` refuse to become dense unasked.
+        value = value.todense()
     try:
         return np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array, got a ragged sequence") from error
+
+
+def _needs_care(kind: type) -> bool:
+    """Whether NumPy would drop the mask of such an item, or take it for an object."""
+    return issubclass(kind, np.ma.MaskedArray) or hasattr(kind, "todense")
 
 
 def _number_type(name: str, array: Array) -> type:
@@ -89,7 +103,7 @@ def _number_type(name: str, array: Array) -> type:
 
 
 def flat_vector(name: str, array: Array, shapes: Sequence[Shape]) -> Array:
-    """Flatten an array that has one of `shapes`, is flat, or is one column."""
+    """Flatten an array that has one of `shapes`, is flat, or is one column or one row."""
     if array.shape != shapes[0]:
         check_shape(name, array.shape, shapes)
     return array.ravel()
@@ -97,7 +111,7 @@ def flat_vector(name: str, array: Array, shapes: Sequence[Shape]) -> Array:
 
 def check_shape(name: str, found: Shape, shapes: Sequence[Shape]) -> None:
     size = int(np.prod(shapes[0]))
-    if found not in (*shapes, (size,), (size, 1)):
+    if found not in (*shapes, (size,), (size, 1), (1, size)):
         hint = "; is it transposed?" if found[::-1] == shapes[0] else ""
         flat = "" if len(shapes[0]) == 1 else f" or ({size},)"
         raise ValueError(f"{name} must have shape {shapes[0]}{flat}, got {found}{hint}")

@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.scalars import integer, number_above
+from .._input.scalars import flag, integer, number_above
 from .._operators import Kronecker
 from .._solve.solvers import basis_pursuit
 from ..sensing import gaussian
@@ -55,7 +55,7 @@ def statistical_dimension(n: int, k: int, *, nonnegative: bool = False) -> float
 
     n = integer("n", n)
     k = integer("k", k, high=n)
-    tails = 1 if _flag("nonnegative", nonnegative) else 2
+    tails = 1 if flag("nonnegative", nonnegative) else 2
 
     def squared_distance(t: float) -> float:
         tail = (1 + t * t) * math.erfc(t / math.sqrt(2)) / 2 - t * math.exp(-t * t / 2) / math.sqrt(2 * math.pi)
@@ -175,7 +175,7 @@ def phase_transition(
     ks = tuple(integer("sparsities", k, high=math.prod(shape)) for k in _items("sparsities", sparsities))
     if support not in get_args(_Support):
         raise ValueError(f"support must be one of {get_args(_Support)}, got {support!r}")
-    nonnegative, progress = _flag("nonnegative", nonnegative), _flag("progress", progress)
+    nonnegative, progress = flag("nonnegative", nonnegative), flag("progress", progress)
     trials, seed = integer("trials", trials), integer("seed", seed, low=0)
 
     recovered = np.zeros((len(designs), len(ks), trials), dtype=bool)
@@ -219,9 +219,3 @@ def _items(name: str, values: Any) -> list[Any]:
 
 def _shape(name: str, value: Any) -> tuple[int, ...]:
     return tuple(integer(name, size) for size in (_items(name, value) if np.iterable(value) else [value]))
-
-
-def _flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, got {value!r}")
-    return bool(value)
