@@ -6,17 +6,24 @@
 #   make stress        thousands of hard problems through every method
 #   make bench         speed and memory beside other solvers; ARGS="-k simplex --slow-peers"
 #   make paper         the paper's Figure 1; QUICK=1 for under five minutes, ARGS=--restart to start again
+#   make notices       rewrite NOTICES, the licences of the linked crates, after a change of dependencies
+#   make check-ports   the Rust tests for ARM under QEMU, and a type check for macOS and Windows
 #   make wheel         an abi3 wheel and an sdist in dist/
 #   make check-wheel   install those in new environments; PYTHONS="python3.12 python3.13" tries more interpreters
 #
-# ARGS goes to pytest, or to the program behind the target.
+# ARGS goes to pytest, or to the program behind the target. With FROM=wheel, a target runs on the package from
+# `make wheel`, which is what users install.
 
 PYTHON ?= python3
 VENV := $(CURDIR)/.venv
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
-PACKAGE := .venv/package.stamp
+FROM ?= source
+PACKAGE := .venv/package-from-$(FROM).stamp
 RUST := $(wildcard Cargo.toml Cargo.lock) $(shell find rust -name target -prune -o -type f -print)
+SOURCES := $(shell find python -name "*.py" -o -name "*.pyi")
+
+BEFORE_COMPILING = echo "Compiling the solvers. The first time, this takes about five minutes on two cores."
 
 # Zig links against glibc 2.17, the oldest that Rust supports, whatever this machine has.
 ifeq ($(shell uname -s),Linux)
@@ -28,7 +35,7 @@ export VIRTUAL_ENV := $(VENV)
 export PATH := $(VENV)/bin:$(PATH)
 unexport CONDA_PREFIX
 
-.PHONY: demo test lint stress bench paper wheel check-wheel
+.PHONY: demo test lint stress bench paper notices check-ports wheel check-wheel rust
 .NOTPARALLEL:
 
 demo: $(PACKAGE) .venv/group-demo.stamp
@@ -41,6 +48,7 @@ test: $(PACKAGE) .venv/group-test.stamp
 
 # mypy reads the types of the optional dependencies, which the test group holds.
 lint: $(PACKAGE) .venv/group-test.stamp .venv/group-lint.stamp
+	$(BIN)/python .ci/notices.py | cmp -s - NOTICES || { echo "NOTICES is out of date: run make notices"; false; }
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets -- -D warnings
 	$(BIN)/ruff check
@@ -57,27 +65,46 @@ bench: $(PACKAGE) .venv/group-bench.stamp
 paper: $(PACKAGE) .venv/group-bench.stamp
 	$(BIN)/python -m benches.paper $(if $(filter-out 0,$(QUICK)),--quick) $(ARGS)
 
+notices: | rust
+	$(PYTHON) .ci/notices.py >NOTICES
+
+check-ports: | rust
+	.ci/check-ports
+
 # With --sdist, maturin builds the wheel from the sdist, which shows that the sdist is complete.
-wheel: .venv/tools.stamp
+wheel: .venv/tools.stamp | rust
 	$(if $(findstring --zig,$(WHEEL_FLAGS)),$(PIP) "maturin[zig]")
+	@$(BEFORE_COMPILING)
 	rm -rf dist
 	$(BIN)/maturin build --release --sdist --out dist $(WHEEL_FLAGS)
 
 check-wheel: wheel
 	.ci/check-wheel $(PYTHONS)
 
-$(BIN)/python:
+rust:
+	@.ci/require-rust
+
+$(BIN)/python: | rust
 	$(PYTHON) -m venv .venv
 
 # Dependency groups need pip 25.1.
-.venv/tools.stamp: | $(BIN)/python
-	$(PIP) "pip>=25.1" "maturin>=1.9,<2"
+.venv/tools.stamp: Makefile | $(BIN)/python
+	$(PIP) "pip>=25.1" "maturin>=1.9.4,<2"
 	touch $@
 
 .venv/group-%.stamp: pyproject.toml .venv/tools.stamp
 	$(PIP) --group $*
 	touch $@
 
-$(PACKAGE): pyproject.toml $(RUST) .venv/tools.stamp
+.venv/package-from-source.stamp: pyproject.toml $(RUST) .venv/tools.stamp
+	@$(BEFORE_COMPILING)
+	rm -f .venv/package-from-*.stamp
 	$(BIN)/maturin develop --release
+	touch $@
+
+.venv/package-from-wheel.stamp: pyproject.toml $(RUST) $(SOURCES) .venv/tools.stamp
+	rm -f .venv/package-from-*.stamp
+	$(MAKE) wheel
+	$(PIP) --force-reinstall --no-deps dist/*.whl
+	$(PIP) dist/*.whl
 	touch $@
