@@ -1,6 +1,7 @@
-//! Decides when the ADMM iterate is worth a polish or a certificate.
+//! Decides when the ADMM iterate is worth a polish or a certificate, and when it never will be.
 
-use super::splitting::Splitting;
+use super::splitting::{self, Splitting};
+use super::trend::Trend;
 use crate::finish::polish::{self, Vertex};
 use crate::linalg::vector::{self, distance, dot, norm};
 use crate::operator::support::Support;
@@ -17,61 +18,93 @@ const POLISH_CREDIT: f64 = 40.0;
 const GAP_INTERVAL: usize = 5;
 /// From this tolerance on, a dense x may be the answer.
 const LOOSE_TOLERANCE: f64 = 1e-6;
+/// The error at which the support is usually right, so that a polish succeeds.
+const SUPPORT_ERROR: f64 = 1e-4;
 
 pub struct Finisher<'a> {
     run: Run<'a>,
     iteration_cost: f64,
     next_polish: usize,
+    /// The work of the polish in this iteration.
     spent: f64,
+    /// The work of factoring the support at the last polish.
+    support_cost: f64,
     /// The error, as estimated on the working problem, at which the iterate is offered.
     threshold: f64,
+    trend: Trend,
 }
 
 impl<'a> Finisher<'a> {
-    pub fn new(run: &Run<'a>, iteration_cost: f64) -> Self {
-        Self { run: *run, iteration_cost, next_polish: FIRST_POLISH, spent: 0.0, threshold: run.tol }
+    pub fn new(run: &Run<'a>) -> Self {
+        let iteration_cost = splitting::cost(run.problem.operator);
+        let (threshold, trend) = (run.tol, Trend::new(iteration_cost));
+        Self { run: *run, iteration_cost, next_polish: FIRST_POLISH, spent: 0.0, support_cost: 0.0, threshold, trend }
     }
 
-    /// The work of the polishes so far.
-    pub fn spent(&self) -> f64 {
-        self.spent
+    /// The work that a polish may use.
+    pub fn budget(&self, iteration: usize) -> f64 {
+        (POLISH_CREDIT + iteration as f64) * self.iteration_cost + 1e6
     }
 
-    /// Returns whether the problem is settled.
-    pub fn try_finish(&mut self, splitting: &Splitting, iteration: usize) -> Flow<bool> {
-        let converged = iteration.is_multiple_of(GAP_INTERVAL).then(|| self.converged_point(splitting)).flatten();
+    /// Returns the work of the iteration and of what was tried after it.
+    pub fn try_finish(&mut self, splitting: &Splitting, iteration: usize) -> Flow<f64> {
+        let mut converged = None;
+        if iteration.is_multiple_of(GAP_INTERVAL) {
+            let (error, dense) = self.estimate(splitting);
+            self.trend.record(iteration, error);
+            converged = (error <= self.threshold).then(|| dense.unwrap_or_else(|| splitting.x.clone()));
+        }
         if iteration >= self.next_polish || (converged.is_some() && self.threshold == self.run.tol) {
             self.next_polish = (POLISH_SPACING * iteration as f64) as usize + FIRST_POLISH;
-            self.polish(splitting, (POLISH_CREDIT + iteration as f64) * self.iteration_cost + 1e6)?;
+            self.polish(splitting, self.budget(iteration))?;
         }
         if let Some(x) = converged
             && !polish::offer_iterate(&self.run, x, &splitting.dual, iteration as f64 * self.iteration_cost)?
         {
             self.threshold *= 0.5;
         }
-        Ok(self.run.is_settled())
+        Ok(self.iteration_cost + std::mem::take(&mut self.spent))
     }
 
-    /// The sparse or the feasible iterate, if one of them seems to meet the tolerance.
-    fn converged_point(&self, splitting: &Splitting) -> Option<Vec<f64>> {
+    /// The iterations until the gap closes, or until the support shows and a polish can pay for it.
+    pub fn iterations_left(&self, iteration: usize) -> Option<f64> {
+        let to_afford = (2.0 * self.support_cost - self.budget(iteration)) / self.iteration_cost;
+        // A polish has failed at the present error, so the next needs a far smaller one.
+        let to_polish = self.trend.iterations_to(SUPPORT_ERROR.min(0.1 * self.trend.error()))?.max(to_afford);
+        Some(self.trend.iterations_to(self.threshold)?.min(to_polish))
+    }
+
+    /// Whether the allowance is used up, or will be before the gap closes or a polish can be paid for.
+    pub fn gives_up(&self, splitting: &Splitting, iteration: usize) -> bool {
+        let operator = self.run.problem.operator;
+        let is_dense = || {
+            let nonzeros = vector::nonzeros(&splitting.x).len();
+            2.0 * Support::cost(operator, nonzeros) > self.budget(self.trend.allowance as usize)
+        };
+        iteration as f64 >= self.trend.allowance || (self.trend.rules_out(self.run.tol) && is_dense())
+    }
+
+    /// The error of the sparse iterate on the working problem, or else that of the feasible one, with that point.
+    fn estimate(&self, splitting: &Splitting) -> (f64, Option<Vec<f64>>) {
         let (y, penalty, fit) = (self.run.problem.y, self.run.problem.penalty, self.run.problem.fit);
         let excess = penalty.gauge(&splitting.correlation) / fit.level();
         let shrinkage = if excess > 1.0 && fit.level() > 0.0 { excess.recip() } else { 1.0 };
         let (gain, size) = (shrinkage * dot(&splitting.dual, y), shrinkage * norm(&splitting.dual));
         let (misfit, cost) = (distance(y, &splitting.fitted), fit.level() * penalty.value(&splitting.x));
-        let closes = |objective: f64, bound: f64| (objective - bound).abs() <= self.threshold * objective.max(1e-16);
+        let gap = |objective: f64, bound: f64| (objective - bound).abs() / objective.max(1e-16);
         let Some(radius) = fit.radius() else {
-            return closes(cost + 0.5 * misfit * misfit, gain - 0.5 * size * size).then(|| splitting.x.clone());
+            return (gap(cost + 0.5 * misfit * misfit, gain - 0.5 * size * size), None);
         };
         let bound = if cost == 0.0 { 0.0 } else { gain - radius * size };
-        if !closes(cost, bound) {
-            return None;
+        let error = gap(cost, bound).max((misfit - radius) / if radius > 0.0 { radius } else { 1.0 });
+        if error > self.threshold && gap(cost, bound) <= self.threshold && self.run.tol >= LOOSE_TOLERANCE {
+            let dense = splitting.feasible_point();
+            let dense_error = gap(penalty.value(&dense), bound);
+            if dense_error < error {
+                return (dense_error, Some(dense));
+            }
         }
-        if misfit - radius <= self.threshold * if radius > 0.0 { radius } else { 1.0 } {
-            return Some(splitting.x.clone());
-        }
-        let dense = (self.run.tol >= LOOSE_TOLERANCE).then(|| splitting.feasible_point());
-        dense.filter(|x| closes(penalty.value(x), bound))
+        (error, None)
     }
 
     fn polish(&mut self, splitting: &Splitting, budget: f64) -> Flow {
@@ -79,6 +112,7 @@ impl<'a> Finisher<'a> {
         let (operator, penalty, x) = (run.problem.operator, run.problem.penalty, &splitting.x);
         let nonzeros = vector::nonzeros(x).len();
         let cost = Support::cost(operator, nonzeros);
+        self.support_cost = cost;
         if cost > 0.5 * budget {
             return Ok(());
         }

@@ -29,6 +29,11 @@ const ROUNDED_WORK: f64 = 1e6;
 /// A dual of this norm is a ray: the problem is infeasible, or too ill-conditioned for a first-order method.
 const DIVERGED: f64 = 1e13;
 
+/// The work of an iteration.
+pub fn cost(operator: &dyn Operator) -> f64 {
+    1.7 * operator.cost() + PASS_COST * (operator.columns() + 4 * operator.rows()) as f64 + 3e4
+}
+
 /// The pair (p, u).
 #[derive(Clone)]
 pub struct State {
@@ -65,12 +70,6 @@ impl<'a> Splitting<'a> {
             (run.tol >= ROUNDED_TOLERANCE && operator.cost() >= ROUNDED_WORK).then(|| operator.rounded()).flatten();
         let (x, fitted, dual) = (signal.clone(), image.clone(), image.clone());
         Ok(Self { run: *run, rounded, metric, step_size, state: State { signal, image }, x, fitted, dual, correlation })
-    }
-
-    /// The work of an iteration.
-    pub fn cost(&self) -> f64 {
-        let operator = self.run.problem.operator;
-        1.7 * operator.cost() + PASS_COST * (operator.columns() + 4 * operator.rows()) as f64 + 3e4
     }
 
     pub fn has_diverged(&self) -> bool {
