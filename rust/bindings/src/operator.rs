@@ -3,7 +3,7 @@
 
 use std::sync::Mutex;
 
-use kcs_core::operator::{Csc, Dense, Kronecker, Layout, Operator, Product, Sampled};
+use kcs_core::operator::{Csc, Dense, Kronecker, Layout, Operator, Part, Picks, Product, Sampled};
 use kcs_core::{Scalar, memory};
 use numpy::{Complex64, Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
@@ -37,7 +37,10 @@ impl<'py> Description<'py> {
                 Box::new(Dense::new(matrix.as_slice()?, matrix.shape()[0], matrix.shape()[1], layout(matrix)))
             }
             Self::Sampled(inner, mask) => {
-                Box::new(Sampled::new(inner.build(failure)?, mask.as_slice()?).map_err(to_exception)?)
+                let mask = mask.as_slice()?;
+                let kept: Vec<usize> = (0..mask.len()).filter(|&i| mask[i]).collect();
+                let picks = Picks::new(mask.len(), kept.as_slice().into(), vec![1.0; kept.len()]);
+                Box::new(Sampled::new(picks.map_err(to_exception)?, Part::Owned(inner.build(failure)?)))
             }
             Self::Owned(kind, content) => match kind.as_str() {
                 "sparse" => Box::new(csc(content)?),

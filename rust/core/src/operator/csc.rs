@@ -181,6 +181,14 @@ impl Operator for Csc {
         Structure::Sparse(self)
     }
 
+    fn column_norms(&self) -> Option<Vec<f64>> {
+        Some((0..self.columns()).map(|j| vector::norm(self.values(j))).collect())
+    }
+
+    fn sparse(&self) -> Option<Csc> {
+        Some(self.clone())
+    }
+
     fn column_algebra(&self) -> Option<&dyn ColumnAlgebra> {
         Some(self)
     }

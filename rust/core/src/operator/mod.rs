@@ -3,31 +3,38 @@
 //! Only the two products are required. Every other method has a fallback built from them, which explicit and
 //! structured operators replace with something cheaper.
 
+mod combinations;
 mod csc;
 mod dense;
 pub(crate) mod kronecker;
 pub(crate) mod normal;
+mod picks;
 pub(crate) mod probe;
 mod product;
-mod sampled;
-mod scaled;
+pub mod scratch;
 pub(crate) mod selection;
+mod sparse_algebra;
 pub(crate) mod support;
 #[cfg(test)]
 mod tests;
 pub(crate) mod with_slack;
 
+pub(crate) use combinations::Orthogonalized;
+pub use combinations::{Adjoint, Part, Sampled};
 pub use csc::Csc;
 pub use dense::{Dense, Layout};
 pub use kronecker::{Factors, Kronecker};
+pub use picks::Picks;
 pub use product::Product;
-pub use sampled::Sampled;
 
 use faer::MatMut;
 
 use crate::linalg::vector;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
+
+/// Values that differ by this share are equal but for rounding.
+const UNIFORM_TOLERANCE: f64 = 16.0 * f64::EPSILON;
 
 /// A real linear map A.
 pub trait Operator: Send + Sync {
@@ -61,6 +68,62 @@ pub trait Operator: Send + Sync {
         Structure::Implicit
     }
 
+    /// S and U if the operator is S U, where S only picks and scales entries. No U stands for the identity.
+    fn sampling(&self) -> Option<(&Picks, Option<&dyn Operator>)> {
+        None
+    }
+
+    /// The diagonal of A Aᵀ, if that matrix is known to be diagonal. It may hold zeros.
+    fn orthogonal_rows(&self) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// The diagonal of AᵀA, if that matrix is known to be diagonal. It may hold zeros.
+    fn orthogonal_columns(&self) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// Whether Aᵀ is known to be the inverse of A.
+    fn is_unitary(&self) -> bool {
+        let is_one = |square: f64| (square - 1.0).abs() <= UNIFORM_TOLERANCE;
+        self.rows() == self.columns() && self.orthogonal_columns().is_some_and(|all| all.into_iter().all(is_one))
+    }
+
+    /// A diagonal matrix that is known to be at least AᵀA.
+    fn gram_bound(&self) -> Option<Vec<f64>> {
+        self.orthogonal_columns().or_else(|| Some(vec![vector::max_abs(&self.orthogonal_rows()?); self.columns()]))
+    }
+
+    /// A known upper bound on ‖A‖₂, which need not be tight.
+    fn norm_bound(&self) -> Option<f64> {
+        Some(vector::max_abs(&self.gram_bound()?).sqrt())
+    }
+
+    /// The Euclidean norm of each column, if that costs no more than a product.
+    fn column_norms(&self) -> Option<Vec<f64>> {
+        Some(self.orthogonal_columns()?.into_iter().map(f64::sqrt).collect())
+    }
+
+    /// A copy as a sparse matrix, if the operator is one in all but storage.
+    fn sparse(&self) -> Option<Csc> {
+        None
+    }
+
+    /// The operator that this one applies to many lines of a tensor, if it does.
+    fn repeated(&self) -> Option<Repeated<'_>> {
+        None
+    }
+
+    /// The rounding unit of the arithmetic behind the products.
+    fn precision(&self) -> f64 {
+        f64::EPSILON
+    }
+
+    /// Cheap entries of Aᵀ diag(weights) A, if there are any.
+    fn tabulated(&self) -> Option<&dyn Tabulated> {
+        None
+    }
+
     /// The operator with faster products that are right to single precision, if there is one.
     fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
         None
@@ -73,14 +136,7 @@ pub trait Operator: Send + Sync {
 
     /// Writes the chosen columns one after another.
     fn write_columns(&self, indices: &[usize], out: &mut [f64], control: &Control) -> Flow {
-        let mut unit = vec![0.0; self.columns()];
-        for (&j, column) in indices.iter().zip(out.chunks_exact_mut(self.rows())) {
-            control.check()?;
-            unit[j] = 1.0;
-            self.forward_into(&unit, column);
-            unit[j] = 0.0;
-        }
-        Ok(())
+        columns_by_products(self, indices, out, control)
     }
 
     /// The work of writing one column.
@@ -114,6 +170,28 @@ pub enum Structure<'a> {
     Implicit,
 }
 
+/// I ⊗ A ⊗ I: `inner` acts along the second axis of a tensor of shape (before, any, count, width).
+#[derive(Clone, Copy)]
+pub struct Repeated<'a> {
+    pub inner: &'a dyn Operator,
+    pub before: usize,
+    pub count: usize,
+    /// 2 if `inner` is complex, and so acts on the last axis too.
+    pub width: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    Forward,
+    Adjoint,
+}
+
+impl Direction {
+    fn reversed(self) -> Self {
+        if self == Self::Forward { Self::Adjoint } else { Self::Forward }
+    }
+}
+
 /// Products with the submatrix A_S of the columns `indices`, which is never formed.
 pub trait ColumnAlgebra {
     /// A_S x.
@@ -124,16 +202,59 @@ pub trait ColumnAlgebra {
 
     /// out = A_leftᵀ A_right.
     fn gram(&self, left: &[usize], right: &[usize], out: MatMut<f64>);
+
+    /// The most that [`Self::combine`] or [`Self::correlate`] costs, as a share of a whole product.
+    fn product_share(&self) -> f64 {
+        0.25
+    }
+}
+
+/// A transform U for which one transform of the weights gives every entry of Uᵀ diag(weights) U.
+pub trait Tabulated {
+    /// `None` if the weights do not allow it.
+    fn table(&self, weights: &[f64]) -> Option<Box<dyn GramTable>>;
+}
+
+pub trait GramTable: Send + Sync {
+    /// Writes the entries in the rows `left` and the columns `right`.
+    fn gram(&self, left: &[usize], right: &[usize], out: MatMut<f64>);
+}
+
+/// The one value that all have, if they do.
+fn uniform(values: &[f64]) -> Option<f64> {
+    let first = *values.first()?;
+    values.iter().all(|value| (value - first).abs() <= UNIFORM_TOLERANCE * first.abs()).then_some(first)
 }
 
 /// diag(scale) A, in the same kind of storage where that is cheaper than a wrapper.
 pub(crate) fn scale_rows<'a>(operator: &'a dyn Operator, scale: &[f64]) -> Box<dyn Operator + 'a> {
+    if let Some((picks, inner)) = operator.sampling() {
+        return Sampled::boxed(picks.with_row_scale(scale), inner);
+    }
     match operator.structure() {
         Structure::Dense(dense) => Box::new(dense.with_row_scale(scale)),
         Structure::Sparse(sparse) => Box::new(sparse.with_row_scale(scale)),
         Structure::Product(product) => Box::new(product.with_row_scale(scale)),
-        Structure::Kronecker(_) | Structure::Implicit => Box::new(scaled::Scaled::new(operator, scale)),
+        Structure::Kronecker(_) | Structure::Implicit => {
+            Box::new(combinations::Scaled::new(Part::Borrowed(operator), scale))
+        }
     }
+}
+
+fn columns_by_products<A: Operator + ?Sized>(
+    operator: &A,
+    indices: &[usize],
+    out: &mut [f64],
+    control: &Control,
+) -> Flow {
+    let mut unit = vec![0.0; operator.columns()];
+    for (&j, column) in indices.iter().zip(out.chunks_exact_mut(operator.rows())) {
+        control.check()?;
+        unit[j] = 1.0;
+        operator.forward_into(&unit, column);
+        unit[j] = 0.0;
+    }
+    Ok(())
 }
 
 fn gram_by_products<A: Operator + ?Sized>(

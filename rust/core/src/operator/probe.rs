@@ -62,8 +62,11 @@ pub fn adjoint_errors(operator: &dyn Operator, v: &[f64]) -> Vec<f64> {
     scaled(&sums, 0.8 * f64::EPSILON / (ERROR_PROBES as f64).sqrt())
 }
 
-/// The diagonal of A Aᵀ, if that matrix is diagonal.
+/// The diagonal of A Aᵀ, if that matrix is diagonal and regular, whether or not the operator knows it.
 pub fn orthogonal_rows<A: Operator + ?Sized>(operator: &A, control: &Control) -> Flow<Option<Vec<f64>>> {
+    if let Some(squares) = operator.orthogonal_rows() {
+        return Ok(squares.iter().all(|&square| vector::is_safe_square(square)).then_some(squares));
+    }
     let quotient = |seed| {
         control.check()?;
         let v = random_vector(operator.rows(), seed);
@@ -77,6 +80,7 @@ pub fn orthogonal_rows<A: Operator + ?Sized>(operator: &A, control: &Control) ->
 /// An upper estimate of ‖A‖₂².
 pub fn squared_norm_bound(operator: &dyn Operator, control: &Control) -> Flow<f64> {
     let mut v = random_vector(operator.rows(), 3);
+    let known = operator.norm_bound().map(|norm| norm * norm).filter(|&square| vector::is_safe_square(square));
     let mut estimate = 0.0;
     for _ in 0..POWER_ITERATIONS {
         control.check()?;
@@ -85,6 +89,9 @@ pub fn squared_norm_bound(operator: &dyn Operator, control: &Control) -> Flow<f6
             return Ok(1.0);
         }
         estimate = dot(&image, &image) / dot(&image, &v);
+        if let Some(square) = known.filter(|&square| square <= POWER_MARGIN * estimate) {
+            return Ok(square);
+        }
         v = scaled(&image, norm(&image).recip());
     }
     Ok(POWER_MARGIN * estimate)

@@ -107,9 +107,6 @@ fn sampled_and_slack_wrappers() {
     let (sparse, matrix) = sparse_matrix(12, 30, 0.5);
     let with_identity = Mat::from_fn(12, 42, |i, j| if j < 30 { matrix[(i, j)] } else { f64::from(j - 30 == i) });
     assert_acts_as(&WithSlack(&sparse), &with_identity);
-    let mask: Vec<bool> = (0..12).map(|i| i % 3 == 1).collect();
-    assert_acts_as(
-        &Sampled::new(Box::new(sparse), &mask).unwrap(),
-        &Mat::from_fn(4, 30, |i, j| matrix[(3 * i + 1, j)]),
-    );
+    let picks = Picks::new(12, [1, 4, 7, 10].into(), vec![1.0; 4]).unwrap();
+    assert_acts_as(&Sampled::new(picks, Part::new(sparse)), &Mat::from_fn(4, 30, |i, j| matrix[(3 * i + 1, j)]));
 }

@@ -232,6 +232,7 @@ pub fn first_form(attempts: &Attempts, method: Method) -> Treatment {
     let (plain, rotated) = forms(attempts, method);
     let cost = attempts.forms.rotation_cost();
     let rotates = match attempts.problem().operator.structure() {
+        _ if attempts.forms.has_free_rotation() => true,
         Structure::Kronecker(_) => true,
         Structure::Dense(_) => method == Method::Admm && cost <= COSTLY_ROTATION,
         Structure::Sparse(_) | Structure::Product(_) => method == Method::Admm && cost <= CHEAP_ROTATION,

@@ -11,9 +11,9 @@ use faer::{Mat, MatRef};
 pub use frame::Frame;
 
 use crate::linalg::Scalar;
-use crate::linalg::vector::max_abs;
+use crate::linalg::vector::{is_safe_square, max_abs};
 use crate::operator::kronecker::outer_product;
-use crate::operator::{self, Dense, Factors, Kronecker, Layout, Operator, Structure, probe};
+use crate::operator::{self, Dense, Factors, Kronecker, Layout, Operator, Orthogonalized, Structure, probe};
 use crate::problem::Fit;
 use crate::runtime::control::Control;
 use crate::runtime::error::{Error, Flow};
@@ -108,12 +108,13 @@ impl Form<'_> {
 pub struct Forms<'a> {
     pub operator: &'a dyn Operator,
     row_norms: OnceLock<Vec<f64>>,
+    has_free_rotation: OnceLock<bool>,
     forms: [OnceLock<Form<'a>>; 5],
 }
 
 impl<'a> Forms<'a> {
     pub fn new(operator: &'a dyn Operator) -> Self {
-        Self { operator, row_norms: OnceLock::new(), forms: Default::default() }
+        Self { operator, row_norms: OnceLock::new(), has_free_rotation: OnceLock::new(), forms: Default::default() }
     }
 
     /// The factors that bring the rows to unit norm.
@@ -121,11 +122,17 @@ impl<'a> Forms<'a> {
         Ok(unit_row_scale(self.row_norms(control)?, if fit == Fit::Exact { ZERO_ROW } else { 1.0 }))
     }
 
+    /// Whether the rows are orthogonal, or become so by merging parallel ones, so that every treatment is a few passes.
+    pub fn has_free_rotation(&self) -> bool {
+        *self.has_free_rotation.get_or_init(|| Orthogonalized::suits(self.operator))
+    }
+
     /// The work of a treatment that rotates the rows.
     pub fn rotation_cost(&self) -> f64 {
         let factoring = |rows: usize, columns: usize| 3.0 * (rows * rows.min(columns)) as f64 * columns as f64;
         let (rows, columns) = (self.operator.rows(), self.operator.columns());
         match self.operator.structure() {
+            _ if self.has_free_rotation() => self.operator.cost(),
             Structure::Kronecker(Factors::Real(all)) => all.iter().map(|f| factoring(f.nrows(), f.ncols())).sum(),
             Structure::Kronecker(Factors::Complex(all)) => {
                 all.iter().map(|f| 4.0 * factoring(f.nrows(), f.ncols())).sum()
@@ -143,7 +150,10 @@ impl<'a> Forms<'a> {
                 Structure::Kronecker(Factors::Real(factors)) => from_factors(&views(factors), treatment, control),
                 Structure::Kronecker(Factors::Complex(factors)) => from_factors(&views(factors), treatment, control),
                 _ if only_scales => Ok(self.scaled(treatment.row_scale(norms))),
-                _ => self.densified(treatment, control),
+                _ => match self.orthogonalized(treatment, norms)? {
+                    Some(form) => Ok(form),
+                    None => self.densified(treatment, control),
+                },
             }
         })
     }
@@ -164,14 +174,23 @@ impl<'a> Forms<'a> {
     fn scaled(&self, scale: Vec<f64>) -> Form<'a> {
         let operator = operator::scale_rows(self.operator, &scale);
         Form {
+            spectrum: operator.orthogonal_rows().filter(|squares| squares.iter().all(|&s| is_safe_square(s))),
             operator,
-            spectrum: None,
             scale,
             rotation: None,
             range: None,
             amplification: 1.0,
             metric: OnceLock::new(),
         }
+    }
+
+    fn orthogonalized(&self, treatment: Treatment, norms: &[f64]) -> Flow<Option<Form<'a>>> {
+        let scale = treatment.row_scale(norms);
+        let parts = Orthogonalized::new(self.operator, &scale, treatment == Treatment::Whitened)?;
+        Ok(parts.map(|Orthogonalized { operator, spectrum, rotation, range }| {
+            let (spectrum, metric) = (Some(spectrum), OnceLock::new());
+            Form { operator, spectrum, scale, rotation, range, amplification: 1.0, metric }
+        }))
     }
 
     /// Treats an operator without factors as one explicit factor.

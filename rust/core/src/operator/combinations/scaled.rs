@@ -1,0 +1,84 @@
+//! diag(scale) A, for an operator whose own storage cannot take the scale.
+
+use super::Part;
+use crate::linalg::vector::{map_pairs, max_abs, scaled, update};
+use crate::operator::{Csc, Operator, scratch, uniform};
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
+
+pub struct Scaled<'a> {
+    inner: Part<'a>,
+    scale: Vec<f64>,
+}
+
+impl<'a> Scaled<'a> {
+    pub fn new(inner: Part<'a>, scale: &[f64]) -> Self {
+        Self { inner, scale: scale.to_vec() }
+    }
+
+    fn apply(&self, v: &mut [f64]) {
+        update(v, &self.scale, |v, scale| v * scale);
+    }
+}
+
+impl Operator for Scaled<'_> {
+    fn rows(&self) -> usize {
+        self.inner.rows()
+    }
+
+    fn columns(&self) -> usize {
+        self.inner.columns()
+    }
+
+    fn forward_into(&self, x: &[f64], out: &mut [f64]) {
+        self.inner.forward_into(x, out);
+        self.apply(out);
+    }
+
+    fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
+        scratch::with(v.len(), |scaled| {
+            scaled.copy_from_slice(v);
+            self.apply(scaled);
+            self.inner.adjoint_into(scaled, out);
+        });
+    }
+
+    fn cost(&self) -> f64 {
+        self.inner.cost()
+    }
+
+    fn orthogonal_rows(&self) -> Option<Vec<f64>> {
+        Some(map_pairs(&self.inner.orthogonal_rows()?, &self.scale, |square, scale| square * scale * scale))
+    }
+
+    fn orthogonal_columns(&self) -> Option<Vec<f64>> {
+        let scale = uniform(&self.scale)?;
+        Some(scaled(&self.inner.orthogonal_columns()?, scale * scale))
+    }
+
+    fn gram_bound(&self) -> Option<Vec<f64>> {
+        Some(scaled(&self.inner.gram_bound()?, max_abs(&self.scale).powi(2)))
+    }
+
+    fn sparse(&self) -> Option<Csc> {
+        Some(self.inner.sparse()?.with_row_scale(&self.scale))
+    }
+
+    fn precision(&self) -> f64 {
+        self.inner.precision()
+    }
+
+    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+        Some(Box::new(Scaled::new(Part::Owned(self.inner.rounded()?), &self.scale)))
+    }
+
+    fn write_columns(&self, indices: &[usize], out: &mut [f64], control: &Control) -> Flow {
+        self.inner.write_columns(indices, out, control)?;
+        out.chunks_exact_mut(self.rows()).for_each(|column| self.apply(column));
+        Ok(())
+    }
+
+    fn column_cost(&self) -> f64 {
+        self.inner.column_cost()
+    }
+}
