@@ -4,69 +4,136 @@
 
 mod follower;
 mod point;
+mod walk;
 mod working_set;
 
-use follower::{End, Follower, Goal};
+use follower::{Follower, step_cost};
 use point::Point;
+use walk::{Arrival, Goal};
 
+use crate::finish::pace::Pace;
 use crate::finish::polish::Vertex;
 use crate::linalg::vector::norm;
-use crate::problem::Fit;
+use crate::methods::algorithm::{self, Algorithm, Outlook, Step};
+use crate::operator::Operator;
 use crate::problem::path::Path;
 use crate::problem::penalty::Penalty;
+use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
+use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
+
+/// The typical number of steps to a full support, for each of its columns.
+const STEPS_PER_COLUMN: f64 = 1.7;
+
+pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
+    Ok(Box::new(Homotopy::new(run, None)?))
+}
+
+/// The work to a full support, which few paths need: the first steps tell far more.
+pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
+    let operator = problem.operator;
+    let remaining = work_of(operator, 0, full_path(operator));
+    Ok(Outlook { next_step: operator.cost() + step_cost(operator, 0), remaining: Some(remaining) })
+}
 
 /// Follows the path to the solution of the run's problem, or until `budget` work is spent.
 pub fn solve(run: &Run, budget: f64) -> Flow {
-    travel(run, budget, None)
+    algorithm::drive(run, &mut *start(*run)?, budget).map(drop)
 }
 
 /// Follows the whole path down to the level of the run's problem, and records its knots.
 pub fn trace(run: &Run, path: &mut Path) -> Flow {
-    travel(run, f64::INFINITY, Some(path))
+    let mut homotopy = Homotopy::new(*run, Some(Path::default()))?;
+    let outcome = algorithm::drive(run, &mut homotopy, f64::INFINITY);
+    *path = homotopy.follower.path.unwrap_or_default();
+    outcome.map(drop)
 }
 
 /// The allowed x of least residual, and that residual.
 pub fn least_residual(run: &Run) -> Flow<(Vec<f64>, Vec<f64>)> {
-    let mut point = Point::origin(run);
-    fit_with(run, &run.problem.penalty.restricted(f64::is_finite), &mut point)?;
+    let (mut point, allowed) = (Point::origin(run), run.problem.penalty.restricted(f64::is_finite));
+    let mut follower = Follower::new(*run, &allowed, Goal::of(Fit::Exact), &mut point, None)?;
+    while let Step::Took(_) = follower.step(&mut point, &allowed, |_, _| Ok(()))? {}
+    point.settle_at_zero(run);
     Ok((point.support.spread(&point.x), point.residual))
 }
 
-fn travel(run: &Run, budget: f64, path: Option<&mut Path>) -> Flow {
-    let mut point = Point::origin(run);
-    let outcome = start(run, &mut point).and_then(|()| {
-        let mut follower = Follower::new(run, run.problem.penalty, Goal::of(run.problem.fit), budget, path);
-        let end = follower.follow(&mut point, |point, end| finish(run, point, end))?;
-        Ok(matches!(end, End::Paused))
-    });
-    if !matches!(outcome, Ok(false)) {
-        point.offer(run);
-    }
-    outcome.map(drop)
+struct Homotopy<'a> {
+    run: Run<'a>,
+    point: Point<'a>,
+    follower: Follower<'a>,
+    /// The path starts where the free entries fit y as well as they can. Until then, it is the path of this penalty.
+    free: Option<Penalty>,
+    /// The record of the path, until it has begun.
+    unused_path: Option<Path>,
+    pace: Pace,
+    has_offered: bool,
 }
 
-/// Moves to the start of the path, where the free entries fit y as well as they can.
-fn start<'a>(run: &Run<'a>, point: &mut Point<'a>) -> Flow {
-    let penalty = run.problem.penalty;
-    if penalty.smallest_weight() == 0.0 {
-        fit_with(run, &penalty.restricted(|weight| weight == 0.0), point)?;
+impl<'a> Homotopy<'a> {
+    fn new(run: Run<'a>, mut path: Option<Path>) -> Flow<Self> {
+        let (mut point, penalty) = (Point::origin(&run), run.problem.penalty);
+        let free = (penalty.smallest_weight() == 0.0).then(|| penalty.restricted(|weight| weight == 0.0));
+        let follower = match &free {
+            Some(free) => Follower::new(run, free, Goal::of(Fit::Exact), &mut point, None)?,
+            None => Follower::new(run, penalty, Goal::of(run.problem.fit), &mut point, path.take())?,
+        };
+        let pace = Pace::new(follower.goal.distance(&point));
+        Ok(Self { run, point, follower, free, unused_path: path, pace, has_offered: false })
     }
-    Ok(())
 }
 
-/// Follows the path of another penalty to its end, which minimises the residual over that penalty's domain.
-fn fit_with<'a>(run: &Run<'a>, penalty: &Penalty, point: &mut Point<'a>) -> Flow {
-    Follower::new(run, penalty, Goal::of(Fit::Exact), f64::INFINITY, None).follow(point, |_, _| Ok(()))?;
-    point.settle_at_zero(run);
-    point.level = f64::INFINITY;
-    Ok(())
+impl Algorithm for Homotopy<'_> {
+    fn step(&mut self) -> Flow<Step> {
+        let Self { run, point, follower, free, .. } = self;
+        let mut has_finished = false;
+        let step = follower.step(point, free.as_ref().unwrap_or(run.problem.penalty), |point, arrival| {
+            has_finished = free.is_none();
+            if has_finished { finish(run, point, arrival) } else { Ok(()) }
+        })?;
+        self.pace.record(follower.goal.distance(point));
+        if let Step::Ended = step {
+            self.has_offered = has_finished;
+            if free.take().is_some() {
+                point.settle_at_zero(run);
+                let goal = Goal::of(run.problem.fit);
+                *follower = Follower::new(*run, run.problem.penalty, goal, point, self.unused_path.take())?;
+                self.pace = Pace::new(goal.distance(point));
+                return Ok(Step::Took(run.problem.operator.cost()));
+            }
+        }
+        Ok(step)
+    }
+
+    fn offer(&mut self) {
+        if !self.has_offered {
+            self.point.offer(&self.run);
+        }
+    }
+
+    fn outlook(&self) -> Outlook {
+        let (operator, size, goal) = (self.run.problem.operator, self.point.support.len(), self.follower.goal);
+        let full = full_path(operator);
+        let steps = if self.free.is_some() { full } else { self.pace.steps_left(goal.level.max(goal.radius), full) };
+        Outlook { next_step: step_cost(operator, size), remaining: Some(work_of(operator, size, steps)) }
+    }
+}
+
+/// The steps to a full support.
+fn full_path(operator: &dyn Operator) -> f64 {
+    STEPS_PER_COLUMN * operator.rows().min(operator.columns()) as f64
+}
+
+/// The work of some `steps` from a support of `size` columns, by Simpson's rule.
+fn work_of(operator: &dyn Operator, size: usize, steps: f64) -> f64 {
+    let after = |steps: f64| step_cost(operator, (size + steps as usize).min(operator.rows()).min(operator.columns()));
+    steps * (after(0.0) + 4.0 * after(0.5 * steps) + after(steps)) / 6.0
 }
 
 /// Offers the point where the path has ended.
-fn finish<'a>(run: &Run<'a>, point: &mut Point<'a>, end: &End) -> Flow {
-    let End::Arrived { direction, last_knot_dual } = end else { return Ok(()) };
+fn finish<'a>(run: &Run<'a>, point: &mut Point<'a>, arrival: &Arrival) -> Flow {
+    let Arrival { direction, last_knot_dual } = arrival;
     if point.level > 0.0 {
         point.correct(run, run.problem.penalty)?;
         if let Fit::Within(radius) = run.problem.fit {

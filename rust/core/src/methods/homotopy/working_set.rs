@@ -1,6 +1,7 @@
 //! The columns that the homotopy prices: all of them, or a compact copy of the likely ones of an explicit matrix.
 
 use crate::finish::pricing::Prices;
+use crate::linalg::matvec::streaming_cost;
 use crate::linalg::vector::gather;
 use crate::operator::{Dense, Layout, Operator, Structure};
 use crate::problem::penalty::Penalty;
@@ -51,8 +52,13 @@ impl<'a> Candidates<'a> {
         self.subset.as_ref().map_or(self.whole, |(_, columns)| columns)
     }
 
-    pub fn cost(&self) -> f64 {
-        self.operator().cost() + 10.0 * self.prices.weights.len() as f64
+    /// The work of pricing, given the `size` that a working set would have.
+    pub fn cost(operator: &dyn Operator, size: usize) -> f64 {
+        if Self::subset_pays(operator, size) {
+            streaming_cost(size * operator.rows()) + 10.0 * size as f64
+        } else {
+            operator.cost() + 10.0 * operator.columns() as f64
+        }
     }
 
     pub fn index(&self, position: usize) -> usize {

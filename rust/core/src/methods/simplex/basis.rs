@@ -9,6 +9,7 @@ use faer::Mat;
 use crate::finish::pricing::RatioTest;
 use crate::linalg::lu::UpdatableLu;
 use crate::linalg::vector::{axpy, difference, dot, gather, map_pairs, max_abs, norm, scaled, scatter, sum_abs};
+use crate::operator::Operator;
 use crate::operator::selection::Selection;
 use crate::problem::Fit;
 use crate::problem::penalty::Penalty;
@@ -74,6 +75,12 @@ pub struct Basis<'a> {
     scaled_dual: Vec<f64>,
 }
 
+/// The work of a pivot with a support of `size` columns.
+pub fn pivot_cost(operator: &dyn Operator, size: usize) -> f64 {
+    let vectors = 10 * operator.columns() + 100 * operator.rows() + 40 * size * size;
+    operator.cost() + Selection::product_cost(operator, size) + vectors as f64
+}
+
 impl<'a> Basis<'a> {
     /// The basis of all ε.
     pub fn slack(run: &Run<'a>) -> Self {
@@ -113,12 +120,6 @@ impl<'a> Basis<'a> {
 
     pub fn mark_stale(&mut self) {
         self.updates = usize::MAX;
-    }
-
-    pub fn pivot_cost(&self) -> f64 {
-        let (operator, size) = (self.columns.operator(), self.x.len());
-        let vectors = 10 * operator.columns() + 100 * operator.rows() + 40 * size * size;
-        operator.cost() + Selection::product_cost(operator, size) + vectors as f64
     }
 
     /// The full-length x, and the dual for the run's problem.

@@ -1,254 +1,147 @@
 //! The paper's parametric simplex method (section 2): min μ P(x) + ‖ε‖₁ subject to A x + ε = y, as μ falls.
 //!
-//! It starts from x = 0, ε = y, which is optimal for large μ. Each pivot lowers μ until a reduced cost vanishes, and
-//! brings that variable into the basis. Once ε = 0, x solves basis pursuit. The dual is continuous in μ, so pricing
-//! takes one adjoint a pivot.
+//! It starts from x = 0, ε = y, which is optimal for large μ. Once ε = 0, x solves basis pursuit.
 
 mod basis;
+mod descent;
 
-use basis::{Basis, Edge, Variable};
+use basis::pivot_cost;
+use descent::{Descent, End};
 
+use crate::finish::pace::Pace;
 use crate::finish::polish::Vertex;
-use crate::finish::pricing::{CycleGuard, LEVEL_FLOOR, Prices, REFRESH_RATIO, RatioTest};
-use crate::linalg::vector::{norm, scaled};
-use crate::problem::Fit;
+use crate::linalg::vector::scaled;
+use crate::methods::algorithm::{self, Algorithm, Outlook, Step};
+use crate::operator::Operator;
 use crate::problem::path::Path;
 use crate::problem::penalty::Penalty;
+use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
+use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// The relaxation of the bound |vᵢ| ≤ 1 in the ratio test.
-const DUAL_RELAXATION: f64 = 1e-12;
-/// The relative difference between a rate computed from the row and from the column that calls for a fresh factor.
-const RATE_MISMATCH: f64 = 1e-7;
+/// On random matrices, the pivots for each column of a full support are this multiple of the root of the rows.
+const PIVOTS_PER_COLUMN: f64 = 0.5;
+
+pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
+    Ok(Box::new(Simplex::new(run, None)))
+}
+
+/// The work to a full support, which few problems need: the first pivots tell far more.
+pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
+    let operator = problem.operator;
+    let remaining = full_path(operator) * pivot_cost(operator, 2 * operator.rows().min(operator.columns()) / 3);
+    Ok(Outlook { next_step: operator.cost() + pivot_cost(operator, 0), remaining: Some(remaining) })
+}
 
 /// Pivots to the solution of the run's problem, or until `budget` work is spent.
 pub fn solve(run: &Run, budget: f64) -> Flow {
-    travel(run, budget, None)
+    algorithm::drive(run, &mut *start(*run)?, budget).map(drop)
 }
 
 /// Pivots down to the level of the run's problem, and records each solution with the lowest μ at which it holds.
 pub fn trace(run: &Run, path: &mut Path) -> Flow {
-    travel(run, f64::INFINITY, Some(path))
+    let mut simplex = Simplex::new(*run, Some(Path::default()));
+    let outcome = algorithm::drive(run, &mut simplex, f64::INFINITY);
+    *path = simplex.descent.path.unwrap_or_default();
+    outcome.map(drop)
 }
 
-fn travel(run: &Run, budget: f64, path: Option<&mut Path>) -> Flow {
-    let mut basis = Basis::slack(run);
-    let outcome = Simplex::solve(run, &mut basis, budget, path);
-    let (x, dual) = basis.iterate(run);
-    run.offer(x, &dual);
-    outcome
+struct Simplex<'a> {
+    run: Run<'a>,
+    descent: Descent<'a>,
+    /// With free entries, x = 0 is not optimal for large μ. They first fit y as well as they can, under this penalty.
+    free: Option<Penalty>,
+    /// The record of the path, until it has begun.
+    unused_path: Option<Path>,
+    /// The norm of ε that counts as zero.
+    threshold: f64,
+    pace: Pace,
 }
 
-enum End {
-    /// μ has reached its goal.
-    Arrived,
-    /// ε has vanished.
-    Fitted,
-    /// Out of budget, or beyond repair.
-    Abandoned,
-}
-
-struct Simplex<'a, 'p> {
-    run: &'p Run<'a>,
-    penalty: &'p Penalty,
-    basis: &'p mut Basis<'a>,
-    prices: Prices,
-    guard: CycleGuard,
-    path: Option<&'p mut Path>,
-    budget: f64,
-    pivots_left: usize,
-    /// The level at which the correlations were last recomputed.
-    fresh_level: f64,
-    /// Variables that rounding errors have proposed in vain; they are barred until the next pivot.
-    barred: Vec<Variable>,
-}
-
-impl<'a, 'p> Simplex<'a, 'p> {
-    fn solve(run: &Run<'a>, basis: &mut Basis<'a>, budget: f64, path: Option<&mut Path>) -> Flow {
+impl<'a> Simplex<'a> {
+    fn new(run: Run<'a>, mut path: Option<Path>) -> Self {
         let penalty = run.problem.penalty;
-        if penalty.smallest_weight() == 0.0 {
-            // With free entries, x = 0 is not optimal for large μ: they first fit y as well as they can.
-            let free = penalty.restricted(|weight| weight == 0.0);
-            Simplex::new(run, &free, basis, budget, None, 0.0).descend(0.0, run.noise)?;
-        }
-        let goal = if let Fit::Absolute(mu) = run.problem.fit { mu } else { 0.0 };
-        let mut simplex = Simplex::new(run, penalty, basis, budget, path, goal);
-        if run.problem.fit == Fit::Exact { simplex.pursue() } else { simplex.regress(goal) }
-    }
-
-    fn new(
-        run: &'p Run<'a>,
-        penalty: &'p Penalty,
-        basis: &'p mut Basis<'a>,
-        budget: f64,
-        path: Option<&'p mut Path>,
-        goal: f64,
-    ) -> Self {
-        let operator = run.problem.operator;
-        let mut prices = Prices::new(operator.adjoint(&basis.dual), penalty.weights().to_vec(), penalty.mirror());
-        basis.level = penalty.gauge(&prices.correlation).max(goal);
-        basis.support().iter().for_each(|&j| prices.weights[j] = f64::INFINITY);
-        let pivots_left = 5000 + 1000 * operator.rows() + 20 * operator.columns();
-        let (guard, fresh_level) = (CycleGuard::new(), basis.level);
-        Self { run, penalty, basis, prices, guard, path, budget, pivots_left, fresh_level, barred: Vec::new() }
-    }
-
-    /// Basis pursuit. Every ε reaches zero in the same pivot, so the method stops there and skips the degenerate rest.
-    fn pursue(&mut self) -> Flow {
-        let run = self.run;
-        let mut threshold = (1e3 * run.noise).min(0.1 * run.tol);
-        loop {
-            let end = self.descend(0.0, threshold)?;
-            let (x, dual) = self.basis.iterate(run);
-            match end {
-                End::Abandoned => return Ok(()),
-                End::Arrived if run.offer_ray(x.clone(), &self.basis.dual) => return Ok(()),
-                End::Arrived | End::Fitted => {}
-            }
-            let (clean, _) = self.basis.without_noise(run);
-            let mut vertex = Vertex::near(run, &clean)?;
-            if vertex.offer(run, &dual) || vertex.prove(run, &dual, f64::INFINITY)? || run.offer(x, &dual) {
-                return Ok(());
-            }
-            if matches!(end, End::Arrived) || threshold < 0.0 {
-                return Ok(());
-            }
-            threshold = if threshold > run.noise { run.noise } else { -1.0 };
-        }
-    }
-
-    /// The absolute fit at μ = `goal`.
-    fn regress(&mut self, goal: f64) -> Flow {
-        if matches!(self.descend(goal, self.run.noise)?, End::Abandoned) {
-            return Ok(());
-        }
-        // Below the μ at which ε vanished, x stays and the dual shrinks with μ.
-        let shrinkage = if self.basis.level > goal { goal / self.basis.level } else { 1.0 };
-        self.basis.dual = scaled(&self.basis.dual, shrinkage);
-        self.basis.level = goal;
-        self.record()?;
-        self.run.offer(self.basis.without_noise(self.run).0, &self.basis.dual);
-        Ok(())
-    }
-
-    /// Pivots until μ = `goal` or ‖ε‖ ≤ `threshold`. Either verdict is confirmed on a fresh factorisation.
-    fn descend(&mut self, goal: f64, threshold: f64) -> Flow<End> {
-        loop {
-            let fitted = norm(&self.basis.slack) <= threshold;
-            let arrived = self.basis.level <= goal;
-            if (fitted || arrived) && self.basis.is_fresh() {
-                return Ok(if fitted { End::Fitted } else { End::Arrived });
-            }
-            if (fitted || arrived || self.basis.is_stale()) && !self.refactor()? {
-                return Ok(End::Abandoned);
-            }
-            if fitted || arrived {
-                continue;
-            }
-            if self.budget <= 0.0 || self.pivots_left == 0 {
-                return Ok(End::Abandoned);
-            }
-            self.run.step(|| self.basis.iterate(self.run))?;
-            self.pivots_left -= 1;
-            self.budget -= self.basis.pivot_cost();
-            if let Some((entering, sign, rate)) = self.lower_level(goal) {
-                let edge = self.basis.edge(entering, sign, self.penalty, self.run.control)?;
-                let agrees = (edge.rate - rate).abs() <= RATE_MISMATCH * edge.rate_scale;
-                if !agrees && !self.basis.is_fresh() {
-                    self.basis.mark_stale();
-                } else if edge.rate <= 0.0 || !self.pivot(edge)? {
-                    self.bar(entering);
-                }
-            }
-        }
-    }
-
-    /// Lowers μ until a reduced cost vanishes. Returns that variable, its sign and the rate at which the cost fell,
-    /// or `None` if the step ended for another reason.
-    fn lower_level(&mut self, goal: f64) -> Option<(Variable, f64, f64)> {
-        let level = self.basis.level;
-        let direction = self.basis.dual_direction(self.penalty);
-        self.run.problem.operator.adjoint_into(&direction, &mut self.prices.rates);
-        let at_floor = level <= LEVEL_FLOOR * norm(&self.basis.dual);
-        let target = if at_floor { goal } else { goal.max(REFRESH_RATIO * self.fresh_level).min(level) };
-
-        let mut test = RatioTest::new(level - target);
-        if !at_floor {
-            let speed = norm(&direction);
-            for (position, &i) in self.basis.tight_rows().iter().enumerate() {
-                let (sign, rate) = (-direction[i].signum(), direction[i].abs());
-                if rate > f64::EPSILON * speed && !self.barred.contains(&Variable::Slack(position)) {
-                    test.consider(
-                        (Variable::Slack(position), sign),
-                        1.0 - sign * self.basis.dual[i],
-                        rate,
-                        DUAL_RELAXATION,
-                    );
-                }
-            }
-            self.prices.scan(level, speed, &mut test, |j, sign| (Variable::Column(j), sign));
-        }
-        let winner = test.winner(&mut self.guard);
-        let step = winner.map_or(level - target, |blocker| blocker.step);
-        self.basis.lower_level(step, &direction);
-        self.prices.advance(step);
-        if step > 1e-12 * level {
-            self.guard.record(true);
-        }
-        if winner.is_none() {
-            self.basis.level = target;
-            self.refresh();
-        }
-        winner.map(|blocker| (blocker.key.0, blocker.key.1, blocker.rate))
-    }
-
-    /// Moves along `edge` to the next vertex, or returns `false` if nothing blocks it.
-    fn pivot(&mut self, edge: Edge) -> Flow<bool> {
-        let Some(leaving) = self.basis.ratio_test(&edge, self.penalty).winner(&mut self.guard) else {
-            return Ok(false);
+        let free = (penalty.smallest_weight() == 0.0).then(|| penalty.restricted(|weight| weight == 0.0));
+        let mut descent = match &free {
+            Some(free) => Descent::new(run, free, 0.0),
+            None => Descent::new(run, penalty, goal(run.problem.fit)),
         };
-        let moves = leaving.step * edge.length > self.run.noise;
-        if moves {
-            self.record()?;
+        descent.path = path.take_if(|_| free.is_none());
+        // In basis pursuit every ε reaches zero in the same pivot, so the method stops near it and skips the rest.
+        let threshold = if run.problem.fit == Fit::Exact { (1e3 * run.noise).min(0.1 * run.tol) } else { run.noise };
+        Self { run, pace: Pace::new(descent.basis.level), descent, free, unused_path: path, threshold }
+    }
+
+    /// Offers the solution of basis pursuit, and returns whether more pivots could give a better one.
+    fn finish_pursuit(&mut self, end: End) -> Flow<bool> {
+        let (run, basis) = (&self.run, &self.descent.basis);
+        let (x, dual) = basis.iterate(run);
+        let has_arrived = matches!(end, End::Arrived);
+        if has_arrived && run.offer_ray(x.clone(), &basis.dual) {
+            return Ok(false);
         }
-        self.guard.record(moves);
-        let freed = self
-            .barred
-            .drain(..)
-            .filter_map(Variable::column)
-            .chain(leaving.key.column().map(|l| self.basis.support()[l]));
-        freed.for_each(|j| self.prices.weights[j] = self.penalty.weights()[j]);
-        if let Variable::Column(j) = edge.entering {
-            self.prices.weights[j] = f64::INFINITY;
+        let mut vertex = Vertex::near(run, &basis.without_noise(run).0)?;
+        let is_settled = vertex.offer(run, &dual) || vertex.prove(run, &dual, f64::INFINITY)? || run.offer(x, &dual);
+        let goes_on = !is_settled && !has_arrived && self.threshold >= 0.0;
+        self.threshold = if self.threshold > run.noise { run.noise } else { -1.0 };
+        Ok(goes_on)
+    }
+
+    /// Offers the solution of the absolute fit.
+    fn finish_regression(&mut self) -> Flow {
+        let (goal, basis) = (self.descent.goal, &mut self.descent.basis);
+        // Below the μ at which ε vanished, x stays and the dual shrinks with μ.
+        let shrinkage = if basis.level > goal { goal / basis.level } else { 1.0 };
+        (basis.dual, basis.level) = (scaled(&basis.dual, shrinkage), goal);
+        self.run.offer(basis.without_noise(&self.run).0, &basis.dual);
+        self.descent.record()
+    }
+}
+
+impl Algorithm for Simplex<'_> {
+    fn step(&mut self) -> Flow<Step> {
+        let Problem { operator, penalty, fit, .. } = self.run.problem;
+        let work = Step::Took(pivot_cost(operator, self.descent.basis.support().len()));
+        let end = match &self.free {
+            Some(free) => self.descent.step(free, self.run.noise)?,
+            None => self.descent.step(penalty, self.threshold)?,
+        };
+        self.pace.record(self.descent.basis.level);
+        match end {
+            None => Ok(work),
+            Some(End::Abandoned) => Ok(Step::Ended),
+            Some(_) if self.free.take().is_some() => {
+                self.descent.restart(penalty, goal(fit));
+                (self.descent.path, self.pace) = (self.unused_path.take(), Pace::new(self.descent.basis.level));
+                Ok(work)
+            }
+            Some(end) if fit == Fit::Exact => Ok(if self.finish_pursuit(end)? { work } else { Step::Ended }),
+            Some(_) => self.finish_regression().map(|()| Step::Ended),
         }
-        self.basis.exchange(edge, leaving.key, leaving.step, self.run.control)?;
-        Ok(true)
     }
 
-    fn bar(&mut self, variable: Variable) {
-        if let Variable::Column(j) = variable {
-            self.prices.weights[j] = f64::INFINITY;
-        }
-        self.barred.push(variable);
+    fn offer(&mut self) {
+        let (x, dual) = self.descent.basis.iterate(&self.run);
+        self.run.offer(x, &dual);
     }
 
-    fn record(&mut self) -> Flow {
-        // Of several solutions at one knot, the first is the one that holds above it.
-        let Some(path) = self.path.as_mut().filter(|path| !path.ends_at(self.basis.level)) else { return Ok(()) };
-        let values = self.basis.without_noise(self.run).1;
-        Ok(path.record(self.basis.level, self.basis.support().iter().copied().zip(values))?)
+    fn outlook(&self) -> Outlook {
+        let (operator, size) = (self.run.problem.operator, self.descent.basis.support().len());
+        let pivots = self.pace.steps_left(self.descent.goal, full_path(operator));
+        // The support is taken to go on growing as it has so far.
+        let halfway = size as f64 * (1.0 + 0.5 * pivots / self.pace.steps().max(1) as f64);
+        let halfway = (halfway as usize).min(operator.rows()).min(operator.columns());
+        Outlook { next_step: pivot_cost(operator, size), remaining: Some(pivots * pivot_cost(operator, halfway)) }
     }
+}
 
-    fn refactor(&mut self) -> Flow<bool> {
-        let regular = self.basis.refactor(self.run)?;
-        self.refresh();
-        Ok(regular)
-    }
+/// The μ at which the path ends.
+fn goal(fit: Fit) -> f64 {
+    if let Fit::Absolute(mu) = fit { mu } else { 0.0 }
+}
 
-    fn refresh(&mut self) {
-        self.basis.correct_dual(self.penalty);
-        self.run.problem.operator.adjoint_into(&self.basis.dual, &mut self.prices.correlation);
-        self.fresh_level = self.basis.level;
-    }
+/// The pivots to a full support.
+fn full_path(operator: &dyn Operator) -> f64 {
+    PIVOTS_PER_COLUMN * (operator.rows() as f64).sqrt() * operator.rows().min(operator.columns()) as f64
 }
