@@ -1,5 +1,6 @@
 //! Dense kernels and factorisations. Nothing here knows about optimisation.
 
+pub mod banded;
 pub mod blocks;
 pub mod cholesky;
 pub mod conjugate_gradients;

@@ -1,0 +1,106 @@
+//! The factorisation L D Lᵀ of a semidefinite band matrix, in place. Vanished pivots are dropped, as in [`super::cholesky`].
+//!
+//! On the narrow bands of a signal with one axis it needs neither the ordering nor the indices of a sparse factor.
+
+use super::vectorized;
+
+/// Entry (j + k, j) is at `values[j * (bandwidth + 1) + k]`. After [`Self::factor`], k = 0 holds the inverse of D.
+pub struct Banded {
+    pub bandwidth: usize,
+    pub values: Vec<f64>,
+}
+
+/// Evaluates `$body` with `$width` a constant for the narrowest bands, so that its inner loops are unrolled.
+macro_rules! with_bandwidth {
+    ($bandwidth:expr, |$width:ident| $body:expr) => {
+        vectorized(
+            #[inline(always)]
+            || match $bandwidth {
+                1 => {
+                    let $width = 1;
+                    $body
+                }
+                2 => {
+                    let $width = 2;
+                    $body
+                }
+                $width => $body,
+            },
+        )
+    };
+}
+
+impl Banded {
+    /// Pivots up to `floor` are dropped. Returns `false` if the matrix is not finite.
+    pub fn factor(&mut self, floor: f64) -> bool {
+        with_bandwidth!(self.bandwidth, |bandwidth| factor(&mut self.values, bandwidth, floor))
+    }
+
+    /// x ← M⁻¹ x.
+    pub fn solve(&self, x: &mut Vec<f64>) {
+        let order = x.len();
+        x.resize(order + self.bandwidth, 0.0);
+        with_bandwidth!(self.bandwidth, |bandwidth| solve(&self.values, bandwidth, x));
+        x.truncate(order);
+    }
+}
+
+#[inline(always)]
+fn factor(mut values: &mut [f64], bandwidth: usize, floor: f64) -> bool {
+    let mut is_finite = true;
+    while let Some((column, rest)) = values.split_at_mut_checked(bandwidth + 1) {
+        is_finite &= column[0].is_finite();
+        column[0] = if column[0] > floor { column[0].recip() } else { 0.0 };
+        for k in 1..=bandwidth {
+            let multiplier = column[k] * column[0];
+            if let Some(later) = rest.get_mut((k - 1) * (bandwidth + 1)..k * (bandwidth + 1)) {
+                later.iter_mut().zip(&column[k..]).for_each(|(later, value)| *later -= multiplier * value);
+            }
+            column[k] = multiplier;
+        }
+        values = rest;
+    }
+    is_finite
+}
+
+/// `x` is padded by the bandwidth.
+#[inline(always)]
+fn solve(values: &[f64], bandwidth: usize, x: &mut [f64]) {
+    let columns = || values.chunks_exact(bandwidth + 1).enumerate();
+    for (j, column) in columns() {
+        let (known, below) = x[j..=j + bandwidth].split_at_mut(1);
+        below.iter_mut().zip(&column[1..]).for_each(|(x, value)| *x -= value * known[0]);
+    }
+    for (j, column) in columns().rev() {
+        let (unknown, below) = x[j..=j + bandwidth].split_at_mut(1);
+        // The newest value comes last, which keeps the chain of dependent steps short.
+        unknown[0] = below.iter().zip(&column[1..]).rfold(unknown[0] * column[0], |sum, (x, value)| sum - x * value);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::Mat;
+
+    use super::*;
+    use crate::testing::{assert_close, random_matrix, random_vector, times};
+
+    #[test]
+    fn solves_at_every_bandwidth() {
+        const ORDER: usize = 11;
+        for bandwidth in 0..6 {
+            let random = random_matrix(ORDER, ORDER, 1);
+            let entry = |i: usize, j: usize| match i.abs_diff(j) {
+                0 => 30.0,
+                distance if distance <= bandwidth && i.max(j) < ORDER => random[(i.max(j), i.min(j))],
+                _ => 0.0,
+            };
+            let values = (0..ORDER).flat_map(|j| (j..=j + bandwidth).map(move |i| entry(i, j))).collect();
+            let (mut band, x) = (Banded { bandwidth, values }, random_vector(ORDER, 2));
+            let mut solved = times(Mat::from_fn(ORDER, ORDER, entry).as_ref(), &x);
+            assert!(band.factor(1e-14));
+            band.solve(&mut solved);
+            assert_close(&solved, &x, 1e-13);
+        }
+    }
+}
