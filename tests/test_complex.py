@@ -80,7 +80,7 @@ def test_infeasible():
 
 @pytest.mark.parametrize(("A", "y"), [([[1, 2j]], [1]), ([[1, 2]], [1j])], ids=["A", "y"])
 class TestRefusals:
-    @pytest.mark.parametrize("method", ["simplex", "interior-point", "homotopy"])
+    @pytest.mark.parametrize("method", ["simplex", "homotopy"])
     def test_real_methods_name_admm(self, A, y, method):
         with pytest.raises(ValueError, match="admm"):
             kcs.basis_pursuit(A, y, method=method)

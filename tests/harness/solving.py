@@ -10,10 +10,10 @@ METHODS = ("auto", "simplex", "interior-point", "homotopy", "admm")
 def methods_for(problem):
     """The methods that the documentation offers for this problem."""
     if problem.is_complex:
-        return ("auto", "admm")
+        return ("auto", "interior-point", "admm")
     if problem.kind == "lad_lasso":
         return ("auto", "simplex", "interior-point")
-    return METHODS if problem.is_equality else ("auto", "homotopy", "admm")
+    return METHODS if problem.is_equality else ("auto", "interior-point", "homotopy", "admm")
 
 
 def solve(problem, operator=None, **options):

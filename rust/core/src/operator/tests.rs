@@ -2,7 +2,6 @@
 
 use faer::{Mat, MatRef, c64};
 
-use super::normal::NormalMatrix;
 use super::selection::Selection;
 use super::with_slack::WithSlack;
 use super::*;
@@ -40,12 +39,7 @@ fn assert_acts_as(operator: &dyn Operator, matrix: &Mat<f64>) {
     selection.gram(0, gram.as_mut(), &control).unwrap();
     assert_close(&flat(gram.as_ref()), &flat((chosen.transpose() * &chosen).as_ref()), 1e-13);
 
-    let weights: Vec<f64> = x.iter().map(|x| x + 1.5).collect();
-    let expected = Mat::from_fn(rows, columns, |i, j| matrix[(i, j)] * weights[j]) * matrix.transpose();
-    let mut normal = NormalMatrix::new(operator, &control).unwrap();
-    assert!(normal.factor(&weights, &control).unwrap());
-    let rhs = times(expected.as_ref(), &v);
-    assert_close(&times(expected.as_ref(), &normal.solve(&rhs)), &rhs, 1e-10);
+    super::normal::tests::assert_factors(operator, matrix);
 }
 
 #[test]

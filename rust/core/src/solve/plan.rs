@@ -5,7 +5,6 @@
 use crate::finish::precise;
 use crate::methods::{admm, homotopy, interior_point, simplex, working_set};
 use crate::operator::Structure;
-use crate::operator::normal::NormalMatrix;
 use crate::operator::selection::Selection;
 use crate::problem::form::Treatment;
 use crate::problem::penalty::Domain;
@@ -16,8 +15,7 @@ use crate::runtime::error::{Error, Flow, Stop};
 use crate::solve::attempt::{Attempts, Care};
 
 const UNLIMITED: f64 = f64::INFINITY;
-/// Typical counts for a solution with as many nonzeros as rows: interior-point iterations, and homotopy steps a row.
-const INTERIOR_ITERATIONS: f64 = 16.0;
+/// Typical homotopy steps a row, for a solution with as many nonzeros as rows.
 const STEPS_PER_ROW: f64 = 1.7;
 /// The share of the fallback's work that the cheap method may use first.
 const HEAD_START: f64 = 0.25;
@@ -45,10 +43,14 @@ pub fn check(method: Option<Method>, fit: Fit, domain: Domain) -> Result<(), Err
         (Fit::Absolute(_), Domain::Complex) => {
             return Err(Error::Invalid("A and y are complex, expected real data for this problem".into()));
         }
-        (_, Domain::Complex) => ("complex problems", &[Method::Admm]),
+        (_, Domain::Complex) => ("complex problems", &[Method::InteriorPoint, Method::Admm]),
         (Fit::Exact, _) => return Ok(()),
-        (Fit::Within(_), _) => ("problems with sigma > 0", &[Method::Homotopy, Method::WorkingSet, Method::Admm]),
-        (Fit::Squared(_), _) => ("the lasso", &[Method::Homotopy, Method::WorkingSet, Method::Admm]),
+        (Fit::Within(_), _) => {
+            ("problems with sigma > 0", &[Method::Homotopy, Method::WorkingSet, Method::InteriorPoint, Method::Admm])
+        }
+        (Fit::Squared(_), _) => {
+            ("the lasso", &[Method::Homotopy, Method::WorkingSet, Method::InteriorPoint, Method::Admm])
+        }
         (Fit::Absolute(_), _) => ("lad_lasso", &[Method::Simplex, Method::InteriorPoint]),
     };
     let Some(method) = method.filter(|method| !able.contains(method)) else { return Ok(()) };
@@ -171,11 +173,9 @@ fn path_cost(attempts: &Attempts) -> f64 {
 
 /// The work of a full interior-point run; infinite if its matrix does not fit in memory.
 fn interior_cost(attempts: &Attempts) -> Flow<f64> {
-    let operator = attempts.problem().operator;
-    let vectors = 16.0 * operator.cost() + 2500.0 * operator.columns() as f64 + 2e5;
-    Ok(match NormalMatrix::cost(operator, attempts.control) {
+    Ok(match interior_point::expected_work(attempts.problem(), attempts.control) {
         Err(Stop::Failed(Error::Memory { .. })) => UNLIMITED,
-        cost => INTERIOR_ITERATIONS * (cost? + vectors),
+        outlook => outlook?.remaining.unwrap_or(UNLIMITED),
     })
 }
 

@@ -1,12 +1,15 @@
 //! Projection on the optimal face (after Mehrotra and Ye, 1993), which ends the method with exact zeros.
 //!
-//! Given the basic entries B, it zeroes the others and moves x_B until A x = y, then moves v until A_Bᵀ v = c ∘ sign(x_B).
-//! Both moves are least squares weighted by D_B. D is tiny off B, so the iteration's own factor solves them by iterative
-//! refinement. B may have any size and rank, so this also serves when the optimum has m nonzeros or is not unique.
+//! It puts the coordinates that are not basic at rest and moves the others until B x + e = b, then moves u until the
+//! basic ones feel the pulls that they must. Both moves are least squares weighted by the responses. Those are tiny off
+//! the face, so the iteration's own factor solves them by iterative refinement. The face may have any size and rank, so
+//! this also serves when the optimum has m nonzeros or is not unique.
 
 use super::newton::Newton;
-use super::program::{Point, Program};
-use crate::linalg::vector::{axpy, difference, map_pairs, max_abs, norm, update};
+use super::pieces::{Face, Offsets, map_many};
+use super::program::{Direction, ERRORS, Program, SIGNAL};
+use crate::linalg::vector::{axpy, map_pairs, max_abs, norm, update};
+use crate::operator::Operator;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
@@ -17,46 +20,66 @@ const FULL_ACCURACY: f64 = 1e-15;
 /// An entry that the projection shrinks by this factor belongs to the zeros.
 const VANISHED: f64 = 1e-6;
 
-/// The x of `point` with its nonbasic entries zeroed.
-pub fn restricted(program: &Program, point: &Point, basic: &[f64]) -> Vec<f64> {
-    map_pairs(&program.signal(point), basic, |x, basic| x * basic)
+/// The face that the predictor heads for.
+pub fn guess(program: &Program, predictor: &Direction) -> [Face; 2] {
+    let mut faces = program.sides.each_ref().map(|side| {
+        let zeros = vec![0.0; side.len()];
+        Face { basic: zeros.clone(), rests: zeros, pulls: vec![f64::NAN; side.len()] }
+    });
+    program.pieces().zip(&predictor.pairs).for_each(|((side, piece), pair)| piece.mark_face(pair, &mut faces[side]));
+    faces
 }
 
-/// Projects the point on the face of the `basic` entries, and returns whether that settles the problem.
-pub fn project(run: &Run, newton: &Newton, basic: &[f64]) -> Flow<bool> {
-    let (program, operator) = (newton.program, newton.program.operator);
-    let weights = map_pairs(&newton.weights, basic, |weight, basic| weight * basic);
-    let weighted = |values: &[f64]| map_pairs(values, &weights, |value, weight| value * weight);
+/// The current values of one side, with those that are not basic at rest.
+pub fn restricted(program: &Program, faces: &[Face; 2], side: usize) -> Vec<f64> {
+    let (values, face) = (program.sides[side].values(), &faces[side]);
+    map_many([&values, &face.basic, &face.rests], |[value, basic, rest]| if basic > 0.0 { value } else { rest })
+}
 
-    let start = restricted(program, newton.point, basic);
-    let mut x = start.clone();
-    let primal_error = refine(
-        run,
-        &mut x,
-        |x| difference(program.y, &operator.forward(x)),
-        norm,
-        |residual| weighted(&operator.adjoint(&newton.normal.solve(residual))),
-    )?;
+/// The x on the face, unless the face is too small to meet the rows.
+pub fn signal(run: &Run, newton: &Newton, faces: &[Face; 2]) -> Flow<Option<Vec<f64>>> {
+    let (program, start) = (newton.program, restricted(newton.program, faces, SIGNAL));
+    let mut values = [&start[..], &restricted(program, faces, ERRORS)].concat();
+    let correction = |residual: &[f64]| {
+        let offsets = program.sides.each_ref().map(|side| Offsets::zeros(side.len()));
+        let changes = newton.system.solve(residual, offsets, f64::INFINITY).values;
+        let on_face = |side: usize| {
+            map_pairs(&changes[side], &faces[side].basic, |change, basic| if basic > 0.0 { change } else { 0.0 })
+        };
+        [SIGNAL, ERRORS].map(on_face).concat()
+    };
+    let residual = |values: &[f64]| program.residual(&values[..start.len()], &values[start.len()..]);
+    let error = refine(run, &mut values, residual, norm, correction)?;
     // Entries too tiny to tell from zero are waited for, but not far beyond the tolerance.
-    let wanted_error = if newton.error() <= 0.01 * run.tol { run.tol } else { (100.0 * run.noise).min(0.1 * run.tol) };
-    if primal_error > wanted_error {
-        return Ok(false);
+    let is_late = newton.defects.error <= 0.01 * run.tol;
+    if error > if is_late { run.tol } else { (100.0 * run.noise).min(0.1 * run.tol) } {
+        return Ok(None);
     }
+    values.truncate(start.len());
     update(
-        &mut x,
+        &mut values,
         &start,
         |x, start| if x.abs() > VANISHED * start.abs() && x.abs() > FULL_ACCURACY { x } else { 0.0 },
     );
+    Ok(Some(values))
+}
 
-    let parts = program.distribute(&start);
-    let signed_costs = parts.iter().zip(program.signs.iter().zip(&program.costs));
-    let wanted =
-        program.collect(signed_costs.map(|(&part, (sign, cost))| if part > 0.0 { sign * cost } else { 0.0 }), &[]);
-    let mut dual = newton.point.dual.clone();
-    let defect =
-        |v: &[f64]| map_pairs(&difference(&wanted, &operator.adjoint(v)), basic, |defect, basic| defect * basic);
-    refine(run, &mut dual, defect, max_abs, |defect| newton.normal.solve(&operator.forward(&weighted(defect))))?;
-    Ok(run.offer(x.clone(), &dual) || (newton.error() <= run.tol && run.offer(x, &newton.point.dual)))
+/// The u that exerts the pulls of the face.
+pub fn dual(run: &Run, newton: &Newton, faces: &[Face; 2]) -> Flow<Vec<f64>> {
+    let (program, mut dual) = (newton.program, newton.program.dual.clone());
+    let excess = |dual: &[f64]| {
+        let beyond = |pull: f64, wanted: f64| if wanted.is_nan() { 0.0 } else { pull - wanted };
+        let on_signal = map_pairs(&program.rows.adjoint(dual), &faces[SIGNAL].pulls, beyond);
+        [on_signal, map_pairs(dual, &faces[ERRORS].pulls, beyond)].concat()
+    };
+    let correction = |excess: &[f64]| {
+        let (signal, errors) = excess.split_at(program.rows.columns());
+        let offsets = [signal, errors].map(|pulls| Offsets { values: vec![0.0; pulls.len()], pulls: pulls.to_vec() });
+        let [_, change] = newton.system.solve(&vec![0.0; errors.len()], offsets, f64::INFINITY).pulls;
+        change
+    };
+    refine(run, &mut dual, excess, max_abs, correction)?;
+    Ok(dual)
 }
 
 /// Adds `correction(defect(values))` to `values` while that pays, and returns the size of the last defect.

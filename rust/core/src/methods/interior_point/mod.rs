@@ -1,113 +1,158 @@
-//! Mehrotra's predictor–corrector method (1992) on the linear program of basis pursuit, with x = x⁺ − x⁻.
+//! A primal–dual interior-point method on linear and second-order cones, for every fit and penalty.
 //!
-//! The absolute fit is basis pursuit on [A I]. The polish is tried on the way, so easy problems stop early.
+//! [`program`] states the problem in [`pieces`], [`newton`] finds the directions through the linear [`system`], and the
+//! [`finisher`] turns a point near the optimum into a proven answer.
 
 mod face;
+mod finisher;
 mod newton;
+mod pieces;
 mod program;
+mod rows;
+mod shape;
+mod side;
+mod start;
+mod system;
 
+use finisher::{FACE_ERROR, Finisher};
 use newton::Newton;
-use program::{Point, Program};
+use program::Program;
+use system::System;
 
-use crate::finish::polish::{self, Vertex};
-use crate::linalg::vector::{nonzeros, norm};
-use crate::operator::normal::NormalMatrix;
-use crate::operator::support::Support;
-use crate::operator::with_slack::WithSlack;
-use crate::problem::Fit;
+use super::algorithm::{self, Algorithm, Outlook, Step};
+use crate::operator::Operator;
+use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
+use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::memory;
 
+const TYPICAL_ITERATIONS: f64 = 16.0;
 const MAX_ITERATIONS: usize = 200;
 /// Iterations without progress after which the method gives up.
 const PATIENCE: usize = 12;
-/// The error from which the optimal face may be known, and the one at which nothing more can be gained.
-const FACE_ERROR: f64 = 1e-4;
+/// The error at which nothing more can be gained.
 const FINAL_ERROR: f64 = 1e-14;
-/// The share of an iteration's work that a polish on the way may take.
-const POLISH_SHARE: f64 = 0.15;
+/// A centrality corrector is tried for each time that a factorisation costs this many directions, up to a limit.
+const DIRECTIONS_PER_CORRECTOR: f64 = 2.5;
+const MAX_CORRECTORS: usize = 2;
 /// Fewer conjugate-gradient steps than this solve not even the first systems.
 const USEFUL_STEPS: usize = 50;
-/// Vectors of the length of x and of y that an iteration holds at once.
-const WORKING_VECTORS: f64 = 48.0;
-/// A dual of this norm may be a ray.
-const RAY_NORM: f64 = 1e11;
+/// Vectors of the length of x and of e that an iteration holds at once.
+const WORKING_VECTORS: f64 = 64.0;
+/// A tall system needs no proximal term on unrestricted coordinates, and gets one that is this much weaker.
+const TALL_FREEDOM: f64 = 1e8;
 
 pub fn solve(run: &Run) -> Flow {
-    let mut normal = NormalMatrix::new(run.problem.operator, run.control)?;
-    let operator = run.problem.operator;
-    memory::ensure(
-        WORKING_VECTORS * (operator.rows() + operator.columns()) as f64,
-        "the interior-point method's vectors",
-    )?;
-    let with_slack = WithSlack(run.problem.operator);
-    let program = Program::new(run, &with_slack);
-    let mut point = Point::start(run, &program, &mut normal)?;
-    let outcome = iterate(run, &program, &mut normal, &mut point);
-    if !run.is_settled() {
-        run.offer(program.signal(&point), &point.dual);
-    }
-    outcome
+    algorithm::drive(run, &mut *start(*run)?, f64::INFINITY).map(drop)
 }
 
-fn iterate(run: &Run, program: &Program, normal: &mut NormalMatrix, point: &mut Point) -> Flow {
-    let cost = NormalMatrix::cost(run.problem.operator, run.control)?;
-    let (mut least_error, mut idle) = (f64::INFINITY, 0);
-    let mut best_face = None;
+pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
+    let mut program = Program::new(run.problem);
+    let mut system = shape::system(&program, run.careful, run.control)?;
+    system.normal.ensure_room()?;
+    let coordinates = (program.rows.rows() + program.rows.columns()) as f64;
+    memory::ensure(WORKING_VECTORS * coordinates, "the interior-point method's vectors")?;
+    program.measure_columns();
+    start::place(&run, &mut program, &mut system)?;
+    let factor_cost = shape::factor_cost(&program, &system);
     // With orthogonal rows, the first normal matrices are so well conditioned that conjugate gradients beat factoring.
-    let affordable_steps = (cost / (4.0 * run.problem.operator.cost())) as usize;
-    let mut steps =
-        Some(affordable_steps).filter(|&steps| steps >= USEFUL_STEPS && run.spectrum().is_some() && !run.careful);
-    for iteration in 1..=MAX_ITERATIONS {
-        run.step(|| (program.signal(point), point.dual.clone()))?;
-        let Some(newton) = Newton::new(program, point, normal, steps, run.control)? else { break };
-        let predictor = newton.predictor();
-        let error = newton.error();
-        if error <= FACE_ERROR && steps.is_none() {
-            let basic = predictor.basic_entries(program, point);
-            if face::project(run, &newton, &basic)? {
-                return Ok(());
-            }
-            if error < least_error {
-                best_face = Some((face::restricted(program, point, &basic), point.dual.clone()));
-            }
-        }
-        idle = if error < 0.9 * least_error { 0 } else { idle + 1 };
-        least_error = least_error.min(error);
-        if error <= FINAL_ERROR || idle > PATIENCE {
-            break;
-        }
-        let direction = newton.corrector(&predictor, cost);
-        // Each iteration needs about half as many steps again as the one before.
-        steps = steps.filter(|steps| newton.steps_left() > Some(steps / 3) && error > FACE_ERROR);
-        point.advance(&direction);
-
-        if run.problem.fit == Fit::Exact {
-            let x = program.signal(point);
-            if (iteration.is_power_of_two() && try_sparse_vertex(run, &x, &point.dual, POLISH_SHARE * cost)?)
-                || (norm(&point.dual) > RAY_NORM && run.offer_ray(x, &point.dual))
-            {
-                return Ok(());
-            }
-        }
-    }
-    let Some((x, dual)) = best_face else { return Ok(()) };
-    // The normal equations lose the tiniest entries of x, which the residual of the others still shows.
-    let budget = 20.0 * cost + 1e10;
-    if run.problem.fit == Fit::Exact
-        && Support::cost(run.problem.operator, nonzeros(&x).len()) <= budget
-        && let Some(mut vertex) = Vertex::complete(run, polish::support_of(run, &x, usize::MAX)?, 1.0, budget)?
-    {
-        vertex.prove(run, &dual, budget)?;
-    }
-    run.offer(x, &dual);
-    Ok(())
+    let is_whitened = run.problem.fit == Fit::Exact && run.spectrum().is_some() && !run.careful && !system.is_tall;
+    let steps = Some((factor_cost / (4.0 * program.rows.cost())) as usize)
+        .filter(|&steps| is_whitened && steps >= USEFUL_STEPS);
+    let (finisher, progress) = (Finisher::new(run, factor_cost), Progress::default());
+    Ok(Box::new(InteriorPoint { run, program, system, finisher, factor_cost, steps, progress }))
 }
 
-/// Tries whether the largest entries of `x` already explain y, and returns whether that settles the problem.
-fn try_sparse_vertex(run: &Run, x: &[f64], dual: &[f64], budget: f64) -> Flow<bool> {
-    let size = polish::affordable_size(run, budget).min(run.problem.operator.rows().div_ceil(3));
-    let vertex = Vertex::on(run, polish::support_of(run, x, size)?)?;
-    vertex.map_or(Ok(false), |mut vertex| vertex.prove(run, dual, 4.0 * budget))
+pub fn expected_work(problem: Problem, control: &Control) -> Flow<Outlook> {
+    let program = Program::new(problem);
+    let system = shape::system(&program, false, control)?;
+    let iteration = iteration_cost(&program, &system);
+    Ok(Outlook { next_step: 2.0 * iteration, remaining: Some(TYPICAL_ITERATIONS * iteration) })
+}
+
+fn iteration_cost(program: &Program, system: &System) -> f64 {
+    shape::factor_cost(program, system) + 4.0 * shape::direction_cost(program, system)
+}
+
+struct InteriorPoint<'a> {
+    run: Run<'a>,
+    program: Program<'a>,
+    system: System<'a>,
+    finisher: Finisher<'a>,
+    factor_cost: f64,
+    /// While it pays not to factor: the conjugate-gradient steps that an iteration may take.
+    steps: Option<usize>,
+    progress: Progress,
+}
+
+#[derive(Default)]
+struct Progress {
+    iterations: usize,
+    least_error: Option<f64>,
+    /// Iterations since the error last fell by a tenth.
+    idle: usize,
+}
+
+impl Progress {
+    /// Records an iteration, and returns whether another is worthwhile.
+    fn record(&mut self, error: f64) -> bool {
+        let least = self.least_error.unwrap_or(f64::INFINITY);
+        (self.iterations, self.least_error) = (self.iterations + 1, Some(least.min(error)));
+        self.idle = if error < 0.9 * least { 0 } else { self.idle + 1 };
+        error > FINAL_ERROR && self.idle <= PATIENCE && self.iterations < MAX_ITERATIONS
+    }
+}
+
+impl InteriorPoint<'_> {
+    /// One iteration. Returns whether the method can go on.
+    fn iterate(&mut self) -> Flow<bool> {
+        let Self { run, program, system, finisher, progress, .. } = self;
+        run.step(|| (program.signal(), program.dual[program.rows.middle()..].to_vec()))?;
+        let (responses, defects) = program.linearize(if system.is_tall { TALL_FREEDOM } else { 1.0 });
+        let (give, error) = (shape::give(program, system, &responses[program::ERRORS], &defects), defects.error);
+        system.solves.set(0);
+        system.steps_left.set(self.steps);
+        if !system.factor(responses, give)? {
+            return Ok(false);
+        }
+        let newton = Newton::new(program, system, defects);
+        let predictor = newton.predictor();
+        if finisher.try_face(&newton, &predictor.0)? || !progress.record(error) {
+            return Ok(false);
+        }
+        let correctors = self.factor_cost / shape::direction_cost(program, system) / DIRECTIONS_PER_CORRECTOR;
+        let correctors = if self.steps.is_some() { 0 } else { MAX_CORRECTORS.min(correctors as usize) };
+        let (direction, lengths) = newton.corrector(&predictor, correctors);
+        program.advance(&direction, lengths);
+        // Each iteration needs about half as many steps again as the one before.
+        self.steps = self.steps.filter(|steps| system.steps_left.get() > Some(steps / 3) && error > FACE_ERROR);
+        Ok(!finisher.try_shortcuts(program, progress.iterations)?)
+    }
+}
+
+impl Algorithm for InteriorPoint<'_> {
+    fn step(&mut self) -> Flow<Step> {
+        let factoring = if self.steps.is_some() { 0.0 } else { self.factor_cost };
+        if self.iterate()? {
+            let solving = self.system.solves.get() as f64 * self.system.solve_cost();
+            return Ok(Step::Took(factoring + solving + 3.0 * shape::direction_cost(&self.program, &self.system)));
+        }
+        if !self.run.is_settled() {
+            self.finisher.conclude()?;
+        }
+        Ok(Step::Ended)
+    }
+
+    fn offer(&mut self) {
+        self.finisher.offer_progress(&self.program);
+    }
+
+    fn outlook(&self) -> Outlook {
+        let next_step = iteration_cost(&self.program, &self.system);
+        // The first iterations gain little and the last ones two digits each, so the count says more than the rate.
+        let digits = (self.progress.least_error.unwrap_or(1.0).min(1.0) / self.run.tol).log10().max(1.0);
+        let iterations = (TYPICAL_ITERATIONS - self.progress.iterations as f64).max(digits) + self.progress.idle as f64;
+        Outlook { next_step, remaining: Some(iterations * next_step) }
+    }
 }

@@ -1,117 +1,112 @@
-//! The linear program min cᵀξ subject to Σ ξₖ · signₖ · A[:, entryₖ] = y and ξ ≥ 0, and a point in its interior.
+//! The problem as min F(x) + G(e) subject to B x + e = b, and the current point, which its pieces hold.
 //!
-//! A penalised entry has one such *part* for each sign that it may take. An unrestricted entry is kept whole, since the
-//! duals of its two parts would have no interior.
+//! Without a transform, B = A and b = y, F is the penalty and G the fit. A transform D adds the rows D x + e = 0, and
+//! the penalty moves to their errors. At the optimum the dual u is a subgradient of G, and Bᵀu is one of F.
 
-use super::newton::Direction;
-use crate::linalg::vector::{axpy, gather, is_safe_square, map_pairs, max_abs, scatter, sum_abs};
-use crate::operator::normal::NormalMatrix;
-use crate::operator::with_slack::WithSlack;
+use super::pieces::{Pair, Piece, Surroundings};
+use super::rows::Rows;
+use super::side::Side;
+use crate::linalg::blocks::Blocks;
+use crate::linalg::vector::{axpy, difference, map_pairs, norm};
 use crate::operator::{Operator, probe};
-use crate::problem::Fit;
 use crate::problem::penalty::Domain;
-use crate::proof::run::Run;
-use crate::runtime::error::Flow;
+use crate::problem::{Fit, Problem};
+
+/// The places of x and of e in a pair of sides.
+pub const SIGNAL: usize = 0;
+pub const ERRORS: usize = 1;
+/// Stands for the mean product where there are no products, so that no proximal term holds the free entries back.
+const NO_PRODUCT: f64 = 1e-14;
 
 pub struct Program<'a> {
-    pub operator: &'a dyn Operator,
-    pub y: &'a [f64],
-    pub entries: Vec<usize>,
-    pub signs: Vec<f64>,
-    pub costs: Vec<f64>,
-    pub unrestricted: Vec<usize>,
-    /// The rough norm of each column, which is the unit in which its entry is large or small.
-    pub norms: Vec<f64>,
+    pub rows: Rows<'a>,
+    pub fit: Fit,
+    /// b.
+    pub data: Vec<f64>,
+    pub sides: [Side; 2],
+    pub dual: Vec<f64>,
+    /// Whether the objective has squares, which tie the primal variables to the dual ones.
+    pub is_quadratic: bool,
 }
 
-pub struct Point {
-    /// ξ.
-    pub parts: Vec<f64>,
-    /// The values of the unrestricted entries.
-    pub whole: Vec<f64>,
+/// A change of the point: a pair for each piece, and one of u.
+pub struct Direction {
+    pub pairs: Vec<Pair>,
     pub dual: Vec<f64>,
-    /// z = c − sign ∘ Aᵀv, once the dual is feasible.
-    pub slacks: Vec<f64>,
+}
+
+/// How far the point is from optimal.
+pub struct Defects {
+    /// b − B x − e.
+    pub residual: Vec<f64>,
+    pub gap: f64,
+    pub mean_product: f64,
+    /// The largest of the relative residuals and the relative gap.
+    pub error: f64,
+    /// The norms of x and of u.
+    pub sizes: [f64; 2],
 }
 
 impl<'a> Program<'a> {
-    pub fn new(run: &Run<'a>, with_slack: &'a WithSlack<'a>) -> Self {
-        let problem = run.problem;
-        let operator = if problem.fit == Fit::Exact { problem.operator } else { with_slack };
-        let mut norms = probe::term_sizes(operator, &vec![1.0; operator.rows()]);
-        norms.iter_mut().filter(|norm| !is_safe_square(norm.powi(2))).for_each(|norm| *norm = 1.0);
-        let mut program =
-            Self { operator, y: problem.y, entries: vec![], signs: vec![], costs: vec![], unrestricted: vec![], norms };
-        for entry in 0..operator.columns() {
-            let (cost, signed) = match problem.penalty.weights().get(entry) {
-                Some(weight) => (problem.fit.level() * weight, problem.penalty.domain() == Domain::Real),
-                None => (1.0, true),
-            };
-            if cost == 0.0 && signed {
-                program.unrestricted.push(entry);
-            } else if cost.is_finite() {
-                for &sign in &[1.0, -1.0][..1 + usize::from(signed)] {
-                    program.entries.push(entry);
-                    program.signs.push(sign);
-                    program.costs.push(cost);
-                }
-            }
-        }
-        program
+    pub fn new(problem: Problem<'a>) -> Self {
+        let Problem { operator, y, penalty, fit } = problem;
+        let rows = Rows { transform: None, operator };
+        let (mut signal, mut errors) = (Side::new(rows.columns()), Side::new(rows.rows()));
+        signal.add_penalty(penalty, fit.level(), 0.0, penalty.domain() == Domain::Nonnegative);
+        errors.add_fit(fit, rows.middle()..rows.rows());
+        let is_quadratic = matches!(fit, Fit::Squared(_));
+        Self { rows, fit, data: y.to_vec(), sides: [signal, errors], dual: vec![0.0; rows.rows()], is_quadratic }
     }
 
-    /// The vector over all entries that sums `parts` and has `whole` at the unrestricted ones.
-    pub fn collect(&self, parts: impl Iterator<Item = f64>, whole: &[f64]) -> Vec<f64> {
-        let mut out = scatter(self.operator.columns(), &self.unrestricted, whole);
-        self.entries.iter().zip(parts).for_each(|(&entry, part)| out[entry] += part);
-        out
+    /// Finds the norms of the columns, which takes some products.
+    pub fn measure_columns(&mut self) {
+        let norms = probe::term_sizes(&self.rows, &self.sides[ERRORS].norms);
+        self.sides[SIGNAL].set_norms(norms);
     }
 
-    /// signₖ · values[entryₖ] for each part.
-    pub fn distribute(&self, values: &[f64]) -> Vec<f64> {
-        self.entries.iter().zip(&self.signs).map(|(&entry, sign)| sign * values[entry]).collect()
+    /// Each piece, with its side.
+    pub fn pieces(&self) -> impl Iterator<Item = (usize, &dyn Piece)> {
+        self.sides.iter().enumerate().flat_map(|(place, side)| side.pieces.iter().map(move |piece| (place, &**piece)))
     }
 
-    pub fn signal(&self, point: &Point) -> Vec<f64> {
-        self.collect(point.parts.iter().zip(&self.signs).map(|(part, sign)| part * sign), &point.whole)
-    }
-}
-
-impl Point {
-    /// The solution of least norm, shifted into the interior, with the dual v = 0.
-    ///
-    /// A careful run measures each entry in the units of its column, and starts farther out. That takes more
-    /// iterations, but is what columns of very different sizes need.
-    pub fn start(run: &Run, program: &Program, normal: &mut NormalMatrix) -> Flow<Self> {
-        let units = if run.careful { program.norms.clone() } else { vec![1.0; program.norms.len()] };
-        let allowed = program.collect(program.entries.iter().map(|_| 1.0), &vec![1.0; program.unrestricted.len()]);
-        let weights = map_pairs(&allowed, &units, |allowed, unit| allowed.min(1.0) / (unit * unit));
-        let multiplier = match run.spectrum().filter(|_| !run.careful) {
-            Some(spectrum) => map_pairs(program.y, spectrum, |y, s| y / s),
-            None if normal.factor(&weights, run.control)? => normal.solve(program.y),
-            None => program.y.to_vec(),
-        };
-        let x = map_pairs(&program.operator.adjoint(&multiplier), &weights, |c, weight| c * weight);
-        let (sizes, part_units) = (map_pairs(&x, &units, |x, unit| x * unit), gather(&units, &program.entries));
-        let count = program.costs.len().max(1) as f64;
-        let typical_cost = sum_abs(&map_pairs(&program.costs, &part_units, |cost, unit| cost / unit)) / count;
-        let reach = if run.careful { 1.0 } else { 0.1 };
-        let shift = (reach * max_abs(&sizes)).max(sum_abs(&sizes) / count).max(1e-8);
-        let least_slack = reach * if typical_cost > 0.0 { typical_cost } else { 1.0 };
-        Ok(Self {
-            parts: map_pairs(&program.distribute(&x), &part_units, |part, unit| part.max(0.0) + shift / unit),
-            whole: gather(&x, &program.unrestricted),
-            dual: vec![0.0; program.y.len()],
-            slacks: map_pairs(&program.costs, &part_units, |cost, unit| cost.max(least_slack * unit)),
-        })
+    pub fn signal(&self) -> Vec<f64> {
+        self.sides[SIGNAL].values()
     }
 
-    /// Goes most of the way to the boundary along `direction`, or all the way to the Newton point if that is nearer.
-    pub fn advance(&mut self, direction: &Direction) {
-        let (primal, dual) = direction.step_lengths(self);
-        axpy(&mut self.parts, primal, &direction.parts);
-        axpy(&mut self.whole, primal, &direction.whole);
-        axpy(&mut self.dual, dual, &direction.dual);
-        axpy(&mut self.slacks, dual, &direction.slacks);
+    pub fn residual(&self, x: &[f64], errors: &[f64]) -> Vec<f64> {
+        let mut residual = difference(&self.data, &self.rows.forward(x));
+        axpy(&mut residual, -1.0, errors);
+        residual
+    }
+
+    /// Returns the responses of both sides at the current point. Unrestricted coordinates respond `freedom` times more
+    /// than parts of their size.
+    pub fn linearize(&mut self, freedom: f64) -> ([Blocks; 2], Defects) {
+        let gap: f64 = self.pieces().map(|(_, piece)| piece.point().gap()).sum();
+        let degree: usize = self.pieces().map(|(_, piece)| piece.degree()).sum();
+        let mean_product = if degree == 0 { NO_PRODUCT } else { gap / degree as f64 };
+        let (x, size) = (self.signal(), norm(&map_pairs(&self.dual, &self.sides[ERRORS].norms, |u, norm| u / norm)));
+        let (correlation, mut dual_error) = (self.rows.adjoint(&self.dual), 0.0_f64);
+        let responses = [(SIGNAL, &correlation), (ERRORS, &self.dual)].map(|(place, pulls)| {
+            let Side { pieces, groups, costs, norms } = &mut self.sides[place];
+            let scales = &map_pairs(costs, norms, move |cost, norm| cost + norm * size + f64::MIN_POSITIVE);
+            let at = Surroundings { pulls, scales, norms, mean_product: mean_product / freedom };
+            let mut response = Blocks::diagonal(vec![0.0; costs.len()], groups);
+            pieces.iter_mut().for_each(|piece| dual_error = dual_error.max(piece.linearize(&at, &mut response)));
+            response
+        });
+        let residual = self.residual(&x, &self.sides[ERRORS].values());
+        let primal_error = norm(&map_pairs(&residual, &self.sides[ERRORS].norms, |residual, norm| residual * norm));
+        // An objective of zero is approached with a relative gap of one, and only its own size shows progress.
+        let objective: f64 = self.pieces().map(|(_, piece)| piece.cost()).sum();
+        let relative_gap = if gap == 0.0 { 0.0 } else { gap / objective };
+        let error = primal_error.max(dual_error.max(relative_gap).min(1e6 * objective.max(gap)));
+        (responses, Defects { residual, gap, mean_product, error, sizes: [norm(&x), norm(&self.dual)] })
+    }
+
+    pub fn advance(&mut self, direction: &Direction, lengths: (f64, f64)) {
+        let pieces = self.sides.iter_mut().flat_map(|side| &mut side.pieces);
+        pieces.zip(&direction.pairs).for_each(|(piece, change)| piece.point_mut().advance(change, lengths));
+        axpy(&mut self.dual, lengths.1, &direction.dual);
     }
 }

@@ -1,0 +1,172 @@
+//! The linear system of a step, reduced to its smaller side.
+//!
+//! With the responses Θ and E of the two sides, Δx = Θ (BᵀΔu + h) + g and Δe = E (Δu + h) + g must meet B Δx + Δe = r.
+//! A *wide* system solves with B Θ Bᵀ + E for Δu, and a *tall* one with Bᵀ E⁻¹ B + Θ⁻¹ for Δx. Both are C W Cᵀ + X, for
+//! *inner* weights W and *outer* ones X.
+
+use std::cell::Cell;
+
+use super::pieces::Offsets;
+use super::program::{ERRORS, SIGNAL};
+use super::rows::Rows;
+use crate::linalg::blocks::Blocks;
+use crate::linalg::conjugate_gradients::ConjugateGradients;
+use crate::linalg::vector::{axpy, difference, dot, map_pairs, norm, scaled};
+use crate::operator::Operator;
+use crate::operator::normal::NormalMatrix;
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
+
+const MAX_REFINEMENTS: usize = 12;
+/// A factored solve is usually far better than it has to be, so one without a factor must aim this much lower.
+const UNFACTORED_ACCURACY: f64 = 0.1;
+
+/// The changes of the values and of the pulls, for both sides. The pulls of the errors are the dual.
+pub struct Changes {
+    pub values: [Vec<f64>; 2],
+    pub pulls: [Vec<f64>; 2],
+}
+
+pub struct System<'a> {
+    rows: Rows<'a>,
+    control: &'a Control<'a>,
+    pub normal: NormalMatrix<'a>,
+    pub is_tall: bool,
+    /// W and X.
+    weights: Option<[Blocks; 2]>,
+    /// What a tall system adds to E, which it must invert.
+    give: Vec<f64>,
+    /// The z and the factor f that bring the span of a noise bound into a solve: M⁻¹ + f z zᵀ.
+    span: Option<(Vec<f64>, f64)>,
+    /// If set, nothing is factored, and the solves may take this many steps of plain conjugate gradients in all.
+    pub steps_left: Cell<Option<usize>>,
+    /// The solves with the factor, or steps without one, so far.
+    pub solves: Cell<usize>,
+}
+
+/// The s that solves the reduced system, with Cᵀs and W Cᵀs. These are summed beside s, since a large W would magnify
+/// the rounding error of s.
+#[derive(Clone)]
+struct Solved([Vec<f64>; 3]);
+
+impl<'a> System<'a> {
+    pub fn new(rows: Rows<'a>, normal: NormalMatrix<'a>, is_tall: bool, control: &'a Control<'a>) -> Self {
+        let (steps_left, solves) = Default::default();
+        Self { rows, control, normal, is_tall, weights: None, give: Vec::new(), span: None, steps_left, solves }
+    }
+
+    /// Returns `false` if the system is not finite.
+    pub fn factor(&mut self, [signal, mut errors]: [Blocks; 2], give: Vec<f64>) -> Flow<bool> {
+        let [inner, outer] = if self.is_tall {
+            axpy(&mut errors.diagonal, 1.0, &give);
+            [errors.inverted(), signal.inverted()]
+        } else {
+            [signal, errors]
+        };
+        let is_finite = self.steps_left.get().is_some() || self.normal.factor(&inner, &outer, self.control)?;
+        let side = if self.is_tall { &inner } else { &outer };
+        self.span = side.span.as_ref().filter(|_| is_finite).map(|span| {
+            let padded = [&vec![0.0; self.rows.middle()], &span.vector[..]].concat();
+            let column = if self.is_tall { self.rows.adjoint(&padded) } else { padded };
+            let solved = self.normal.solve(&column);
+            let factor = -span.gain / (1.0 + span.gain * dot(&column, &solved)).max(f64::EPSILON);
+            (solved, factor)
+        });
+        (self.weights, self.give) = (Some([inner, outer]), give);
+        Ok(is_finite)
+    }
+
+    /// The changes that remove `residual`. The reduced system is met within `accuracy`, unless that is infinite.
+    pub fn solve(&self, residual: &[f64], offsets: [Offsets; 2], accuracy: f64) -> Changes {
+        let [inner, outer] = self.weights.as_ref().expect("the system is factored before a solve");
+        let [mut signal, mut errors] = offsets;
+        if !self.is_tall {
+            axpy(&mut signal.values, 1.0, &inner.times(&signal.pulls));
+            axpy(&mut errors.values, 1.0, &outer.times(&errors.pulls));
+        }
+        let mut left = difference(residual, &self.rows.forward(&signal.values));
+        axpy(&mut left, -1.0, &errors.values);
+        if !self.is_tall {
+            let Solved([dual, correlation, moved]) = self.solve_reduced(&left, accuracy);
+            axpy(&mut signal.values, 1.0, &moved);
+            axpy(&mut errors.values, 1.0, &outer.times(&dual));
+            return Changes { values: [signal.values, errors.values], pulls: [correlation, dual] };
+        }
+        let mut dual = inner.times(&left);
+        let mut rhs = self.rows.adjoint(&difference(&dual, &errors.pulls));
+        axpy(&mut rhs, 1.0, &signal.pulls);
+        let Solved([moved, image, weighted]) = self.solve_reduced(&rhs, accuracy);
+        axpy(&mut dual, -1.0, &weighted);
+        axpy(&mut left, -1.0, &image);
+        axpy(&mut left, -1.0, &map_pairs(&dual, &self.give, |dual, give| dual * give));
+        let mut changes = Changes {
+            values: [signal.values, errors.values],
+            pulls: [difference(&outer.times(&moved), &signal.pulls), difference(&dual, &errors.pulls)],
+        };
+        axpy(&mut changes.values[SIGNAL], 1.0, &moved);
+        axpy(&mut changes.values[ERRORS], 1.0, &left);
+        changes
+    }
+
+    /// The work of one solve with the factor, and of the products around it.
+    pub fn solve_cost(&self) -> f64 {
+        2.0 * self.rows.cost() + if self.steps_left.get().is_some() { 0.0 } else { self.normal.solve_cost() }
+    }
+
+    /// Conjugate gradients, preconditioned by the factor if there is one.
+    fn solve_reduced(&self, b: &[f64], accuracy: f64) -> Solved {
+        let (limit, accuracy, mut current) = match self.steps_left.get() {
+            Some(steps) => (steps * 2 / 3, UNFACTORED_ACCURACY * accuracy, self.expanded(vec![0.0; b.len()])),
+            None => (MAX_REFINEMENTS, accuracy, self.expanded(self.precondition(b))),
+        };
+        if accuracy.is_infinite() {
+            return current;
+        }
+        let residual = difference(b, &self.image(&current));
+        let mut least = norm(&residual);
+        if least <= accuracy {
+            return current;
+        }
+        let (mut gradients, mut best) = (ConjugateGradients::new(residual), current.clone());
+        // A stop is raised again by the next iteration.
+        while least > accuracy && gradients.steps < limit && self.control.check().is_ok() {
+            let mut search = None;
+            let apply = |direction: &[f64]| self.image(search.insert(self.expanded(direction.to_vec())));
+            let has_moved = gradients.step(apply, |residual| self.precondition(residual));
+            let Some(Solved(search)) = search.filter(|_| has_moved) else { break };
+            current.0.iter_mut().zip(&search).for_each(|(sum, search)| axpy(sum, gradients.last_length, search));
+            if norm(&gradients.residual) < least {
+                (least, best) = (norm(&gradients.residual), current.clone());
+            }
+        }
+        self.steps_left.set(self.steps_left.get().map(|steps| steps - gradients.steps));
+        best
+    }
+
+    fn precondition(&self, b: &[f64]) -> Vec<f64> {
+        self.solves.set(self.solves.get() + 1);
+        if self.steps_left.get().is_some() {
+            return b.to_vec();
+        }
+        let mut solved = self.normal.solve(b);
+        if let Some((column, factor)) = &self.span {
+            axpy(&mut solved, 1.0, &scaled(column, factor * dot(column, b)));
+        }
+        solved
+    }
+
+    fn expanded(&self, s: Vec<f64>) -> Solved {
+        let [inner, _] = self.weights.as_ref().expect("the system is factored before a solve");
+        let inside = if self.is_tall { self.rows.forward(&s) } else { self.rows.adjoint(&s) };
+        let weighted = inner.times(&inside);
+        Solved([s, inside, weighted])
+    }
+
+    /// (C W Cᵀ + X) s.
+    fn image(&self, Solved([s, _, weighted]): &Solved) -> Vec<f64> {
+        let [_, outer] = self.weights.as_ref().expect("the system is factored before a solve");
+        let mut image = if self.is_tall { self.rows.adjoint(weighted) } else { self.rows.forward(weighted) };
+        axpy(&mut image, 1.0, &outer.times(s));
+        image
+    }
+}

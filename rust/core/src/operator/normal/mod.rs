@@ -1,0 +1,172 @@
+//! The regularised normal matrix M = C W Cᵀ + X, factored by Cholesky. C is an operator, or the transposes of several
+//! side by side. The *inner* weights W and the *outer* ones X are [`Blocks`], whose spans are left to the caller.
+//!
+//! M becomes singular near a sparse optimum and with dependent rows. It is scaled to a unit diagonal and shifted, so a
+//! solve is approximate, and the caller refines it against the true products.
+
+mod gram;
+mod sparse;
+#[cfg(test)]
+pub(super) mod tests;
+
+use std::borrow::Cow;
+use std::rc::Rc;
+
+use faer::MatMut;
+use gram::Gram;
+use sparse::SparseNormal;
+
+use super::{Csc, Operator, Structure};
+use crate::linalg::blocks::{Blocks, Groups};
+use crate::linalg::matvec::streaming_cost;
+use crate::linalg::{cholesky, vector};
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
+use crate::runtime::{memory, parallel};
+
+/// Added to the unit diagonal: safely above the rounding errors of forming and factoring M.
+const SHIFT: f64 = 1e-13;
+/// The same for a narrow band, whose entries are sums of a few terms.
+const BAND_SHIFT: f64 = 2e-15;
+/// A pivot of this share of the shift is rounding noise.
+const PIVOT_FLOOR: f64 = 0.1;
+const ADVICE: &str = "; use method=\"admm\", which factors no such matrix";
+
+enum Storage<'a> {
+    Dense { parts: Vec<Gram<'a>>, lower: Vec<f64> },
+    Sparse(Box<SparseNormal<'a>>),
+}
+
+pub struct NormalMatrix<'a> {
+    storage: Storage<'a>,
+    /// The scaling that gives M a unit diagonal.
+    scale: Vec<f64>,
+}
+
+impl<'a> NormalMatrix<'a> {
+    /// Plans A W Aᵀ + X, for W with these groups and a diagonal X.
+    pub fn of_rows(operator: &'a dyn Operator, inner: &Rc<Groups>, control: &Control) -> Flow<Self> {
+        let part = sparse_form(operator).map_or_else(|| Gram::of_rows(operator, inner), Gram::Sparse);
+        Self::new(vec![part], operator.rows(), [inner, &Rc::new(Groups::none())], control)
+    }
+
+    /// Plans Bᵀ W B + X, where B is `top` above `operator`. The groups of W lie in the rows of `top`.
+    pub fn of_columns(
+        top: Option<&'a dyn Operator>,
+        operator: &'a dyn Operator,
+        [inner, outer]: [&Rc<Groups>; 2],
+        control: &Control,
+    ) -> Flow<Self> {
+        let part = |operator| match sparse_form(operator) {
+            Some(matrix) => Flow::Ok(Gram::Sparse(Cow::Owned(matrix.transposed(control)?))),
+            None => Ok(Gram::of_columns(operator)),
+        };
+        let mut parts = top.into_iter().chain([operator]).map(part).collect::<Flow<Vec<_>>>()?;
+        if let [Gram::Sparse(left), Gram::Sparse(right)] = &parts[..] {
+            parts = vec![Gram::Sparse(Cow::Owned(sparse::side_by_side(left, right)?))];
+        }
+        Self::new(parts, operator.columns(), [inner, outer], control)
+    }
+
+    fn new(mut parts: Vec<Gram<'a>>, order: usize, groups: [&Rc<Groups>; 2], control: &Control) -> Flow<Self> {
+        if let [Gram::Sparse(matrix)] = &mut parts[..]
+            && let Some(layout) = sparse::layout(matrix, groups, control)?
+            && let Some(Gram::Sparse(matrix)) = parts.pop()
+        {
+            let storage = Storage::Sparse(Box::new(SparseNormal::new(matrix, layout)));
+            return Ok(Self { storage, scale: vec![1.0; order] });
+        }
+        Ok(Self { storage: Storage::Dense { parts, lower: Vec::new() }, scale: vec![1.0; order] })
+    }
+
+    /// The work of forming and factoring M once, for W with these groups.
+    pub fn cost(&self, inner: &Groups) -> f64 {
+        let order = self.scale.len() as f64;
+        match &self.storage {
+            Storage::Dense { parts, .. } => {
+                let others: f64 = parts[1..].iter().map(|part| part.cost(&Groups::none())).sum();
+                parts[0].cost(inner) + others + order * order * (order / 5.0 + 40.0)
+            }
+            Storage::Sparse(sparse) => sparse.cost(inner),
+        }
+    }
+
+    /// The work of [`Self::solve`].
+    pub fn solve_cost(&self) -> f64 {
+        match &self.storage {
+            Storage::Dense { .. } => streaming_cost(self.scale.len().pow(2)),
+            Storage::Sparse(sparse) => 40.0 * sparse.fill(),
+        }
+    }
+
+    /// The share of its diagonal below which the factor knows nothing of M.
+    pub fn shift(&self) -> f64 {
+        if matches!(&self.storage, Storage::Sparse(sparse) if sparse.is_banded()) { BAND_SHIFT } else { SHIFT }
+    }
+
+    /// Refuses at once if there is no room for M.
+    pub fn ensure_room(&self) -> Flow {
+        let order = self.scale.len();
+        let words = match &self.storage {
+            Storage::Dense { parts, .. } => (order as f64).powi(2) + parts.iter().map(Gram::room).sum::<f64>(),
+            Storage::Sparse(sparse) => sparse.fill(),
+        };
+        let what = format!("the interior-point method's normal matrix, of order {order},");
+        Ok(memory::ensure_or_advise(words, &what, ADVICE)?)
+    }
+
+    /// Factors M. Returns `false` if it is not finite.
+    pub fn factor(&mut self, inner: &Blocks, outer: &Blocks, control: &Control) -> Flow<bool> {
+        let (order, shift) = (self.scale.len(), self.shift());
+        let (parts, lower) = match &mut self.storage {
+            Storage::Sparse(sparse) => {
+                return sparse.factor([inner, outer], &mut self.scale, (shift, PIVOT_FLOOR * shift), control);
+            }
+            Storage::Dense { parts, lower } => (parts, lower),
+        };
+        lower.resize(order * order, 0.0);
+        gram::sum(parts, inner, MatMut::from_column_major_slice_mut(lower, order, order), control)?;
+        outer.diagonal.iter().enumerate().for_each(|(i, value)| lower[i * order + i] += value);
+        for (gain, members, vector) in outer.iter() {
+            for (&j, u) in members.iter().zip(vector) {
+                let below = members.iter().zip(vector).filter(|(i, _)| **i >= j);
+                below.for_each(|(i, other)| lower[j * order + i] += gain * u * other);
+            }
+        }
+        self.scale = (0..order).map(|i| sparse::unit_scale(lower[i * order + i])).collect();
+        let scale = &self.scale;
+        parallel::for_each(
+            8.0 * (order * order) as f64,
+            lower.chunks_mut(32 * order).enumerate(),
+            |(block, values)| {
+                for (column, j) in values.chunks_exact_mut(order).zip(32 * block..) {
+                    let own = scale[j];
+                    vector::update(&mut column[j..], &scale[j..], move |value, other| value * other * own);
+                    column[j] = 1.0 + shift;
+                }
+            },
+        );
+        cholesky::factor(MatMut::from_column_major_slice_mut(lower, order, order), PIVOT_FLOOR * shift, control)
+    }
+
+    /// Approximately M⁻¹ b.
+    pub fn solve(&self, b: &[f64]) -> Vec<f64> {
+        let mut x = vector::map_pairs(b, &self.scale, |b, scale| b * scale);
+        match &self.storage {
+            Storage::Dense { lower, .. } => {
+                cholesky::forward_substitute(lower, b.len(), &mut x);
+                cholesky::back_substitute(lower, b.len(), &mut x);
+            }
+            Storage::Sparse(sparse) => sparse.solve(&mut x),
+        }
+        vector::update(&mut x, &self.scale, |x, scale| x * scale);
+        x
+    }
+}
+
+fn sparse_form(operator: &dyn Operator) -> Option<Cow<'_, Csc>> {
+    match operator.structure() {
+        Structure::Sparse(matrix) => Some(Cow::Borrowed(matrix)),
+        _ => None,
+    }
+}
