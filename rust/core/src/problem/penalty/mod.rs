@@ -1,24 +1,30 @@
-//! The penalty P(x) = Σ wⱼ |xⱼ| with its weights and its domain: the one place that knows what they mean.
+//! The penalty P(x) = Σ wₜ ‖xₜ‖ over [`Terms`] of any width: its value, its proximal map and its dual bound.
 //!
-//! A weight of 0 leaves an entry free and a weight of ∞ excludes it. On the dual side, entry j feels the *pull* of its
-//! correlation c = (Aᴴv)ⱼ, which is |c|, or max(c, 0) if x ≥ 0. A dual is feasible if no pull exceeds its weight.
+//! A weight of 0 leaves a term free and a weight of ∞ excludes it. On the dual side, a term feels the *pull* of its
+//! correlations c = (Aᴴv)ₜ, which is ‖c‖, or ‖max(c, 0)‖ if x ≥ 0. A dual is feasible if no pull exceeds its weight.
 
-use std::ops::Range;
+mod terms;
+mod transform;
 
-use crate::linalg::vector::{is_safe_square, larger, max_pairs, positions, sum_pairs, update};
-use crate::linalg::vectorized;
+use std::sync::Arc;
+
+pub use terms::Terms;
+pub use transform::{Analysis, Transform};
+
+use crate::linalg::vector::{larger, map_pairs, max_pairs, positions, sum_pairs, update};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Domain {
     Real,
     Nonnegative,
-    /// Each entry is a pair of coordinates, and |xⱼ| is their Euclidean length.
     Complex,
 }
 
+#[derive(Clone)]
 pub struct Penalty {
-    domain: Domain,
-    /// One for each entry, divided by `unit` so that the largest finite one is 1.
+    terms: Arc<Terms>,
+    nonnegative: bool,
+    /// One for each term, divided by `unit` so that the largest finite one is 1.
     weights: Vec<f64>,
     unit: f64,
     smallest: f64,
@@ -26,23 +32,43 @@ pub struct Penalty {
 }
 
 impl Penalty {
+    /// Weights of 1 on all terms.
+    pub fn uniform(terms: Terms, nonnegative: bool) -> Self {
+        let weights = vec![1.0; terms.count()];
+        Self { terms: Arc::new(terms), nonnegative, weights, unit: 1.0, smallest: 1.0, excludes: false }
+    }
+
     /// `weights` must be at least 0, and may be infinite.
-    pub fn new(mut weights: Vec<f64>, domain: Domain) -> Self {
+    pub fn weighted(terms: Terms, nonnegative: bool, mut weights: Vec<f64>) -> Self {
+        assert_eq!(weights.len(), terms.count());
         let largest = max_pairs(&weights, &weights, |w, _| if w < f64::INFINITY { w } else { 0.0 });
         let unit = if largest > 0.0 { largest } else { 1.0 };
         // The absolute value turns −0 into 0.
         weights.iter_mut().for_each(|weight| *weight = weight.abs() / unit);
         let smallest = max_pairs(&weights, &weights, |w, _| 1.0 / w).recip();
-        Self { domain, unit, smallest, excludes: weights.contains(&f64::INFINITY), weights }
-    }
-
-    /// Weights of 1 on all `entries`.
-    pub fn uniform(entries: usize, domain: Domain) -> Self {
-        Self { domain, weights: vec![1.0; entries], unit: 1.0, smallest: 1.0, excludes: false }
+        let excludes = weights.contains(&f64::INFINITY);
+        Self { terms: Arc::new(terms), nonnegative, weights, unit, smallest, excludes }
     }
 
     pub(crate) fn domain(&self) -> Domain {
-        self.domain
+        match (self.is_plain(), self.nonnegative) {
+            (false, _) => Domain::Complex,
+            (true, true) => Domain::Nonnegative,
+            (true, false) => Domain::Real,
+        }
+    }
+
+    pub(crate) fn terms(&self) -> &Terms {
+        &self.terms
+    }
+
+    /// Whether each term is one real coordinate, which makes the penalty piecewise linear.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.terms.is_plain()
+    }
+
+    pub(crate) fn is_nonnegative(&self) -> bool {
+        self.nonnegative
     }
 
     pub(crate) fn weights(&self) -> &[f64] {
@@ -60,85 +86,95 @@ impl Penalty {
 
     /// Whether every x has a finite penalty.
     pub(crate) fn allows_all(&self) -> bool {
-        self.domain != Domain::Nonnegative && !self.excludes
+        !self.nonnegative && !self.excludes
     }
 
-    /// Coordinates in an entry.
+    /// The coordinates of an average term, rounded up.
     pub(crate) fn width(&self) -> usize {
-        if self.domain == Domain::Complex { 2 } else { 1 }
+        self.terms.width()
     }
 
-    pub(crate) fn coordinates(&self, entry: usize) -> Range<usize> {
-        entry * self.width()..(entry + 1) * self.width()
+    pub(crate) fn coordinates(&self, term: usize) -> impl ExactSizeIterator<Item = usize> + Clone + '_ {
+        self.terms.coordinates(term)
     }
 
-    pub(crate) fn coordinates_of(&self, entries: &[usize]) -> Vec<usize> {
-        entries.iter().flat_map(|&entry| self.coordinates(entry)).collect()
+    pub(crate) fn coordinates_of(&self, terms: &[usize]) -> Vec<usize> {
+        terms.iter().flat_map(|&term| self.coordinates(term)).collect()
     }
 
-    /// The pull of a real correlation c is max(c, mirror · c).
+    pub(crate) fn term_of(&self, coordinate: usize) -> usize {
+        self.terms.term_of(coordinate)
+    }
+
+    /// The pull of one real correlation c is max(c, mirror · c).
     pub(crate) fn mirror(&self) -> f64 {
-        if self.domain == Domain::Nonnegative { 0.0 } else { -1.0 }
+        if self.nonnegative { 0.0 } else { -1.0 }
     }
 
-    /// Whether an entry can pass through zero without a kink or a bound.
-    pub(crate) fn is_unrestricted(&self, entry: usize) -> bool {
-        self.weights[entry] == 0.0 && self.domain != Domain::Nonnegative
+    /// Whether a term can pass through zero without a kink or a bound.
+    pub(crate) fn is_unrestricted(&self, term: usize) -> bool {
+        self.weights[term] == 0.0 && !self.nonnegative
     }
 
     pub(crate) fn unrestricted_coordinates(&self) -> Vec<usize> {
+        if self.nonnegative { Vec::new() } else { self.free_coordinates() }
+    }
+
+    /// The coordinates of weight 0.
+    pub(crate) fn free_coordinates(&self) -> Vec<usize> {
         let candidates = 0..if self.smallest == 0.0 { self.weights.len() } else { 0 };
-        candidates.filter(|&entry| self.is_unrestricted(entry)).flat_map(|entry| self.coordinates(entry)).collect()
+        candidates.filter(|&term| self.weights[term] == 0.0).flat_map(|term| self.coordinates(term)).collect()
     }
 
-    /// w ∘ signs on the given real entries.
-    pub(crate) fn signed_weights(&self, entries: &[usize], signs: &[f64]) -> Vec<f64> {
-        entries.iter().zip(signs).map(|(&entry, sign)| sign * self.weights[entry]).collect()
+    /// w ∘ signs on the given plain terms.
+    pub(crate) fn signed_weights(&self, terms: &[usize], signs: &[f64]) -> Vec<f64> {
+        terms.iter().zip(signs).map(|(&term, sign)| sign * self.weights[term]).collect()
     }
 
-    /// The real penalty with weight 1 on the coordinates whose weight passes `keep`, and the rest excluded.
+    /// The plain penalty with weight 1 on the coordinates whose weight passes `keep`, and the rest excluded.
     pub(crate) fn restricted(&self, keep: impl Fn(f64) -> bool) -> Self {
-        let weight = |&w: &f64| std::iter::repeat_n(if keep(w) { 1.0 } else { f64::INFINITY }, self.width());
-        let domain = if self.domain == Domain::Complex { Domain::Real } else { self.domain };
-        Self::new(self.weights.iter().flat_map(weight).collect(), domain)
+        let weights: Vec<f64> = self.weights.iter().map(|&w| if keep(w) { 1.0 } else { f64::INFINITY }).collect();
+        Self::weighted(Terms::runs(self.terms.dimension(), 1), self.nonnegative, self.terms.spread(&weights))
     }
 
-    /// The penalty with each weight lowered by `amounts` at its coordinates, but by no more than half.
+    /// The penalty with each weight lowered by the largest of the `amounts` at its coordinates, but by half at most.
     pub(crate) fn lowered(&self, amounts: &[f64]) -> Self {
-        let amounts = amounts.iter().step_by(self.width());
-        let weights =
-            self.weights.iter().zip(amounts).map(|(weight, amount)| (weight - amount).max(0.5 * weight)).collect();
-        Self { weights, smallest: 0.5 * self.smallest, ..*self }
+        let weights = map_pairs(&self.weights, &self.terms.peaks(amounts), |w, amount| (w - amount).max(0.5 * w));
+        Self { terms: Arc::clone(&self.terms), weights, smallest: 0.5 * self.smallest, ..*self }
     }
 
-    /// The size of one entry of `x`.
-    pub(crate) fn magnitude(&self, x: &[f64], entry: usize) -> f64 {
-        if self.domain == Domain::Complex { modulus(x[2 * entry], x[2 * entry + 1]) } else { x[entry].abs() }
+    /// The norm of one term of `x`.
+    pub(crate) fn magnitude(&self, x: &[f64], term: usize) -> f64 {
+        if self.is_plain() { x[term].abs() } else { self.terms.norm(x, term, |x| x) }
     }
 
-    /// The pull on each entry.
+    /// The norm of each term of `x`.
+    pub(crate) fn magnitudes(&self, x: &[f64]) -> Vec<f64> {
+        if self.is_plain() { map_pairs(x, x, |x, _| x.abs()) } else { self.terms.norms(x, |x| x) }
+    }
+
+    /// The pull on each term.
     pub(crate) fn pulls(&self, correlation: &[f64]) -> Vec<f64> {
-        match self.domain {
-            Domain::Complex => correlation.chunks_exact(2).map(|c| modulus(c[0], c[1])).collect(),
-            _ => correlation.iter().map(|&c| larger(c, self.mirror() * c)).collect(),
-        }
-    }
-
-    /// Calls `rule(values, mirror)` such that the pull on entry j is max(values[j], mirror · values[j]).
-    fn with_pulls<T>(&self, correlation: &[f64], rule: impl FnOnce(&[f64], f64) -> T) -> T {
-        if self.domain == Domain::Complex {
-            rule(&self.pulls(correlation), 0.0)
+        let mirror = self.mirror();
+        let pull = move |c: f64| larger(c, mirror * c);
+        if self.is_plain() {
+            map_pairs(correlation, correlation, move |c, _| pull(c))
         } else {
-            rule(correlation, self.mirror())
+            self.terms.norms(correlation, pull)
         }
     }
 
-    /// P(x) / unit, for x in the domain.
+    /// Calls `rule(values, mirror)` such that the pull on term t is max(values[t], mirror · values[t]).
+    fn with_pulls<T>(&self, correlation: &[f64], rule: impl FnOnce(&[f64], f64) -> T) -> T {
+        if self.is_plain() { rule(correlation, self.mirror()) } else { rule(&self.pulls(correlation), 0.0) }
+    }
+
+    /// P(x) / unit, for x of allowed signs.
     pub(crate) fn value(&self, x: &[f64]) -> f64 {
         self.with_pulls(x, |x, _| sum_pairs(x, &self.weights, |x, w| if x == 0.0 { 0.0 } else { w * x.abs() }))
     }
 
-    /// The largest ratio of pull to weight, over the entries of positive weight.
+    /// The largest ratio of pull to weight, over the terms of positive weight.
     pub(crate) fn gauge(&self, correlation: &[f64]) -> f64 {
         self.with_pulls(correlation, |c, mirror| {
             if self.smallest == 1.0 && !self.excludes {
@@ -148,7 +184,7 @@ impl Penalty {
         })
     }
 
-    /// Up to `limit` entries whose pull exceeds `level` times their weight, by falling ratio of the two.
+    /// Up to `limit` terms whose pull exceeds `level` times their weight, by falling ratio of the two.
     pub(crate) fn strongest(&self, correlation: &[f64], level: f64, limit: usize) -> Vec<usize> {
         let mut found: Vec<(f64, usize)> = self.with_pulls(correlation, |c, mirror| {
             let above =
@@ -173,41 +209,31 @@ impl Penalty {
         found.into_iter().map(|(_, entry)| entry).collect()
     }
 
-    /// The proximal map of threshold · P / unit, in place, on the stretch of x that starts at coordinate `first`.
-    pub(crate) fn shrink(&self, first: usize, x: &mut [f64], threshold: f64) {
+    /// The proximal map of threshold · P / unit, in place.
+    pub(crate) fn shrink(&self, x: &mut [f64], threshold: f64) {
         // The floor keeps 0 · ∞ out.
-        let threshold = threshold.max(f64::MIN_POSITIVE);
-        let weights = &self.weights[first / self.width()..][..x.len() / self.width()];
-        match self.domain {
-            Domain::Real => {
-                update(x, weights, move |x, w| larger(0.0, x - threshold * w) - larger(0.0, -x - threshold * w))
-            }
-            Domain::Nonnegative => update(x, weights, move |x, w| larger(0.0, x - threshold * w)),
-            Domain::Complex => vectorized(
-                #[inline(always)]
-                || {
-                    for (x, w) in x.as_chunks_mut::<2>().0.iter_mut().zip(weights) {
-                        let keep = larger(0.0, 1.0 - threshold * w / (x[0] * x[0] + x[1] * x[1]).sqrt());
-                        *x = [keep * x[0], keep * x[1]];
-                    }
-                },
-            ),
+        let (threshold, mirror) = (threshold.max(f64::MIN_POSITIVE), self.mirror());
+        if self.is_plain() {
+            let shrunk = move |x: f64, w: f64| larger(0.0, x - threshold * w) - larger(0.0, mirror * x - threshold * w);
+            return update(x, &self.weights, shrunk);
         }
+        self.clip_signs(x);
+        let mut shares = self.terms.sums(x, |x| x * x);
+        update(&mut shares, &self.weights, move |square, w| larger(0.0, 1.0 - threshold * w / square.sqrt()));
+        self.terms.apply(x, &shares, |x, share| x * share);
     }
 
     /// Moves `x` to the nearest point of finite penalty.
     pub(crate) fn clip(&self, x: &mut [f64]) {
-        if self.domain == Domain::Nonnegative {
-            x.iter_mut().for_each(|x| *x = larger(0.0, *x));
-        }
+        self.clip_signs(x);
         if self.excludes {
-            let entries = x.chunks_exact_mut(self.width()).zip(&self.weights);
-            entries.filter(|(_, weight)| weight.is_infinite()).for_each(|(x, _)| x.fill(0.0));
+            self.terms.apply(x, &self.weights, |x, weight| if weight < f64::INFINITY { x } else { 0.0 });
         }
     }
-}
 
-fn modulus(re: f64, im: f64) -> f64 {
-    let square = re * re + im * im;
-    if is_safe_square(square) || (re == 0.0 && im == 0.0) { square.sqrt() } else { re.hypot(im) }
+    fn clip_signs(&self, x: &mut [f64]) {
+        if self.nonnegative {
+            x.iter_mut().for_each(|x| *x = larger(0.0, *x));
+        }
+    }
 }
