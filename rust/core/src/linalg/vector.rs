@@ -147,6 +147,11 @@ pub fn is_safe_square(square: f64) -> bool {
     (1e-280..1e280).contains(&square)
 }
 
+/// A unit near `size` by which division is exact.
+pub fn power_of_two(size: f64) -> f64 {
+    f64::from_bits(size.to_bits() & f64::INFINITY.to_bits()).max(f64::MIN_POSITIVE)
+}
+
 /// ‖x‖₂, right at any magnitude.
 pub fn norm(x: &[f64]) -> f64 {
     let square = dot(x, x);

@@ -40,6 +40,8 @@ pub enum Status {
 pub struct Solution {
     pub x: Vec<f64>,
     pub dual: Vec<f64>,
+    /// The second part of the proof, under a transform.
+    pub penalty_dual: Option<Vec<f64>>,
     pub objective: f64,
     pub gap: f64,
     pub residual_norm: f64,

@@ -105,7 +105,7 @@ impl Vertex<'_> {
             while idle < PATIENCE && steps_left > 0.0 {
                 run.control.check()?;
                 let mut excess = correlation.clone();
-                penalty.shrink(0, &mut excess, 1.0 - margin);
+                penalty.shrink(&mut excess, 1.0 - margin);
                 let square = dot(&excess, &excess);
                 (mark, idle) = if square < 0.5 * mark { (square, 0) } else { (mark, idle + 1) };
                 let gradient = self.support.least_squares(&operator.forward(&excess)).1;

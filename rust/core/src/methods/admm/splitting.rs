@@ -82,10 +82,8 @@ impl<'a> Splitting<'a> {
         let problem = self.run.problem;
         let operator = self.rounded.as_deref().unwrap_or(problem.operator);
         let (tau, signal) = (self.step_size, &self.state.signal);
-        parallel::for_chunks(self.pass_work(), &mut self.x, |first, x| {
-            x.copy_from_slice(&signal[first..][..x.len()]);
-            problem.penalty.shrink(first, x, tau * problem.fit.level());
-        });
+        self.x.copy_from_slice(signal);
+        problem.penalty.shrink(&mut self.x, tau * problem.fit.level());
         operator.forward_into(&self.x, &mut self.fitted);
         let mut target = map_pairs(problem.y, &self.state.image, |y, u| y + u);
         vector::axpy(&mut target, -2.0, &self.fitted);

@@ -4,16 +4,20 @@
 //! part of y outside the range of A is set aside: it uses up some of σ, and belongs to every dual and ray.
 
 use super::Form;
+use super::ridged::Ridged;
 use crate::linalg::vector::{axpy, map_pairs, norm, scaled, update};
-use crate::problem::penalty::Penalty;
-use crate::problem::{Fit, Problem};
+use crate::problem::{Fit, Iterate, Problem};
 
 /// The norm of the rounding errors in a residual, for data of unit size.
 const ROUNDING_NOISE: f64 = 5e-14;
 
 pub struct Frame<'a> {
     pub form: &'a Form<'a>,
-    penalty: &'a Penalty,
+    /// The caller's problem, less the `offset`, and with the working ridge.
+    source: Problem<'a>,
+    /// What is added to every x on its way back.
+    offset: Option<&'a [f64]>,
+    ridged: Option<Ridged<'a>>,
     y: Vec<f64>,
     fit: Fit,
     /// The part of diag(scale) · y / ρ that no x can reach; empty if T drops no rows.
@@ -28,7 +32,7 @@ pub struct Frame<'a> {
 }
 
 impl<'a> Frame<'a> {
-    pub fn new(form: &'a Form<'a>, problem: Problem<'a>) -> Self {
+    pub fn new(form: &'a Form<'a>, problem: Problem<'a>, offset: Option<&'a [f64]>) -> Self {
         let scaled_y = map_pairs(problem.y, &form.scale, |y, scale| y * scale);
         let y = form.rotation.as_ref().map_or_else(|| scaled_y.clone(), |rotation| rotation.forward(&scaled_y));
         let size = if norm(&y).is_normal() { norm(&y) } else { 1.0 };
@@ -57,15 +61,25 @@ impl<'a> Frame<'a> {
         };
         let shortfall = (missed - radius) * size / norm(&scaled_y);
         let y = scaled(&y, size.recip());
-        Self { form, penalty: problem.penalty, y, fit, outside, signal_unit: size, dual_unit, level_unit, shortfall }
+        let ridge = problem.ridge * scale * scale;
+        let ridged = (ridge > 0.0).then(|| Ridged::new(&*form.operator, Problem { y: &y, ridge, ..problem }));
+        let source = Problem { ridge, ..problem };
+        Self { form, source, offset, ridged, y, fit, outside, signal_unit: size, dual_unit, level_unit, shortfall }
     }
 
     pub fn problem(&self) -> Problem<'_> {
-        Problem { operator: &*self.form.operator, y: &self.y, penalty: self.penalty, fit: self.fit }
+        Problem { operator: &*self.form.operator, y: &self.y, fit: self.fit, ..self.source }
     }
 
-    pub fn noise(&self) -> f64 {
-        ROUNDING_NOISE.max(4.0 * f64::EPSILON * self.form.amplification)
+    /// [`Self::problem`], with any ridge written as further measurements.
+    pub fn problem_without_ridge(&self) -> Problem<'_> {
+        let problem = self.problem();
+        self.ridged.as_ref().map_or(problem, |ridged| Problem { operator: ridged, y: &ridged.y, ridge: 0.0, ..problem })
+    }
+
+    /// The rounding error of a residual, given the rounding unit of the products.
+    pub fn noise(&self, precision: f64) -> f64 {
+        ROUNDING_NOISE.max(4.0 * precision * self.form.amplification)
     }
 
     /// Whether y lies too far outside the range of A for the constraint.
@@ -77,7 +91,37 @@ impl<'a> Frame<'a> {
         x.truncate(self.form.operator.columns());
         // Adding zero turns −0 into 0.
         x.iter_mut().for_each(|x| *x = *x * self.signal_unit + 0.0);
+        self.offset.iter().for_each(|offset| axpy(&mut x, 1.0, offset));
         x
+    }
+
+    /// The caller's iterate for a working one.
+    pub fn iterate(&self, Iterate { x, dual, penalty_dual }: Iterate) -> Iterate {
+        let (x, dual) = (self.signal(x), self.dual(&dual[..self.y.len()]));
+        Iterate { x, dual, penalty_dual: penalty_dual.map(|p| scaled(&p, self.dual_unit)) }
+    }
+
+    /// The inverse of [`Self::signal`].
+    pub fn working_signal(&self, mut x: Vec<f64>) -> Vec<f64> {
+        self.offset.iter().for_each(|offset| axpy(&mut x, -1.0, offset));
+        scaled(&x, self.signal_unit.recip())
+    }
+
+    /// The working dual with the same correlations as the caller's.
+    pub fn working_dual(&self, dual: &[f64]) -> Vec<f64> {
+        let unscaled = || map_pairs(dual, &self.form.scale, |v, scale| v / (scale * self.dual_unit));
+        match &self.form.rotation {
+            None => unscaled(),
+            // Whitening is no rotation, but the rows that it leaves are orthonormal.
+            Some(_) if self.fit == Fit::Exact => {
+                self.form.operator.forward(&self.source.operator.adjoint(&scaled(dual, self.dual_unit.recip())))
+            }
+            Some(rotation) => rotation.forward(&unscaled()),
+        }
+    }
+
+    pub fn working_penalty_dual(&self, penalty_dual: &[f64]) -> Vec<f64> {
+        scaled(penalty_dual, self.dual_unit.recip())
     }
 
     /// The caller's λ or μ for a working one.
@@ -89,7 +133,7 @@ impl<'a> Frame<'a> {
         self.signal_unit
     }
 
-    pub fn dual(&self, dual: &[f64]) -> Vec<f64> {
+    fn dual(&self, dual: &[f64]) -> Vec<f64> {
         let outside_share = match self.fit {
             Fit::Exact => 0.0,
             // The dual is a multiple of the whole residual, whose working part has the norm `radius`.

@@ -4,6 +4,7 @@
 
 mod factor;
 mod frame;
+mod ridged;
 
 use std::sync::OnceLock;
 
@@ -19,9 +20,10 @@ use crate::runtime::control::Control;
 use crate::runtime::error::{Error, Flow};
 use crate::runtime::memory;
 
-/// A zero row has no scale of its own. In an exact fit it counts like this share of the smallest other row, so that at
-/// the default tolerance its measurement may be a rounding error and no more.
-const ZERO_ROW: f64 = 1e-7;
+/// A zero row has no scale of its own. In an exact fit its measurement may be this share of the others and no more,
+const ZERO_ROW_ROUNDING: f64 = 1e-15;
+/// so at the default tolerance it counts like this share of the smallest other row.
+const ZERO_ROW: f64 = ZERO_ROW_ROUNDING / 1e-8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Treatment {
@@ -86,6 +88,11 @@ pub struct Form<'a> {
 }
 
 impl Form<'_> {
+    /// The factor of each row, before any rotation.
+    pub fn scale(&self) -> &[f64] {
+        &self.scale
+    }
+
     pub fn metric(&self, control: &Control) -> Flow<&Metric> {
         cached(&self.metric, || {
             let operator = &*self.operator;
@@ -118,8 +125,11 @@ impl<'a> Forms<'a> {
     }
 
     /// The factors that bring the rows to unit norm.
-    pub fn unit_row_scale(&self, fit: Fit, control: &Control) -> Flow<Vec<f64>> {
-        Ok(unit_row_scale(self.row_norms(control)?, if fit == Fit::Exact { ZERO_ROW } else { 1.0 }))
+    pub fn unit_row_scale(&self, fit: Fit, tol: f64, control: &Control) -> Flow<Vec<f64>> {
+        Ok(unit_row_scale(
+            self.row_norms(control)?,
+            if fit == Fit::Exact { (ZERO_ROW_ROUNDING / tol).min(1.0) } else { 1.0 },
+        ))
     }
 
     /// Whether the rows are orthogonal, or become so by merging parallel ones, so that every treatment is a few passes.

@@ -165,7 +165,7 @@ impl Penalty {
     }
 
     /// Calls `rule(values, mirror)` such that the pull on term t is max(values[t], mirror · values[t]).
-    fn with_pulls<T>(&self, correlation: &[f64], rule: impl FnOnce(&[f64], f64) -> T) -> T {
+    pub(crate) fn with_pulls<T>(&self, correlation: &[f64], rule: impl FnOnce(&[f64], f64) -> T) -> T {
         if self.is_plain() { rule(correlation, self.mirror()) } else { rule(&self.pulls(correlation), 0.0) }
     }
 

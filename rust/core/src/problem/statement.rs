@@ -1,0 +1,50 @@
+//! The one problem: fit(y − A x) + level · P(D x) + ½ · ridge · ‖x‖², with x free or nonnegative.
+
+use super::fit::Fit;
+use super::penalty::{Analysis, Penalty};
+use crate::linalg::vector::difference;
+use crate::operator::Operator;
+
+#[derive(Clone, Copy)]
+pub struct Problem<'a> {
+    pub operator: &'a dyn Operator,
+    pub y: &'a [f64],
+    pub fit: Fit,
+    pub penalty: &'a Penalty,
+    /// D, unless it is the identity.
+    pub analysis: Option<Analysis<'a>>,
+    /// Only beside a squared fit, and without D. Terms of weight 0 are free of it.
+    pub ridge: f64,
+}
+
+impl Problem<'_> {
+    /// y − A x.
+    pub fn residual(&self, x: &[f64]) -> Vec<f64> {
+        difference(self.y, &self.operator.forward(x))
+    }
+
+    /// Whether x ≥ 0 is required.
+    pub fn is_nonnegative(&self) -> bool {
+        self.analysis.map_or(self.penalty.is_nonnegative(), |analysis| analysis.nonnegative)
+    }
+
+    /// Whether each term is one real entry of x.
+    pub fn is_plain(&self) -> bool {
+        self.analysis.is_none() && self.penalty.is_plain()
+    }
+}
+
+/// A point and its duals, of any quality.
+#[derive(Clone)]
+pub struct Iterate {
+    pub x: Vec<f64>,
+    pub dual: Vec<f64>,
+    /// p, in the shape of D x. Only with a transform.
+    pub penalty_dual: Option<Vec<f64>>,
+}
+
+impl From<(Vec<f64>, Vec<f64>)> for Iterate {
+    fn from((x, dual): (Vec<f64>, Vec<f64>)) -> Self {
+        Self { x, dual, penalty_dual: None }
+    }
+}
