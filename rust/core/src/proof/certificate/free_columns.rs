@@ -1,90 +1,117 @@
-//! What a pull on free columns that is too small to refuse can still take off the bound.
-//!
-//! The dual would be feasible after the least change that removes those pulls. If the free columns are nearly dependent,
-//! that change is large, and the bound that is left after it can be far lower. Rounding errors in the pulls cause such
-//! changes too, so random ones of their size show how much of the loss is real.
+//! Least squares on the columns that cost nothing: by a factor where that is affordable, and otherwise by products.
 
-use super::{Checker, ROUNDING, lower_bound};
-use crate::linalg::vector::{difference, gather, larger, map_pairs, max_abs, norm, scaled};
+use std::cell::RefCell;
+
+use crate::linalg::conjugate_gradients::ConjugateGradients;
+use crate::linalg::vector::{axpy, difference, gather, larger, map_pairs, norm, scatter, update};
+use crate::operator::Operator;
 use crate::operator::support::Support;
-use crate::operator::{Operator, probe, scale_rows};
-use crate::problem::Fit;
-use crate::problem::penalty::Domain;
-use crate::runtime::control::{Control, WORK_PER_POLL};
+use crate::problem::Problem;
+use crate::problem::form::Form;
+use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// A loss is seen from this multiple of what rounding errors alone can cause.
-const VISIBLE: f64 = 4.0;
-/// A loss that cannot be seen is seldom there. It may be this share of the objective, or the tolerance if that is more.
-const UNSEEN: f64 = 1e-4;
-const NOISE_PROBES: u64 = 4;
-/// Relative to its reach: a pull that is this close to zero counts as zero where nothing more is known.
-const CLOSE: f64 = 1e-12;
-/// A relative change of the dual that costs nothing.
-const NEGLIGIBLE_CHANGE: f64 = 1e-13;
+/// The work that a factor, or the conjugate gradients in its place, may take: about half a second.
+const WORK: f64 = 1e10;
+/// However costly the products, this many steps resolve the few free directions that most problems have.
+const FEWEST_STEPS: f64 = 20.0;
 
-impl Checker<'_> {
-    /// How far the bound of `dual` may be too high. `dual` is in units of `dual_unit`.
-    pub(super) fn free_column_error(&self, dual: &[f64], y: &[f64], dual_unit: f64) -> f64 {
-        let (operator, penalty, fit) = (self.problem.operator, self.problem.penalty, self.problem.fit);
-        let level = fit.level() * (penalty.unit() / dual_unit);
-        let (correlation, reaches) = (operator.adjoint(dual), self.reaches(dual).collect::<Vec<_>>());
-        let is_free = |j: &usize| level * penalty.weights()[*j] <= ROUNDING * reaches[*j];
-        // A nonnegative entry that the dual clearly pushes down stays at zero.
-        let is_tight = |j: &usize| penalty.domain() != Domain::Nonnegative || correlation[*j] >= -CLOSE * reaches[*j];
-        let free: Vec<usize> = (0..reaches.len()).filter(is_free).filter(is_tight).collect();
-        let mut excess = correlation.clone();
-        penalty.shrink(0, &mut excess, level);
+pub struct FreeColumns<'a> {
+    /// The operator with its rows scaled as the fit counts them.
+    form: &'a Form<'a>,
+    control: &'a Control<'a>,
+    /// The last columns that were asked for, and their factor.
+    cache: RefCell<Option<(Vec<usize>, Option<Support<'a>>)>>,
+}
 
-        let balanced = scale_rows(operator, self.row_scale);
-        let Ok(Some(support)) = factor(&*balanced, &penalty.coordinates_of(&free)) else {
-            let is_pulled = |&j: &usize| penalty.magnitude(&excess, j) > CLOSE * reaches[j];
-            return if free.iter().any(is_pulled) { f64::INFINITY } else { 0.0 };
-        };
-        let loss_from_removing = |pulls: &[f64]| {
-            let change = support.least_norm(pulls).0;
-            if norm(&change) <= NEGLIGIBLE_CHANGE * self.dual_norm(dual) {
-                return 0.0;
+impl<'a> FreeColumns<'a> {
+    pub fn new(form: &'a Form<'a>, control: &'a Control<'a>) -> Self {
+        Self { form, control, cache: RefCell::new(None) }
+    }
+
+    /// The x of no cost that fits `y` best, whatever its signs.
+    pub fn costless_fit(&self, problem: Problem, y: &[f64]) -> Flow<Vec<f64>> {
+        let y = map_pairs(y, self.form.scale(), |y, scale| y * scale);
+        if let Some(analysis) = problem.analysis {
+            return self.fit_by_products(&y, |x| analysis.transform.keep_null_part(x));
+        }
+        let free = problem.penalty.free_coordinates();
+        self.with_factor(&free, |factor| match factor {
+            Some(support) => Ok(support.spread(&support.refined_least_squares(&y).0)),
+            None => self.fit_by_products(&y, |x| keep_only(&free, x)),
+        })
+    }
+
+    /// Moves `dual` by the least amount that ends its pull on the columns `indices`, and returns whether it has tried.
+    /// Costly work is done only for a dual that `is_close`.
+    pub fn project_off(&self, indices: Vec<usize>, dual: &mut [f64], is_close: bool) -> Flow<bool> {
+        let is_factored = matches!(&*self.cache.borrow(), Some((known, Some(_))) if *known == indices);
+        if !is_factored && !is_close {
+            return Ok(false);
+        }
+        let mut v = map_pairs(dual, self.form.scale(), |v, scale| v / scale);
+        self.with_factor(&indices, |factor| {
+            match factor {
+                Some(support) => (0..2).for_each(|_| drop(support.project(&mut v, &vec![0.0; support.len()]))),
+                None => {
+                    let x = self.fit_by_products(&v, |x| keep_only(&indices, x))?;
+                    v = difference(&v, &self.form.operator.forward(&x));
+                }
             }
-            let change = map_pairs(&change, self.row_scale, |change, scale| change * scale);
-            let (moved, pulls) =
-                (difference(dual, &change), penalty.pulls(&difference(&correlation, &operator.adjoint(&change))));
-            let ratio = |j: usize| (pulls[j] - ROUNDING * reaches[j]) / (level * penalty.weights()[j]);
-            let least = if let Fit::Absolute(_) = fit { max_abs(&moved).max(1.0) } else { 1.0 };
-            let excess = (0..reaches.len()).filter(|j| !is_free(j)).map(ratio).fold(least, larger);
-            (lower_bound(fit, dual, y) - lower_bound(fit, &scaled(&moved, excess.recip()), y)).abs()
+            Ok(())
+        })?;
+        dual.copy_from_slice(&v);
+        update(dual, self.form.scale(), |v, scale| v * scale);
+        Ok(true)
+    }
+
+    fn with_factor<T>(&self, indices: &[usize], task: impl FnOnce(Option<&Support>) -> Flow<T>) -> Flow<T> {
+        let mut cache = self.cache.borrow_mut();
+        if cache.as_ref().is_none_or(|(known, _)| known != indices) {
+            *cache = Some((indices.to_vec(), self.factor(indices)?));
+        }
+        task(cache.as_ref().and_then(|(_, factor)| factor.as_ref()))
+    }
+
+    /// By the Gram matrix if that resolves all columns, and otherwise by an orthogonal basis.
+    fn factor(&self, indices: &[usize]) -> Flow<Option<Support<'a>>> {
+        let operator = &*self.form.operator;
+        let rank = indices.len().min(operator.rows());
+        let orthogonal_cost = indices.len() as f64 * (operator.column_cost() + 8.0 * (rank * operator.rows()) as f64);
+        let mut found = None;
+        for (orthogonal, cost) in [(false, Support::cost(operator, indices.len())), (true, orthogonal_cost)] {
+            if cost <= WORK && found.as_ref().is_none_or(|support: &Support| support.len() < rank) {
+                found.insert(Support::new(operator, orthogonal)).extend(indices, self.control)?;
+            }
+        }
+        Ok(found)
+    }
+
+    /// Least squares within the subspace on which `keep` projects, and once more on the residual.
+    fn fit_by_products(&self, y: &[f64], keep: impl Fn(&mut [f64])) -> Flow<Vec<f64>> {
+        let operator: &dyn Operator = &*self.form.operator;
+        let correlate = |v: &[f64]| {
+            let mut correlation = operator.adjoint(v);
+            keep(&mut correlation);
+            correlation
         };
-        let term = f64::EPSILON * self.dual_norm(dual) / (dual.len() as f64).sqrt();
-        let errors = |seed| {
-            map_pairs(&probe::random_vector(support.len(), seed), support.norms(), |sign, norm| sign * norm * term)
-        };
-        let noise = (0..NOISE_PROBES).map(|seed| loss_from_removing(&errors(seed))).fold(0.0, f64::max);
-        let loss = loss_from_removing(&gather(&excess, support.indices()));
-        larger(loss - VISIBLE * noise, noise * (self.tol / UNSEEN).min(1.0))
+        let steps = larger(FEWEST_STEPS, WORK / (4.0 * operator.cost())) as usize;
+        let (mut x, mut residual) = (vec![0.0; operator.columns()], y.to_vec());
+        for _ in 0..2 {
+            let mut solver = ConjugateGradients::new(correlate(&residual));
+            // Rows have at most unit norm, so a smaller correlation is a rounding error, and would only be magnified.
+            let target = 4.0 * f64::EPSILON * norm(&residual).max(norm(&solver.residual));
+            solver.run(|x| correlate(&operator.forward(x)), <[f64]>::to_vec, target, steps, self.control)?;
+            if solver.steps == 0 {
+                break;
+            }
+            axpy(&mut x, 1.0, &solver.x);
+            residual = difference(y, &operator.forward(&x));
+        }
+        Ok(x)
     }
 }
 
-/// The columns that are independent beyond rounding, unless factoring them would be too long to go without a stop.
-fn factor<'a>(operator: &'a dyn Operator, indices: &[usize]) -> Flow<Option<Support<'a>>> {
-    let (control, rank) = (Control::unlimited(), indices.len().min(operator.rows()));
-    if Support::cost(operator, indices.len()) <= WORK_PER_POLL {
-        let mut support = Support::new(operator, false);
-        support.extend(indices, &control)?;
-        if support.len() == rank {
-            return Ok(Some(support));
-        }
-    }
-    if indices.len() as f64 * (operator.column_cost() + 8.0 * (rank * operator.rows()) as f64) > WORK_PER_POLL {
-        return Ok(None);
-    }
-    let (mut support, mut column) = (Support::new(operator, true), vec![0.0; operator.rows()]);
-    for &index in indices {
-        operator.write_columns(&[index], &mut column, &control)?;
-        // A combination of other columns carries the rounding errors of them all.
-        let (coefficients, remainder) = support.refined_least_squares(&column);
-        if norm(&remainder) > ROUNDING * norm(&map_pairs(&coefficients, support.norms(), |c, norm| c * norm)) {
-            support.extend(&[index], &control)?;
-        }
-    }
-    Ok(Some(support))
+fn keep_only(indices: &[usize], x: &mut [f64]) {
+    x.copy_from_slice(&scatter(x.len(), indices, &gather(x, indices)));
 }

@@ -1,0 +1,183 @@
+//! The lower bound. By weak duality, a dual whose pulls are within the weights bounds the objective from below.
+//!
+//! A dual is first scaled down until it is feasible, so any violation shows in the gap. No scale helps with a bound of
+//! zero: there a pull must be a rounding error, and its product with x counts in the gap.
+
+use super::checker::Checker;
+use crate::linalg::vector::{difference, larger, map_pairs, max_pairs, norm, scaled, sum_pairs};
+use crate::operator::probe;
+use crate::problem::Problem;
+use crate::problem::penalty::Analysis;
+
+/// A proof must also hold when the caller checks it in `f64`, so a pull or a bound whose rounding error there exceeds
+/// this multiple of the tolerance is not taken at its face value.
+const TRUSTED_ROUNDING: f64 = 4.0;
+/// Beyond that, a pull must keep this many times its typical rounding error away from its bound.
+const SAFETY: f64 = 4.0;
+/// Weights below this share of the largest are so small that rounding in Aᴴv is visible beside them.
+const DELICATE_WEIGHT: f64 = 1e-5;
+/// A projection off some columns can make others pull, under a sign constraint.
+const PROJECTIONS: usize = 3;
+/// Dᵀp − Aᵀv sums the errors of two products and of the solve that has made them agree.
+const MISMATCH_ROUNDINGS: f64 = 10.0;
+
+/// A feasible dual, and its figures in the checker's units.
+pub struct Bound {
+    pub dual: Vec<f64>,
+    pub penalty_dual: Option<Vec<f64>>,
+    pub value: f64,
+    /// The error of `value` when the caller sums it in `f64`, as far as that counts against the proof.
+    pub(super) rounding: f64,
+    /// The rounding errors by which Aᵀv is not what the penalty allows; empty if there are none.
+    pub(super) surplus: Vec<f64>,
+}
+
+/// What it takes to make a dual of unit norm feasible.
+struct Feasible {
+    /// The factor by which it is too large.
+    excess: f64,
+    surplus: Vec<f64>,
+    /// The norm of the pulls beyond their bounds, which only a ridge allows.
+    overshoot: f64,
+}
+
+impl Checker<'_> {
+    /// Measures `dual`, after making it feasible. One that cannot be made so becomes zero.
+    pub fn bound(&self, dual: Vec<f64>, penalty_dual: Option<Vec<f64>>) -> Bound {
+        self.bound_from(dual, penalty_dual, |direction| self.problem.operator.adjoint(direction))
+    }
+
+    /// The bound of v = 0.
+    pub fn trivial_bound(&self) -> Bound {
+        let penalty_dual = self.problem.analysis.map(|analysis| vec![0.0; analysis.transform.operator().rows()]);
+        Bound { dual: vec![0.0; self.y.len()], penalty_dual, value: 0.0, rounding: 0.0, surplus: Vec::new() }
+    }
+
+    /// [`Self::bound`], where `correlate` gives Aᵀv for the dual scaled to unit norm, which keeps that product in range.
+    pub fn bound_from(
+        &self,
+        dual: Vec<f64>,
+        penalty_dual: Option<Vec<f64>>,
+        correlate: impl FnOnce(&[f64]) -> Vec<f64>,
+    ) -> Bound {
+        let (Problem { penalty, fit, ridge, .. }, size) = (self.problem, norm(&dual));
+        if !size.is_normal() {
+            return self.trivial_bound();
+        }
+        let mut direction = scaled(&dual, size.recip());
+        let (correlation, level) = (correlate(&direction), fit.level() * (penalty.unit() / size));
+        let mut penalty_dual = penalty_dual.map(|p| scaled(&p, size.recip()));
+        let feasible = match (self.problem.analysis, &mut penalty_dual) {
+            _ if !norm(&correlation).is_finite() => None,
+            (None, _) => self.within_weights(&mut direction, correlation, level),
+            (Some(analysis), Some(p)) => self.through_transform(analysis, &direction, &correlation, p, level),
+            (Some(_), None) => None,
+        };
+        let Some(Feasible { excess, surplus, overshoot }) = feasible.filter(|found| found.excess.is_finite()) else {
+            return self.trivial_bound();
+        };
+        let size = size / excess.max(size * fit.dual_excess(&direction)).max(1.0);
+        let in_unit = scaled(&direction, size / self.dual_unit);
+        let ridge_loss =
+            if ridge > 0.0 { 0.5 * (size / self.dual_unit * overshoot / ridge.sqrt()).powi(2) } else { 0.0 };
+        Bound {
+            value: fit.lower_bound(&in_unit, &self.y, self.y_unit) - ridge_loss,
+            rounding: f64::EPSILON * norm(&map_pairs(&in_unit, &self.y, |v, y| v * y)) / TRUSTED_ROUNDING,
+            surplus: scaled(&surplus, size / self.dual_unit / self.y_unit),
+            dual: scaled(&direction, size),
+            penalty_dual: penalty_dual.map(|p| scaled(&p, size)),
+        }
+    }
+
+    /// Without a transform. The dual is projected off the free columns if it pulls on them.
+    fn within_weights(&self, dual: &mut [f64], mut correlation: Vec<f64>, level: f64) -> Option<Feasible> {
+        let Problem { operator, penalty, ridge, .. } = self.problem;
+        let is_delicate = penalty.smallest_weight() < DELICATE_WEIGHT || (level == 0.0 && ridge == 0.0);
+        if !is_delicate && ridge == 0.0 {
+            let excess =
+                (penalty.gauge(&correlation) / level).max(self.excess_with_rounding(&correlation, dual, level));
+            return Some(Feasible { excess, surplus: Vec::new(), overshoot: 0.0 });
+        }
+        let errors = if is_delicate {
+            scaled(&penalty.magnitudes(&self.reaches(dual)), 0.4 * self.rounding())
+        } else {
+            Vec::new()
+        };
+        let is_free = |w: f64| w == 0.0 || (level * w == 0.0 && ridge == 0.0);
+        let mut pulls = penalty.pulls(&correlation);
+        for round in 0..if is_delicate { PROJECTIONS + 1 } else { 0 } {
+            let free = (0..pulls.len()).filter(|&t| is_free(penalty.weights()[t]));
+            let worst = free.clone().map(|t| pulls[t] / errors[t]).fold(0.0, larger);
+            if worst <= 1.0 {
+                break;
+            }
+            // A nonnegative entry that the dual pushes down has room to move.
+            let is_tight = |&j: &usize| !penalty.is_nonnegative() || correlation[j] >= -errors[penalty.term_of(j)];
+            let tight: Vec<usize> = free.flat_map(|t| penalty.coordinates(t)).filter(is_tight).collect();
+            let is_close = worst * self.rounding() <= self.tol;
+            let project_off = self.project_off.as_ref().filter(|_| round < PROJECTIONS)?;
+            project_off(tight, dual, is_close).ok().filter(|&done| done)?;
+            correlation = operator.adjoint(dual);
+            pulls = penalty.pulls(&correlation);
+        }
+        let (mut excess, mut overshoot) = (0.0, 0.0);
+        let weights = penalty.weights();
+        if ridge > 0.0 {
+            let beyond = |pull: f64, w: f64| if w > 0.0 && w.is_finite() { larger(0.0, pull - level * w) } else { 0.0 };
+            overshoot = norm(&map_pairs(&pulls, weights, beyond));
+        } else if level > 0.0 {
+            // The allowance for a tiny weight must stay far below the other weights.
+            let allowed = |error: f64| error.min(f64::EPSILON / DELICATE_WEIGHT * level);
+            let reduced = map_pairs(&pulls, &errors, |pull, error| pull - allowed(error));
+            excess = max_pairs(&reduced, weights, |pull, w| if is_free(w) { 0.0 } else { pull / (level * w) });
+            excess = excess.max(self.excess_with_rounding(&correlation, dual, level));
+        }
+        let mut surplus = if is_delicate { correlation } else { Vec::new() };
+        if is_delicate {
+            penalty.shrink(&mut surplus, if ridge > 0.0 { f64::MAX } else { level * excess.max(1.0) });
+        }
+        Some(Feasible { excess, surplus, overshoot })
+    }
+
+    /// With a transform, p must be within the weights, and Dᵀp must be Aᵀv, or no less if x ≥ 0.
+    fn through_transform(
+        &self,
+        analysis: Analysis,
+        dual: &[f64],
+        correlation: &[f64],
+        p: &mut [f64],
+        level: f64,
+    ) -> Option<Feasible> {
+        let (penalty, transform) = (self.problem.penalty, analysis.transform.operator());
+        if penalty.smallest_weight() * level == 0.0 {
+            penalty.terms().apply(p, penalty.weights(), move |p, w| if level * w == 0.0 { 0.0 } else { p });
+        }
+        let mut surplus = difference(correlation, &transform.adjoint(p));
+        if analysis.nonnegative {
+            surplus.iter_mut().for_each(|value| *value = larger(*value, 0.0));
+        }
+        let allowed =
+            MISMATCH_ROUNDINGS * self.rounding() * (self.transform_gain(transform) * norm(p) + self.dual_norm(dual));
+        let excess = if level > 0.0 { penalty.gauge(p) / level } else { 0.0 };
+        (sum_pairs(p, p, |p, _| p).is_finite() && norm(&surplus) <= allowed).then_some(Feasible {
+            excess,
+            surplus,
+            overshoot: 0.0,
+        })
+    }
+
+    /// The largest ratio of pull to bound if each pull is raised for its own rounding error, or 0 if that cannot matter.
+    /// It does where Aᴴv is a sum of huge terms that cancel.
+    fn excess_with_rounding(&self, correlation: &[f64], dual: &[f64], level: f64) -> f64 {
+        let penalty = self.problem.penalty;
+        let largest_error = f64::EPSILON * self.dual_norm(dual) * (dual.len() as f64).sqrt();
+        if largest_error <= self.tol * level * penalty.smallest_weight().max(DELICATE_WEIGHT) {
+            return 0.0;
+        }
+        let errors = scaled(&probe::adjoint_errors(self.problem.operator, dual), SAFETY);
+        let signed = !penalty.is_nonnegative();
+        let raised = map_pairs(correlation, &errors, |c, error| if signed { c.abs() + error } else { c + error });
+        let relative = |pull: f64, weight: f64| if weight >= DELICATE_WEIGHT { pull / weight } else { 0.0 };
+        max_pairs(&penalty.pulls(&raised), penalty.weights(), relative) / level - SAFETY * TRUSTED_ROUNDING * self.tol
+    }
+}

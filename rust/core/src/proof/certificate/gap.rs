@@ -1,0 +1,42 @@
+//! A point and a bound together.
+
+use super::checker::Checker;
+use super::dual::Bound;
+use super::primal::{Point, ratio};
+use crate::linalg::vector::{dot, larger};
+
+/// In the caller's units.
+#[derive(Clone, Copy, Debug)]
+pub struct Certificate {
+    pub objective: f64,
+    /// Relative; infinite if the point or the bound is not finite.
+    pub gap: f64,
+    /// The objective less the bound, relative to the objective, with no regard for rounding.
+    pub signed_gap: f64,
+    pub residual_norm: f64,
+    /// The relative violation of the constraint.
+    pub infeasibility: f64,
+}
+
+impl Certificate {
+    /// The least tolerance to which this is a proof.
+    pub fn error(&self) -> f64 {
+        self.gap.max(self.infeasibility)
+    }
+}
+
+impl Checker<'_> {
+    pub fn certificate(&self, point: &Point, bound: &Bound) -> Certificate {
+        let Point { objective, infeasibility, residual_norm, .. } = *point;
+        let doubt = if bound.surplus.is_empty() { 0.0 } else { dot(&bound.surplus, &point.x).abs() };
+        let distance = larger((objective - bound.value).abs() + doubt, bound.rounding) - point.objective_error;
+        let gap = if point.is_perfect { 0.0 } else { ratio(larger(distance, 0.0), objective) };
+        Certificate {
+            objective: objective * self.y_unit * self.dual_unit,
+            gap: if gap.is_finite() && infeasibility.is_finite() { gap } else { f64::INFINITY },
+            signed_gap: ratio(objective - bound.value, objective),
+            residual_norm,
+            infeasibility,
+        }
+    }
+}
