@@ -12,7 +12,7 @@
 //! ```
 //!
 //! Every vector is a slice of `f64`. Complex data interleave real and imaginary parts, which makes a complex matrix
-//! a real operator of twice the size; only the [`Penalty`] knows that coordinates come in pairs.
+//! a real operator of twice the size; only the [`Terms`] of the penalty know that coordinates come in pairs.
 
 mod finish;
 mod linalg;
@@ -28,9 +28,10 @@ mod testing;
 pub use linalg::{Scalar, simd_level};
 pub use problem::Fit;
 pub use problem::path::Path;
-pub use problem::penalty::{Domain, Penalty};
+pub use problem::penalty::{Analysis, Penalty, Terms, Transform};
 pub use problem::solution::{Method, Solution, Status};
 pub use runtime::control::{Limit, Observer, Progress};
 pub use runtime::error::Error;
 pub use runtime::memory;
-pub use solve::solver::{Options, Solver};
+pub use solve::solver::{Data, Options, Regularizer, Solver};
+pub use solve::start::Start;

@@ -1,30 +1,36 @@
-//! Keeps the best point that any method has offered, and knows when the problem is settled.
+//! Keeps the best point and the best bound that any method has offered, and knows when the problem is settled.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, Ref, RefCell};
 
+use super::certificate::{Bound, Certificate, Checker, Point};
 use crate::linalg::vector::{norm, scaled};
+use crate::problem::Iterate;
 use crate::problem::solution::{Method, Solution, Status};
-use crate::proof::certificate::{Certificate, Checker};
 use crate::runtime::control::Limit;
-
-struct Candidate {
-    x: Vec<f64>,
-    dual: Vec<f64>,
-    certificate: Certificate,
-    method: Method,
-}
 
 pub struct Judge<'a> {
     pub checker: Checker<'a>,
     /// The method at work.
     pub method: Cell<Method>,
-    best: RefCell<Option<Candidate>>,
+    /// The best point, and the method that found it.
+    point: RefCell<Option<(Point, Method)>>,
+    bound: RefCell<Bound>,
+    /// The best point of the progress reports. Methods never see it, so that a report cannot change their course.
+    reported: RefCell<Option<(Point, Method)>>,
     verdict: Cell<Option<Status>>,
 }
 
 impl<'a> Judge<'a> {
     pub fn new(checker: Checker<'a>, method: Method) -> Self {
-        Self { checker, method: Cell::new(method), best: RefCell::new(None), verdict: Cell::new(None) }
+        let (point, reported, verdict) = Default::default();
+        Self {
+            bound: RefCell::new(checker.trivial_bound()),
+            checker,
+            method: Cell::new(method),
+            point,
+            reported,
+            verdict,
+        }
     }
 
     /// Whether optimality or infeasibility is proven.
@@ -33,75 +39,107 @@ impl<'a> Judge<'a> {
     }
 
     pub fn has_feasible_point(&self) -> bool {
-        self.best.borrow().as_ref().is_some_and(|best| self.checker.is_feasible(&best.certificate))
+        self.point.borrow().as_ref().is_some_and(|(point, _)| point.infeasibility <= self.checker.tol)
     }
 
-    /// The larger of the gap and the infeasibility of the best point so far.
+    /// The least tolerance to which the best point is proven.
     pub fn error(&self) -> f64 {
-        self.best
-            .borrow()
-            .as_ref()
-            .map_or(f64::INFINITY, |best| best.certificate.gap.max(best.certificate.infeasibility))
+        let error = |(point, _): &(Point, Method)| self.checker.certificate(point, &self.bound.borrow()).error();
+        self.point.borrow().as_ref().map_or(f64::INFINITY, error)
     }
 
     /// The best x so far, and the method that found it.
     pub fn best_point(&self) -> Option<(Vec<f64>, Method)> {
-        self.best.borrow().as_ref().map(|best| (best.x.clone(), best.method))
+        self.point.borrow().as_ref().map(|(point, method)| (point.x.clone(), *method))
     }
 
-    /// Considers a point and its dual, and returns whether the problem is settled.
-    pub fn offer(&self, x: Vec<f64>, dual: Vec<f64>) -> bool {
-        if self.is_settled() {
-            return true;
-        }
-        let candidate = self.measure(x, dual);
-        // Feasibility comes first, then the gap, then the objective among points with no useful dual.
-        let rank = |Candidate { certificate: c, .. }: &Candidate| {
-            (c.infeasibility.max(self.checker.tol), c.gap.min(1.0), c.objective)
-        };
-        if self.checker.proves(&candidate.certificate) {
-            self.verdict.set(Some(Status::Optimal));
-        }
-        let mut best = self.best.borrow_mut();
-        if candidate.certificate.infeasibility.is_finite()
-            && best.as_ref().is_none_or(|best| rank(&candidate) < rank(best))
-        {
-            *best = Some(candidate);
+    /// The best bound so far, unless it is trivial.
+    pub fn best_bound(&self) -> Option<Ref<'_, Bound>> {
+        Some(self.bound.borrow()).filter(|bound| bound.value > 0.0)
+    }
+
+    /// Considers a point and its dual, together and each with the best of the other kind. Returns whether the problem is
+    /// settled.
+    pub fn offer(&self, iterate: Iterate) -> bool {
+        if !self.is_settled() {
+            let (point, bound) = self.measure(iterate);
+            self.consider(point, bound);
         }
         self.is_settled()
+    }
+
+    /// What the certificate would say of an iterate, which is not kept.
+    pub fn examine(&self, iterate: Iterate) -> Certificate {
+        let (point, bound) = self.measure(iterate);
+        self.checker.certificate(&point, &bound)
+    }
+
+    /// [`Self::examine`] for a progress report. A run that stops returns no worse a point than it has reported.
+    pub fn report(&self, iterate: Iterate) -> Certificate {
+        let (point, bound) = self.measure(iterate);
+        let certificate = self.checker.certificate(&point, &bound);
+        self.keep_better(&mut self.reported.borrow_mut(), (point, self.method.get()));
+        certificate
     }
 
     /// Considers a proof of infeasibility, with the point nearest to feasible. Returns whether the problem is settled.
     pub fn offer_ray(&self, x: Vec<f64>, ray: &[f64]) -> bool {
         if !self.is_settled() && !self.has_feasible_point() && self.checker.refutes(ray) {
-            let mut candidate = self.measure(x, vec![0.0; ray.len()]);
-            if !self.checker.is_feasible(&candidate.certificate) {
-                (candidate.dual, candidate.certificate.gap) = (scaled(ray, norm(ray).recip()), f64::INFINITY);
-                self.best.replace(Some(candidate));
-                self.verdict.set(Some(Status::Infeasible));
+            let point = self.checker.point(x);
+            if point.infeasibility > self.checker.tol {
+                let mut bound = self.checker.trivial_bound();
+                (bound.dual, bound.value) = (scaled(ray, norm(ray).recip()), f64::INFINITY);
+                self.settle(Status::Infeasible, point, bound);
             }
         }
         self.is_settled()
     }
 
-    /// Offers x = 0, which needs no method.
-    pub fn offer_zero(&self) -> bool {
-        let operator = self.checker.problem.operator;
-        self.offer(vec![0.0; operator.columns()], vec![0.0; operator.rows()])
-    }
-
     /// The solution, given the limit that ended the run, if one did.
     pub fn conclude(self, limit: Option<Limit>, iterations: u64) -> Solution {
-        let operator = self.checker.problem.operator;
-        let zero = || self.measure(vec![0.0; operator.columns()], vec![0.0; operator.rows()]);
-        let Candidate { x, dual, certificate, method } = self.best.take().unwrap_or_else(zero);
-        let Certificate { objective, gap, residual_norm, infeasibility, .. } = certificate;
+        let mut best = self.point.take();
+        if let Some(reported) = self.reported.take().filter(|_| !self.is_settled()) {
+            self.keep_better(&mut best, reported);
+        }
+        let zero = || (self.checker.point(vec![0.0; self.checker.problem.operator.columns()]), self.method.get());
+        let ((point, method), bound) = (best.unwrap_or_else(zero), self.bound.into_inner());
+        let Certificate { objective, gap, residual_norm, infeasibility, .. } = self.checker.certificate(&point, &bound);
         let status = self.verdict.get().or(limit.map(Status::Stopped)).unwrap_or(Status::Trouble);
-        Solution { x, dual, objective, gap, residual_norm, infeasibility, status, iterations, method }
+        let (x, Bound { dual, penalty_dual, .. }) = (point.x, bound);
+        Solution { x, dual, penalty_dual, objective, gap, residual_norm, infeasibility, status, iterations, method }
     }
 
-    fn measure(&self, mut x: Vec<f64>, mut dual: Vec<f64>) -> Candidate {
-        let certificate = self.checker.check(&mut x, &mut dual);
-        Candidate { x, dual, certificate, method: self.method.get() }
+    fn measure(&self, Iterate { x, dual, penalty_dual }: Iterate) -> (Point, Bound) {
+        (self.checker.point(x), self.checker.bound(dual, penalty_dual))
+    }
+
+    fn consider(&self, point: Point, bound: Bound) {
+        if self.checker.certificate(&point, &bound).error() <= self.checker.tol {
+            let bound = if point.is_perfect { self.checker.trivial_bound() } else { bound };
+            return self.settle(Status::Optimal, point, bound);
+        }
+        if bound.value > self.bound.borrow().value {
+            self.bound.replace(bound);
+        }
+        self.keep_better(&mut self.point.borrow_mut(), (point, self.method.get()));
+        if self.error() <= self.checker.tol {
+            self.verdict.set(Some(Status::Optimal));
+        }
+    }
+
+    fn settle(&self, status: Status, point: Point, bound: Bound) {
+        self.point.replace(Some((point, self.method.get())));
+        self.bound.replace(bound);
+        self.verdict.set(Some(status));
+    }
+
+    /// Feasibility comes first. The room that the tolerance leaves can put an objective below the bound, and then the
+    /// nearest is best.
+    fn keep_better(&self, best: &mut Option<(Point, Method)>, new: (Point, Method)) {
+        let bound = self.bound.borrow().value;
+        let rank = |point: &Point| (point.infeasibility.max(self.checker.tol), (point.objective - bound).abs());
+        if new.0.infeasibility.is_finite() && best.as_ref().is_none_or(|(best, _)| rank(&new.0) < rank(best)) {
+            *best = Some(new);
+        }
     }
 }

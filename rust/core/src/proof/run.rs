@@ -1,10 +1,10 @@
 //! What a method works with: the preconditioned problem, and the way back to the caller and the certificate.
 
+use super::certificate::Certificate;
+use super::judge::Judge;
 use crate::operator::support::Support;
-use crate::problem::Problem;
 use crate::problem::form::{Frame, Metric};
-use crate::proof::certificate::Certificate;
-use crate::proof::judge::Judge;
+use crate::problem::{Iterate, Problem};
 use crate::runtime::control::{Control, Limit, Progress};
 use crate::runtime::error::{Flow, Stop};
 
@@ -24,17 +24,27 @@ pub struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub fn new(frame: &'a Frame<'a>, judge: &'a Judge<'a>, control: &'a Control<'a>, careful: bool) -> Self {
-        let tol = judge.checker.tol;
-        let noise = frame.noise().min(0.01 * tol).max(f64::EPSILON);
+        let (tol, precision) = (judge.checker.tol, judge.checker.problem.operator.precision());
+        let noise = frame.noise(precision).min(0.01 * tol).max(precision);
         Self { problem: frame.problem(), control, noise, tol, careful, frame, judge }
+    }
+
+    /// The same run with any ridge written as further measurements, for a method that does not know the ridge.
+    pub fn without_ridge(self) -> Self {
+        Self { problem: self.frame.problem_without_ridge(), ..self }
+    }
+
+    fn has_ridge_rows(&self) -> bool {
+        self.problem.ridge != self.frame.problem().ridge
     }
 
     /// The diagonal of A Aᵀ, if preconditioning has made that matrix diagonal.
     pub fn spectrum(&self) -> Option<&'a [f64]> {
-        self.frame.form.spectrum.as_deref()
+        self.frame.form.spectrum.as_deref().filter(|_| !self.has_ridge_rows())
     }
 
     pub fn metric(&self) -> Flow<&'a Metric> {
+        assert!(!self.has_ridge_rows(), "the metric belongs to the operator without the ridge");
         self.frame.form.metric(self.control)
     }
 
@@ -42,12 +52,33 @@ impl<'a> Run<'a> {
         Support::new(self.problem.operator, self.careful)
     }
 
+    /// The caller's start, or the best point that any method has offered.
+    pub fn best_point(&self) -> Option<Vec<f64>> {
+        self.judge.best_point().map(|(x, _)| self.frame.working_signal(x))
+    }
+
+    /// The feasible dual with the highest bound so far.
+    pub fn best_dual(&self) -> Option<Vec<f64>> {
+        let mut dual = self.frame.working_dual(&self.judge.best_bound()?.dual);
+        dual.resize(self.problem.y.len(), 0.0);
+        Some(dual)
+    }
+
+    /// The second part of [`Self::best_dual`], under a transform.
+    pub fn best_penalty_dual(&self) -> Option<Vec<f64>> {
+        Some(self.frame.working_penalty_dual(self.judge.best_bound()?.penalty_dual.as_ref()?))
+    }
+
+    /// The least tolerance to which the best point is proven.
+    pub fn best_error(&self) -> f64 {
+        self.judge.error()
+    }
+
     /// Begins an iteration. `iterate` gives the current x and dual, and is called only for a progress report.
-    pub fn step(&self, iterate: impl FnOnce() -> (Vec<f64>, Vec<f64>)) -> Flow {
+    pub fn step<I: Into<Iterate>>(&self, iterate: impl FnOnce() -> I) -> Flow {
         self.control.count_iteration()?;
         if self.control.observer.wants_progress() {
-            let (x, dual) = iterate();
-            let state = self.measure(x, &dual);
+            let state = self.judge.report(self.frame.iterate(iterate().into()));
             let iteration = self.control.iterations();
             let report =
                 Progress { iteration, objective: state.objective, gap: state.gap, residual: state.residual_norm };
@@ -60,12 +91,17 @@ impl<'a> Run<'a> {
 
     /// What the certificate would say of a point and its dual.
     pub fn measure(&self, x: Vec<f64>, dual: &[f64]) -> Certificate {
-        self.judge.checker.check(&mut self.frame.signal(x), &mut self.frame.dual(dual))
+        self.judge.examine(self.frame.iterate((x, dual.to_vec()).into()))
     }
 
     /// Hands a point and its dual to the certificate, and returns whether the problem is settled.
     pub fn offer(&self, x: Vec<f64>, dual: &[f64]) -> bool {
-        self.is_settled() || self.judge.offer(self.frame.signal(x), self.frame.dual(dual))
+        self.offer_iterate((x, dual.to_vec()).into())
+    }
+
+    /// [`Self::offer`], with the second dual that a transform needs.
+    pub fn offer_iterate(&self, iterate: Iterate) -> bool {
+        self.is_settled() || self.judge.offer(self.frame.iterate(iterate))
     }
 
     /// Hands over a ray that may prove infeasibility, and returns whether the problem is settled.

@@ -3,11 +3,11 @@
 use std::cell::Cell;
 
 use crate::finish::{feasibility, precise};
-use crate::linalg::vector::{norm, scaled};
+use crate::linalg::vector::norm;
 use crate::methods::homotopy;
 use crate::operator::support::Support;
 use crate::problem::Problem;
-use crate::problem::form::{Forms, Frame, Treatment};
+use crate::problem::form::{Form, Forms, Frame, Treatment};
 use crate::problem::solution::Method;
 use crate::proof::judge::Judge;
 use crate::proof::run::Run;
@@ -68,10 +68,20 @@ impl Attempts<'_, '_> {
             let zero = || (vec![0.0; run.problem.operator.columns()], self.judge.method.get());
             let (x, method) = self.judge.best_point().unwrap_or_else(zero);
             self.judge.method.set(method);
-            let converged = precise::polish(run, scaled(&x, frame.signal_unit().recip()), budget)?;
+            let converged = precise::polish(&run.without_ridge(), frame.working_signal(x), budget)?;
             self.is_futile.set(converged && self.judge.error() <= NEAR_MISS);
             Ok(())
         })
+    }
+
+    /// Under a transform, what costs nothing is taken off y, since methods resolve y only relative to its size.
+    fn frame<'s>(&'s self, form: &'s Form<'s>) -> Frame<'s> {
+        let problem = self.problem();
+        let is_shifted = problem.analysis.is_some_and(|analysis| !analysis.nonnegative);
+        match self.judge.checker.costless.as_ref().filter(|_| is_shifted) {
+            Some(costless) => Frame::new(form, Problem { y: &costless.rest, ..problem }, Some(&costless.x)),
+            None => Frame::new(form, problem, None),
+        }
     }
 
     pub fn framed(&self, treatment: Treatment, care: Care, body: impl FnOnce(&Frame, &Run) -> Flow) -> Flow {
@@ -79,7 +89,7 @@ impl Attempts<'_, '_> {
             return Ok(());
         }
         let outcome = self.forms.get(treatment, self.control).and_then(|form| {
-            let frame = Frame::new(form, self.problem());
+            let frame = self.frame(form);
             body(&frame, &Run::new(&frame, self.judge, self.control, care == Care::Careful))
         });
         match outcome {

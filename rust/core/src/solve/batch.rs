@@ -9,7 +9,7 @@ use crate::problem::solution::Solution;
 use crate::runtime::control::{Observer, POLL_INTERVAL};
 use crate::runtime::error::Error;
 use crate::runtime::memory;
-use crate::solve::solver::Solver;
+use crate::solve::solver::{Data, Solver};
 
 /// Lets any thread of the batch stop all of them.
 struct Shared<'a> {
@@ -28,17 +28,16 @@ impl Observer for Shared<'_> {
 }
 
 impl Solver<'_> {
-    /// Solves for each of the right-hand sides in `ys`, in order. The limits apply to each item.
-    pub fn solve_many(&self, ys: &[f64], observer: &dyn Observer) -> Result<Vec<Solution>, Error> {
+    /// Solves for each of the right-hand sides, in order. The limits apply to each item.
+    pub fn solve_many(&self, items: &[Data], observer: &dyn Observer) -> Result<Vec<Solution>, Error> {
         let operator = self.forms.operator;
-        let items: Vec<&[f64]> = ys.chunks_exact(operator.rows()).collect();
         memory::ensure(items.len() as f64 * (operator.rows() + operator.columns()) as f64, "the batch of results")?;
         let workers = self.threads().min(items.len()).min(crate::runtime::parallel::cores()).max(1);
         let (next, cancelled) = (AtomicUsize::new(0), AtomicBool::new(false));
         let solve_next = |observer: &Shared| {
             let index = next.fetch_add(1, Ordering::Relaxed);
-            let y = items.get(index).filter(|_| !observer.interrupted())?;
-            let outcome = self.solve_on(self.threads() / workers, y, observer);
+            let &data = items.get(index).filter(|_| !observer.interrupted())?;
+            let outcome = self.solve_on(self.threads() / workers, data, None, observer);
             cancelled.fetch_or(outcome.is_err(), Ordering::Relaxed);
             Some((index, outcome))
         };

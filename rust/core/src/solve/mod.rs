@@ -4,3 +4,4 @@ pub mod attempt;
 pub mod batch;
 pub mod plan;
 pub mod solver;
+pub mod start;

@@ -38,7 +38,8 @@ const PRECISE_WORK: f64 = 1e11;
 const BARRIER_WORK: f64 = 2e12;
 
 /// Refuses a method that cannot solve the problem.
-pub fn check(method: Option<Method>, fit: Fit, domain: Domain) -> Result<(), Error> {
+pub fn check(method: Option<Method>, problem: Problem) -> Result<(), Error> {
+    let (fit, domain) = (problem.fit, problem.penalty.domain());
     let (what, able): (_, &[Method]) = match (fit, domain) {
         (Fit::Absolute(_), Domain::Complex) => {
             return Err(Error::Invalid("A and y are complex, expected real data for this problem".into()));

@@ -3,12 +3,14 @@
 use std::cell::Cell;
 use std::time::Duration;
 
-use crate::linalg::vector::norm;
+use super::attempt::{Attempts, Care};
+use super::plan;
+use super::start::{Start, offer_starts};
 use crate::methods::{homotopy, simplex};
 use crate::operator::Operator;
-use crate::problem::form::Forms;
+use crate::problem::form::{Forms, Treatment};
 use crate::problem::path::Path;
-use crate::problem::penalty::{Domain, Penalty};
+use crate::problem::penalty::{Analysis, Penalty};
 use crate::problem::solution::{Method, Solution, Status};
 use crate::problem::{Fit, Problem};
 use crate::proof::certificate::Checker;
@@ -16,11 +18,11 @@ use crate::proof::judge::Judge;
 use crate::runtime::control::{Control, Limit, Observer};
 use crate::runtime::error::{Error, Flow, Stop};
 use crate::runtime::{memory, parallel};
-use crate::solve::attempt::{Attempts, Care};
-use crate::solve::plan;
 
 /// Vectors of the length of x and of y that a method may hold at once.
 const WORKING_VECTORS: f64 = 16.0;
+/// Products that round more coarsely than `f64` prove no more than this multiple of their rounding unit.
+const COARSE_TOLERANCE: f64 = 80.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -33,35 +35,49 @@ pub struct Options {
     pub threads: Option<usize>,
 }
 
+/// What the objective charges for x. The fields are those of the problem.
+pub struct Regularizer<'a> {
+    pub penalty: Penalty,
+    pub analysis: Option<Analysis<'a>>,
+    pub ridge: f64,
+}
+
+/// One right-hand side, and how it is to be fitted.
+#[derive(Clone, Copy)]
+pub struct Data<'a> {
+    pub y: &'a [f64],
+    pub fit: Fit,
+}
+
 pub struct Solver<'a> {
     pub(crate) forms: Forms<'a>,
-    penalty: Penalty,
-    fit: Fit,
+    regularizer: Regularizer<'a>,
     pub(crate) options: Options,
 }
 
 impl<'a> Solver<'a> {
-    pub fn new(operator: &'a dyn Operator, penalty: Penalty, fit: Fit, options: Options) -> Result<Self, Error> {
-        assert_eq!(penalty.weights().len() * penalty.width(), operator.columns());
-        plan::check(options.method, fit, penalty.domain())?;
-        Ok(Self { forms: Forms::new(operator), penalty, fit, options })
+    pub fn new(operator: &'a dyn Operator, regularizer: Regularizer<'a>, options: Options) -> Self {
+        let penalised =
+            regularizer.analysis.map_or(operator.columns(), |analysis| analysis.transform.operator().rows());
+        assert_eq!(regularizer.penalty.terms().dimension(), penalised);
+        Self { forms: Forms::new(operator), regularizer, options }
     }
 
-    pub fn solve(&self, y: &[f64], observer: &dyn Observer) -> Result<Solution, Error> {
-        self.solve_on(self.threads(), y, observer)
+    pub fn solve(&self, data: Data, start: Option<Start>, observer: &dyn Observer) -> Result<Solution, Error> {
+        self.solve_on(self.threads(), data, start, observer)
     }
 
     /// The whole path of a squared or an absolute fit down to its level, and the solution at its end.
-    pub fn trace(&self, y: &[f64], observer: &dyn Observer) -> Result<(Path, Solution), Error> {
-        if self.penalty.domain() == Domain::Complex {
+    pub fn trace(&self, data: Data, observer: &dyn Observer) -> Result<(Path, Solution), Error> {
+        if !self.problem(data).is_plain() {
             return Err(Error::Invalid("A and y are complex, expected real data: a complex path has no knots".into()));
         }
-        let method = if let Fit::Absolute(_) = self.fit { Method::Simplex } else { Method::Homotopy };
+        let method = if let Fit::Absolute(_) = data.fit { Method::Simplex } else { Method::Homotopy };
         let (mut path, mut ending) = (Path::default(), Status::Trouble);
-        let mut solution = self.with_attempts(self.threads(), y, observer, |attempts| {
+        let mut solution = self.with_attempts(self.threads(), data, observer, |attempts| {
             [Care::Quick, Care::Careful].into_iter().try_for_each(|care| {
                 attempts.framed(plan::first_form(attempts, method), care, |frame, run| {
-                    let mut walked = Path::default();
+                    let (run, mut walked) = (&run.without_ridge(), Path::default());
                     let outcome = if method == Method::Simplex {
                         simplex::trace(run, &mut walked)
                     } else {
@@ -77,7 +93,7 @@ impl<'a> Solver<'a> {
                     walked.values.iter_mut().for_each(|value| *value *= frame.signal_unit());
                     if let Some(last) = walked.knots.last_mut().filter(|_| arrived) {
                         // The goal has been through a change of units and back.
-                        *last = self.fit.level();
+                        *last = data.fit.level();
                     }
                     if arrived || path.knots.is_empty() {
                         path = walked;
@@ -97,11 +113,22 @@ impl<'a> Solver<'a> {
         self.options.threads.unwrap_or_else(parallel::cores)
     }
 
-    pub(crate) fn solve_on(&self, threads: usize, y: &[f64], observer: &dyn Observer) -> Result<Solution, Error> {
-        self.with_attempts(threads, y, observer, |attempts| {
-            if norm(y) <= self.fit.radius().unwrap_or(0.0) {
-                attempts.judge.offer_zero();
-            }
+    pub(crate) fn problem<'p>(&'p self, Data { y, fit }: Data<'p>) -> Problem<'p> {
+        let Regularizer { ref penalty, analysis, ridge } = self.regularizer;
+        assert_eq!(y.len(), self.forms.operator.rows());
+        Problem { operator: self.forms.operator, y, fit, penalty, analysis, ridge }
+    }
+
+    pub(crate) fn solve_on(
+        &self,
+        threads: usize,
+        data: Data,
+        start: Option<Start>,
+        observer: &dyn Observer,
+    ) -> Result<Solution, Error> {
+        plan::check(self.options.method, self.problem(data))?;
+        self.with_attempts(threads, data, observer, |attempts| {
+            offer_starts(attempts.judge, start);
             if attempts.is_settled() { Ok(()) } else { plan::execute(attempts, self.options.method) }
         })
     }
@@ -109,23 +136,27 @@ impl<'a> Solver<'a> {
     fn with_attempts(
         &self,
         threads: usize,
-        y: &[f64],
+        data: Data,
         observer: &dyn Observer,
         body: impl FnOnce(&Attempts) -> Flow,
     ) -> Result<Solution, Error> {
-        let (operator, options) = (self.forms.operator, self.options);
-        assert_eq!(y.len(), operator.rows());
-        let control = Control::new(observer, options.max_iter, options.time_limit);
+        let (problem, options) = (self.problem(data), self.options);
+        let (operator, control) = (problem.operator, Control::new(observer, options.max_iter, options.time_limit));
+        let is_coarse = operator.precision() > f64::EPSILON;
+        let tol = if is_coarse { options.tol.max(COARSE_TOLERANCE * operator.precision()) } else { options.tol };
         memory::prepare_thread()?;
         memory::ensure(WORKING_VECTORS * (operator.rows() + operator.columns()) as f64, "the solver's working space")?;
         parallel::with_threads(threads, || {
-            let (row_scale, prepared) = match self.forms.unit_row_scale(self.fit, &control) {
+            let (row_scale, mut prepared) = match self.forms.unit_row_scale(data.fit, tol, &control) {
                 Ok(scale) => (scale, Ok(())),
-                Err(stop) => (vec![1.0; y.len()], Err(stop)),
+                Err(stop) => (vec![1.0; data.y.len()], Err(stop)),
             };
-            let problem = Problem { operator, y, penalty: &self.penalty, fit: self.fit };
-            let first = options.method.unwrap_or(plan::default_method(problem));
-            let judge = Judge::new(Checker::new(problem, &row_scale, options.tol), first);
+            let mut checker = Checker::new(problem, &row_scale, tol);
+            if prepared.is_ok() && checker.has_free_part() {
+                let plain = self.forms.get(Treatment::plain(data.fit), &control);
+                prepared = plain.and_then(|plain| checker.fit_free_part(plain, &control));
+            }
+            let judge = Judge::new(checker, options.method.unwrap_or(plan::default_method(problem)));
             let attempts = Attempts {
                 forms: &self.forms,
                 judge: &judge,
@@ -138,7 +169,12 @@ impl<'a> Solver<'a> {
                 Err(Stop::Limit(limit)) => Some(limit),
                 Err(Stop::Failed(error)) => return Err(error),
             };
-            Ok(judge.conclude(limit, control.iterations()))
+            let mut solution = judge.conclude(limit, control.iterations());
+            if solution.status == Status::Optimal && tol > options.tol {
+                // No proof has more digits than the products behind it.
+                (solution.status, solution.gap) = (Status::Trouble, tol);
+            }
+            Ok(solution)
         })
     }
 }
