@@ -1,14 +1,23 @@
-from typing import Any, Final, TypeAlias, final
+from typing import Any, ClassVar, Final, final
 
 from ._input.arrays import Array
+from ._native import Fit, Start
 from ._solve.request import Request
 
-__all__ = ["VERSION", "Watch", "ensure_memory", "simd_level", "solve", "solve_many", "sparse_factors", "trace"]
-
-# x, dual, objective, gap, residual norm, infeasibility, outcome, iterations, method.
-_Solution: TypeAlias = tuple[Array, Array, float, float, float, float, str, int, str]
-# Values, row indices, column pointers.
-_Csc: TypeAlias = tuple[Array, Array, Array]
+__all__ = [
+    "VERSION",
+    "Columns",
+    "Outcome",
+    "Path",
+    "Solution",
+    "Watch",
+    "ensure_memory",
+    "simd_level",
+    "solve",
+    "solve_many",
+    "sparse_factors",
+    "trace",
+]
 
 VERSION: Final[str]
 
@@ -17,9 +26,43 @@ class Watch:
     def abandon(self) -> None: ...
     def has_iterated(self) -> bool: ...
 
+@final
+class Outcome:
+    OPTIMAL: ClassVar[Outcome]
+    ITERATION_LIMIT: ClassVar[Outcome]
+    TIME_LIMIT: ClassVar[Outcome]
+    CALLBACK: ClassVar[Outcome]
+    INFEASIBLE: ClassVar[Outcome]
+    TROUBLE: ClassVar[Outcome]
+
+@final
+class Solution:
+    x: Final[Array]
+    dual: Final[Array]
+    penalty_dual: Final[Array | None]
+    objective: Final[float]
+    gap: Final[float]
+    residual_norm: Final[float]
+    infeasibility: Final[float]
+    outcome: Final[Outcome]
+    iterations: Final[int]
+    method: Final[str]
+
+@final
+class Columns:
+    values: Final[Array]
+    rows: Final[Array]
+    starts: Final[Array]
+
+@final
+class Path:
+    knots: Final[Array]
+    coefs: Final[Columns]
+    end: Final[Solution]
+
 def simd_level() -> str: ...
 def ensure_memory(words: float, what: str) -> None: ...
-def solve(request: Request, y: Array) -> _Solution: ...
-def solve_many(request: Request, ys: Array) -> list[_Solution]: ...
-def trace(request: Request, y: Array) -> tuple[Array, _Csc, _Solution]: ...
-def sparse_factors(factors: list[Any]) -> list[_Csc]: ...
+def solve(request: Request, fit: Fit, y: Array, start: Start | None) -> Solution: ...
+def solve_many(request: Request, fits: list[Fit], ys: Array) -> list[Solution]: ...
+def trace(request: Request, fit: Fit, y: Array) -> Path: ...
+def sparse_factors(factors: list[Any]) -> list[Columns]: ...

@@ -71,7 +71,8 @@ class Kronecker(Operator):
             for factor in others:
                 left = sp.kron(left, factor, "csc")
             return sp.csc_array(left), sp.csc_array(sp.kron(first, sp.identity(block_columns), "csc"))
-        left_parts, right_parts = _core.sparse_factors([contiguous(factor, float) for factor in self._factors])
+        pair = _core.sparse_factors([contiguous(factor, float) for factor in self._factors])
+        left_parts, right_parts = ((part.values, part.rows, part.starts) for part in pair)
         return sp.csc_array(left_parts, (rows, inner)), sp.csc_array(right_parts, (inner, columns))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,9 +1,11 @@
 //! The native module `kcs_rs._core`: arrays in, arrays out, errors mapped. Python has checked the arguments.
 
+mod answer;
 mod failure;
 mod matrix_free;
 mod observer;
 mod operator;
+mod problem;
 mod request;
 mod shutdown;
 
@@ -11,20 +13,17 @@ use pyo3::prelude::*;
 
 #[pymodule(gil_used = true)]
 mod _core {
-    use kcs_core::{Limit, Solution, Status};
-    use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+    use kcs_core::Data;
+    use numpy::{PyReadonlyArray1, PyReadonlyArray2};
     use pyo3::prelude::*;
 
     use crate::failure::Failure;
     use crate::operator::kronecker;
+    use crate::problem::{Fit, Start};
     use crate::request::Request;
 
-    type Array<'py, T> = Bound<'py, PyArray1<T>>;
-    /// x, dual, objective, gap, residual norm, infeasibility, outcome, iterations, method.
-    type RawSolution<'py> = (Array<'py, f64>, Array<'py, f64>, f64, f64, f64, f64, &'static str, u64, &'static str);
-    /// Values, row indices, column pointers.
-    type RawCsc<'py> = (Array<'py, f64>, Array<'py, i64>, Array<'py, i64>);
-
+    #[pymodule_export]
+    use crate::answer::{Columns, Outcome, Path, Solution};
     #[pymodule_export]
     use crate::observer::Watch;
 
@@ -48,65 +47,36 @@ mod _core {
     }
 
     #[pyfunction]
-    fn solve<'py>(request: Request<'py>, y: PyReadonlyArray1<'py, f64>) -> PyResult<RawSolution<'py>> {
-        let (py, y) = (y.py(), y.as_slice()?);
-        Ok(raw_solution(py, request.run(|solver, observer| solver.solve(y, observer))?))
+    fn solve(request: Request, fit: Fit, y: PyReadonlyArray1<f64>, start: Option<Start>) -> PyResult<Solution> {
+        let (data, start) =
+            (Data { y: y.as_slice()?, fit: fit.into() }, start.as_ref().map(Start::copied).transpose()?);
+        Ok(Solution::new(y.py(), request.run(|solver, observer| solver.solve(data, start, observer))?))
+    }
+
+    /// `ys` holds one right-hand side for each fit, one after another.
+    #[pyfunction]
+    fn solve_many(request: Request, fits: Vec<Fit>, ys: PyReadonlyArray1<f64>) -> PyResult<Vec<Solution>> {
+        let all = ys.as_slice()?;
+        let items = all.chunks_exact(all.len() / fits.len()).zip(fits);
+        let items: Vec<Data> = items.map(|(y, fit)| Data { y, fit: fit.into() }).collect();
+        let solutions = request.run(|solver, observer| solver.solve_many(&items, observer))?;
+        Ok(solutions.into_iter().map(|solution| Solution::new(ys.py(), solution)).collect())
     }
 
     #[pyfunction]
-    fn solve_many<'py>(request: Request<'py>, ys: PyReadonlyArray1<'py, f64>) -> PyResult<Vec<RawSolution<'py>>> {
-        let (py, ys) = (ys.py(), ys.as_slice()?);
-        let solutions = request.run(|solver, observer| solver.solve_many(ys, observer))?;
-        Ok(solutions.into_iter().map(|solution| raw_solution(py, solution)).collect())
-    }
-
-    /// Returns the knots, the solutions there, and the last solution.
-    #[pyfunction]
-    fn trace<'py>(
-        request: Request<'py>,
-        y: PyReadonlyArray1<'py, f64>,
-    ) -> PyResult<(Array<'py, f64>, RawCsc<'py>, RawSolution<'py>)> {
-        let (py, y) = (y.py(), y.as_slice()?);
-        let (path, end) = request.run(|solver, observer| solver.trace(y, observer))?;
-        let pointers = indices(py, std::iter::once(0).chain(path.ends));
-        let coefs = (path.values.into_pyarray(py), indices(py, path.indices), pointers);
-        Ok((path.knots.into_pyarray(py), coefs, raw_solution(py, end)))
+    fn trace(request: Request, fit: Fit, y: PyReadonlyArray1<f64>) -> PyResult<Path> {
+        let data = Data { y: y.as_slice()?, fit: fit.into() };
+        let (path, end) = request.run(|solver, observer| solver.trace(data, observer))?;
+        Path::new(y.py(), path, end)
     }
 
     #[pyfunction]
-    fn sparse_factors<'py>(py: Python<'py>, factors: Vec<PyReadonlyArray2<'py, f64>>) -> PyResult<[RawCsc<'py>; 2]> {
+    fn sparse_factors(py: Python, factors: Vec<PyReadonlyArray2<f64>>) -> PyResult<[Columns; 2]> {
         let operator = kronecker(py, &factors)?;
         let (left, right) = Failure::default().guard(|| crate::shutdown::detach(py, || operator.sparse_factors()))?;
         Ok([left, right].map(|matrix| {
             let (starts, rows, values) = matrix.into_parts();
-            (values.into_pyarray(py), indices(py, rows.into_iter().map(|row| row as usize)), indices(py, starts))
+            Columns::new(py, values, rows.into_iter().map(|row| row as usize), starts)
         }))
-    }
-
-    fn indices(py: Python<'_>, values: impl IntoIterator<Item = usize>) -> Array<'_, i64> {
-        PyArray1::from_iter(py, values.into_iter().map(|value| value as i64))
-    }
-
-    fn raw_solution(py: Python<'_>, solution: Solution) -> RawSolution<'_> {
-        let Solution { x, dual, objective, gap, residual_norm, infeasibility, status, iterations, method } = solution;
-        let outcome = match status {
-            Status::Optimal => "optimal",
-            Status::Stopped(Limit::Iterations) => "iterations",
-            Status::Stopped(Limit::Time) => "time",
-            Status::Stopped(Limit::Observer) => "callback",
-            Status::Infeasible => "infeasible",
-            Status::Trouble => "trouble",
-        };
-        (
-            x.into_pyarray(py),
-            dual.into_pyarray(py),
-            objective,
-            gap,
-            residual_norm,
-            infeasibility,
-            outcome,
-            iterations,
-            method.name(),
-        )
     }
 }

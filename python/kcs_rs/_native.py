@@ -1,0 +1,55 @@
+"""The parts of a problem as the native module reads them. Vectors are flat, aligned and real."""
+
+from typing import NamedTuple
+
+from ._input.arrays import Array
+
+
+class Bounded(NamedTuple):
+    """The constraint norm(A x - y) <= sigma."""
+
+    sigma: float
+
+
+class Squared(NamedTuple):
+    """Half the squared misfit, plus `lam` times the penalty."""
+
+    lam: float
+
+
+class Absolute(NamedTuple):
+    """The sum of the absolute misfits, plus `mu` times the penalty."""
+
+    mu: float
+
+
+Fit = Bounded | Squared | Absolute
+
+
+class RegularTerms(NamedTuple):
+    """The real coordinates as a tensor of this shape, whose middle index names the term."""
+
+    planes: int
+    runs: int
+    width: int
+
+
+class ListedTerms(NamedTuple):
+    """The term of each real coordinate."""
+
+    owners: Array
+
+
+Terms = RegularTerms | ListedTerms
+
+
+class Penalty(NamedTuple):
+    terms: Terms
+    weights: Array | None
+    nonnegative: bool
+
+
+class Start(NamedTuple):
+    x: Array
+    dual: Array | None
+    penalty_dual: Array | None

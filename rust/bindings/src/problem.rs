@@ -1,0 +1,73 @@
+//! The parts of a problem, as the classes of `kcs_rs._native` describe them.
+
+use numpy::PyReadonlyArray1;
+use pyo3::prelude::*;
+
+type Vector<'py> = PyReadonlyArray1<'py, f64>;
+
+#[derive(Clone, Copy, FromPyObject)]
+pub enum Fit {
+    Bounded { sigma: f64 },
+    Squared { lam: f64 },
+    Absolute { mu: f64 },
+}
+
+impl From<Fit> for kcs_core::Fit {
+    fn from(fit: Fit) -> Self {
+        match fit {
+            Fit::Bounded { sigma } if sigma > 0.0 => Self::Within(sigma),
+            Fit::Bounded { .. } => Self::Exact,
+            Fit::Squared { lam } => Self::Squared(lam),
+            Fit::Absolute { mu } => Self::Absolute(mu),
+        }
+    }
+}
+
+#[derive(FromPyObject)]
+enum Terms<'py> {
+    Regular { planes: usize, runs: usize, width: usize },
+    Listed { owners: PyReadonlyArray1<'py, usize> },
+}
+
+#[derive(FromPyObject)]
+pub struct Penalty<'py> {
+    terms: Terms<'py>,
+    weights: Option<Vector<'py>>,
+    nonnegative: bool,
+}
+
+impl Penalty<'_> {
+    /// What builds the core's penalty. It copies arrays, and needs no GIL for that.
+    pub fn builder(&self) -> PyResult<impl FnOnce() -> kcs_core::Penalty + Send> {
+        let (weights, nonnegative) = (self.weights.as_ref().map(Vector::as_slice).transpose()?, self.nonnegative);
+        let terms = match &self.terms {
+            &Terms::Regular { planes, runs, width } => Ok(kcs_core::Terms::Regular { planes, count: runs, width }),
+            Terms::Listed { owners } => Err(owners.as_slice()?),
+        };
+        Ok(move || {
+            let terms = terms.unwrap_or_else(|owners| kcs_core::Terms::from_owners(owners.to_vec()));
+            match weights {
+                Some(weights) => kcs_core::Penalty::weighted(terms, nonnegative, weights.to_vec()),
+                None => kcs_core::Penalty::uniform(terms, nonnegative),
+            }
+        })
+    }
+}
+
+#[derive(FromPyObject)]
+pub struct Start<'py> {
+    x: Vector<'py>,
+    dual: Option<Vector<'py>>,
+    penalty_dual: Option<Vector<'py>>,
+}
+
+impl Start<'_> {
+    pub fn copied(&self) -> PyResult<kcs_core::Start> {
+        let copy = |part: &Option<Vector>| part.as_ref().map(|part| part.as_slice().map(<[f64]>::to_vec)).transpose();
+        Ok(kcs_core::Start {
+            x: self.x.as_slice()?.to_vec(),
+            dual: copy(&self.dual)?,
+            penalty_dual: copy(&self.penalty_dual)?,
+        })
+    }
+}
