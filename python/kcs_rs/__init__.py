@@ -8,6 +8,7 @@ measurements and to look at results.
 from . import _core, plot, sensing, theory
 from ._linear_program import linear_program
 from ._operators import Kronecker, Product, Sampled
+from ._penalties import Groups
 from ._results import Path, Progress, Result, SolverWarning, Status
 from ._solve.batch import basis_pursuit_many
 from ._solve.paths import lad_lasso_path, lasso_path
@@ -16,6 +17,7 @@ from ._solve.solvers import basis_pursuit, lad_lasso, lasso
 __version__: str = _core.VERSION
 
 __all__ = [
+    "Groups",
     "Kronecker",
     "Path",
     "Product",
@@ -37,5 +39,5 @@ __all__ = [
 ]
 
 # Pickles then name the public module, and keep loading when private ones move.
-for _class in (Kronecker, Path, Product, Progress, Result, Sampled, SolverWarning, Status):
+for _class in (Groups, Kronecker, Path, Product, Progress, Result, Sampled, SolverWarning, Status):
     _class.__module__ = __name__

@@ -1,0 +1,97 @@
+"""What all penalties share: their terms on a given signal, and the weights of those."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import FrozenInstanceError
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._input.arrays import Array, Shape, flat_vector, numeric_array
+from .._native import ListedTerms, RegularTerms, Terms
+
+
+class Signal(NamedTuple):
+    """The x that a penalty is applied to."""
+
+    # Its own shape, then any others that are accepted for it.
+    shapes: Sequence[Shape]
+    is_complex: bool
+    # Whether the last axis is that of several columns.
+    has_columns: bool = False
+
+    @property
+    def width(self) -> int:
+        """The real coordinates of an entry."""
+        return 2 if self.is_complex else 1
+
+
+class Layout(NamedTuple):
+    """A penalty on a given signal."""
+
+    terms: Terms
+    # The shapes in which weights are accepted, the terms' own first.
+    term_shapes: Sequence[Shape]
+    # Whether the last axis of the terms is that of several columns.
+    has_columns: bool
+    # The shape in which x is returned.
+    signal_shape: Shape
+    default_tol: float = 1e-8
+    # The shape of D x, under a transform.
+    transform_shape: Shape | None = None
+
+    def checked_weights(self, value: Any) -> Array:
+        """One weight for each term, flat."""
+        weights, shape = numeric_array("weights", value, finite=False), self.term_shapes[0]
+        if weights.dtype.kind == "c":
+            raise TypeError("weights must be real, got complex numbers")
+        if not (weights >= 0).all():
+            raise ValueError(f"weights must be at least 0 (inf is allowed), got {weights[~(weights >= 0)][0]}")
+        if weights.ndim == 0:
+            return np.full(math.prod(shape), weights)
+        if self.has_columns and weights.shape in (shape[:-1], (math.prod(shape[:-1]),)):
+            return np.repeat(weights, shape[-1])
+        return flat_vector("weights", weights, self.term_shapes)
+
+
+class Penalty(ABC):
+    """Frozen: a subclass sets its attributes through `vars`."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise FrozenInstanceError(f"cannot assign to {name}: a penalty is frozen")
+
+    def __delattr__(self, name: str) -> None:
+        raise FrozenInstanceError(f"cannot delete {name}: a penalty is frozen")
+
+    @abstractmethod
+    def _layout(self, signal: Signal) -> Layout:
+        """The terms on `signal`, or an error that says what would fit."""
+
+
+def layout_of(penalty: Any, signal: Signal) -> Layout:
+    """The layout of the caller's `penalty`, where None makes each entry a term."""
+    if penalty is None:
+        shape = signal.shapes[0]
+        return Layout(RegularTerms(1, math.prod(shape), signal.width), signal.shapes, signal.has_columns, shape)
+    if not isinstance(penalty, Penalty):
+        hint = f"; write {penalty.__name__}(...)" if isinstance(penalty, type) else ""
+        raise TypeError(f"penalty must be None, Groups, TotalVariation or Analysis, got {penalty!r}{hint}")
+    return penalty._layout(signal)
+
+
+def terms_across(shape: Shape, shared: Collection[int], width: int) -> tuple[Terms, Shape]:
+    """The terms that join the entries along the `shared` axes of an array, and the shape of those terms."""
+    kept = [axis for axis in range(len(shape)) if axis not in shared]
+    term_shape = tuple(shape[axis] for axis in kept)
+    first, last = (kept[0], kept[-1] + 1) if kept else (0, 0)
+    count = math.prod(term_shape)
+    if count == math.prod(shape[first:last]):
+        return RegularTerms(math.prod(shape[:first]), count, math.prod(shape[last:]) * width), term_shape
+    owners = np.expand_dims(np.arange(count).reshape(term_shape), tuple(shared))
+    return listed_terms(np.broadcast_to(owners, shape), width), term_shape
+
+
+def listed_terms(owners: Array, width: int) -> Terms:
+    """From the term of each entry."""
+    return ListedTerms(np.repeat(owners.astype(np.uintp), width))
