@@ -53,6 +53,9 @@ class Result:
         The flat indices of the nonzero entries of `x`.
     method : str
         The method that finished the job.
+    penalty_dual : ndarray or None
+        With `TotalVariation` or `Analysis`, the second part of the proof: p in the shape of ``D x``, within the
+        weights, with ``D^H p = A^H dual``.
     """
 
     x: Array
@@ -66,6 +69,7 @@ class Result:
     residual_norm: float
     support: Array
     method: str
+    penalty_dual: Array | None = None
 
     def __repr__(self) -> str:
         return (

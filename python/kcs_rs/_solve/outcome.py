@@ -1,53 +1,91 @@
-"""Turns what the native solver returns into a `Result` and its message."""
+"""Turns what the native solver returns into a `Result`, its message and its warning."""
 
-from typing import TYPE_CHECKING
+import math
+import warnings
+from collections.abc import Sequence
 
+import numpy as np
+
+from .._core import Outcome, Solution
+from .._input.arrays import Array
+from .._native import Bounded, Fit
 from .._operators import Operator
-from .._results import Result, Status
+from .._results import Result, SolverWarning, Status
 from .request import Request
 
-if TYPE_CHECKING:
-    from .._core import _Solution
-
+_PROVEN = "The solution is proven optimal."
 _LIMITS = {
-    "iterations": "The iteration limit was reached",
-    "time": "The time limit was reached",
-    "callback": "The callback stopped the run",
+    Outcome.ITERATION_LIMIT: "The iteration limit was reached",
+    Outcome.TIME_LIMIT: "The time limit was reached",
+    Outcome.CALLBACK: "The callback stopped the run",
 }
-# A relative residual up to this can come from rounding the data to single precision.
+# The relative error of measurements that were computed in single precision: some eight roundings.
+_SINGLE_PRECISION_ERROR = 1e-6
+# A relative residual up to this can come from such errors, if the terms of A x cancel.
 _SINGLE_PRECISION_RESIDUAL = 1e-5
+# The share of the objective from which their effect on it is harmful.
+_HARMFUL_SHARE = 2e-3
 # An answer that is proven this closely is still worth having.
-_NEAR_MISS = 1e-4
+_NEAR_MISS = 0.1
 
 
-def make_result(solution: "_Solution", operator: Operator, request: Request, single_precision: bool) -> Result:
-    x, dual, fun, gap, residual_norm, infeasibility, outcome, nit, method = solution
-    if request.is_complex:
-        x, dual = x.view(complex), dual.view(complex)
-    if outcome == "optimal":
-        status, message = Status.OPTIMAL, "The solution is proven optimal."
-    elif outcome == "infeasible":
-        status, message = Status.INFEASIBLE, _infeasible(request, residual_norm)
+def make_result(
+    solution: Solution, operator: Operator, request: Request, fit: Fit, y: Array, single_precision: bool
+) -> Result:
+    """`single_precision` tells whether y came in fewer than 64 bits."""
+    x, dual, second, outcome = solution.x, solution.dual, solution.penalty_dual, solution.outcome
+    if request.signal.is_complex:
+        x, second = x.view(complex), None if second is None else second.view(complex)
+    if request.has_complex_data:
+        dual = dual.view(complex)
+    single_precision = single_precision or operator._is_single_precision
+    if outcome == Outcome.OPTIMAL:
+        status, message = Status.OPTIMAL, _PROVEN + (_fitted_rounding(solution, fit, y) if single_precision else "")
+    elif outcome == Outcome.INFEASIBLE:
+        status, message = Status.INFEASIBLE, _infeasible(request, fit, solution.residual_norm)
     else:
         status = Status.LIMIT_REACHED if outcome in _LIMITS else Status.NUMERICAL_TROUBLE
-        message = _unproven(request, outcome, gap, infeasibility)
-    if (
-        outcome in ("infeasible", "trouble")
-        and request.fit == "bounded"
-        and request.parameter == 0
-        and infeasibility > request.tol
-    ):
-        message += _precision_hint(single_precision or operator._is_single_precision, infeasibility, residual_norm)
-    support = (x != 0).nonzero()[0]
-    x, dual = x.reshape(operator.signal_shape), dual.reshape(operator.measurement_shape)
-    return Result(x, fun, status is Status.OPTIMAL, status, message, nit, dual, gap, residual_norm, support, method)
+        message = _unproven(solution, request.tol)
+    if status in (Status.INFEASIBLE, Status.NUMERICAL_TROUBLE) and isinstance(fit, Bounded) and fit.sigma == 0:
+        message += _precision_hint(solution, request.tol, single_precision, y)
+    return Result(
+        x.reshape(request.layout.signal_shape),
+        solution.objective,
+        status is Status.OPTIMAL,
+        status,
+        message,
+        solution.iterations,
+        dual.reshape(operator.measurement_shape),
+        solution.gap,
+        solution.residual_norm,
+        (x != 0).nonzero()[0],
+        solution.method,
+        None if second is None else second.reshape(request.layout.transform_shape or -1),
+    )
 
 
-def _infeasible(request: Request, residual_norm: float) -> str:
-    allowed = "nonnegative x" if request.domain == "nonnegative" else "x"
-    if request.parameter > 0:
+def warn_about(result: Result, stacklevel: int) -> Result:
+    """Warn unless the result is proven and trustworthy. `stacklevel` counts from the caller."""
+    if result.message != _PROVEN:
+        warnings.warn(result.message, SolverWarning, stacklevel=stacklevel + 1)
+    return result
+
+
+def warn_about_many(results: Sequence[Result], stacklevel: int) -> None:
+    """`warn_about`, once for all."""
+    failed = [index for index, result in enumerate(results) if not result.success]
+    concerned = failed or [index for index, result in enumerate(results) if result.message != _PROVEN]
+    if concerned:
+        summary = f"{len(concerned)} of {len(results)} items {'are not proven optimal' if failed else 'need care'}."
+        message = f"{summary} Item {concerned[0]}: {results[concerned[0]].message}"
+        warnings.warn(message, SolverWarning, stacklevel=stacklevel + 1)
+
+
+def _infeasible(request: Request, fit: Fit, residual_norm: float) -> str:
+    allowed = "nonnegative x" if request.penalty.nonnegative else "x"
+    if isinstance(fit, Bounded) and fit.sigma > 0:
         return (
-            f"The problem is infeasible: no {allowed} comes within sigma = {request.parameter:.6g} of y. "
+            f"The problem is infeasible: no {allowed} comes within sigma = {fit.sigma:.6g} of y. "
             f"The least residual that can be reached is {residual_norm:.8g}."
         )
     return (
@@ -56,21 +94,47 @@ def _infeasible(request: Request, residual_norm: float) -> str:
     )
 
 
-def _unproven(request: Request, outcome: str, gap: float, infeasibility: float) -> str:
-    cause = _LIMITS.get(outcome, "Rounding errors ended the run")
-    state = "is feasible" if infeasibility <= request.tol else f"has a relative infeasibility of {infeasibility:.1e}"
+def _unproven(solution: Solution, tol: float) -> str:
+    cause, gap, infeasibility = _LIMITS.get(solution.outcome), solution.gap, solution.infeasibility
+    state = "is feasible" if infeasibility <= tol else f"has a relative infeasibility of {infeasibility:.1e}"
     message = (
-        f"{cause} before optimality was proven. x {state} and its gap is {gap:.1e}, against tol = {request.tol:.1e}."
+        f"{cause or 'Rounding errors ended the run'} before optimality was proven. "
+        f"x {state} and its gap is {gap:.1e}, against tol = {tol:.1e}."
     )
-    if outcome == "trouble" and infeasibility <= request.tol and gap <= _NEAR_MISS:
-        message += f" The problem is too sensitive for a closer proof in float64; try tol={10 * gap:.0e}."
-    return message
+    error = max(gap, infeasibility)
+    if not tol < error <= _NEAR_MISS:
+        return message
+    if cause is not None:
+        return f"{message} It is proven to tol={_rounded_up(error)}."
+    if infeasibility > tol:
+        return message
+    # The errors of another run differ, so it needs some room.
+    return f"{message} The problem is too sensitive for a closer proof in float64; try tol={_rounded_up(4 * error)}."
 
 
-def _precision_hint(single_precision: bool, infeasibility: float, residual_norm: float) -> str:
-    remedy = f"pass sigma={2 * residual_norm:.1e} to allow for it, or compute the data in float64"
+def _rounded_up(value: float) -> str:
+    unit = 10.0 ** math.floor(math.log10(value))
+    return f"{math.ceil(value / unit) * unit:.0e}"
+
+
+def _fitted_rounding(solution: Solution, fit: Fit, y: Array) -> str:
+    """A change of y moves the optimum by its product with the dual, so a huge dual shows that rounding was fitted."""
+    error = _SINGLE_PRECISION_ERROR * float(np.linalg.norm(y))
+    is_tight = isinstance(fit, Bounded) and fit.sigma < 0.1 * error
+    if not is_tight or error * np.linalg.norm(solution.dual) <= _HARMFUL_SHARE * solution.objective:
+        return ""
+    return (
+        " But the data are float32 or shorter, and the problem is so sensitive that x is fitted to their rounding: "
+        f"pass sigma={error:.1e} to allow for it, or compute the data in float64."
+    )
+
+
+def _precision_hint(solution: Solution, tol: float, single_precision: bool, y: Array) -> str:
+    if solution.infeasibility <= tol:
+        return _fitted_rounding(solution, Bounded(0.0), y).replace(" But the", " The") if single_precision else ""
+    remedy = f"pass sigma={2 * solution.residual_norm:.1e} to allow for it, or compute the data in float64"
     if single_precision:
         return f" The data are float32 or shorter, and their rounding alone can make A x = y unsolvable: {remedy}."
-    if infeasibility <= _SINGLE_PRECISION_RESIDUAL:
+    if solution.infeasibility <= _SINGLE_PRECISION_RESIDUAL:
         return f" A misfit this small is typical of data that were once rounded to float32: {remedy}."
     return ""

@@ -1,28 +1,19 @@
 """The two penalised problems, for all values of their parameter at once."""
 
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
 from .._input.scalars import nonnegative_number
+from .._native import Absolute, Squared
 from .._results import Path
-from .call import Callback, trace
-from .request import Options
+from .call import trace
+from .options import Options, PathOptions, takes
 
 
+@takes(PathOptions)
 def lasso_path(
-    A: Any,
-    y: ArrayLike,
-    *,
-    lam_min: float = 0.0,
-    weights: ArrayLike | None = None,
-    nonnegative: bool = False,
-    tol: float = 1e-8,
-    max_iter: int | None = None,
-    time_limit: float | None = None,
-    callback: Callback | None = None,
-    progress: bool = False,
-    threads: int | None = None,
+    A: Any, y: ArrayLike, *, lam_min: float = 0.0, ridge: float = 0.0, **options: Unpack[PathOptions]
 ) -> Path:
     """Solve `lasso` exactly for every `lam` down to `lam_min`, by homotopy.
 
@@ -32,8 +23,9 @@ def lasso_path(
         As for `basis_pursuit`, but real.
     lam_min : float, default 0
         Where the path ends.
-    weights, nonnegative, tol, max_iter, time_limit, callback, progress, threads
-        As for `basis_pursuit`.
+    ridge : float, default 0
+        As for `lasso`. It is the same all along the path.
+    **options
 
     Returns
     -------
@@ -45,24 +37,11 @@ def lasso_path(
     SolverWarning
         If the path ends early, or its last point is not proven optimal.
     """
-    options = Options(weights, nonnegative, "auto", tol, max_iter, time_limit, threads)
-    return trace(A, y, "squared", nonnegative_number("lam_min", lam_min), options, callback, progress)
+    return trace(A, y, Squared(nonnegative_number("lam_min", lam_min)), Options(ridge=ridge, **options))
 
 
-def lad_lasso_path(
-    A: Any,
-    y: ArrayLike,
-    *,
-    mu_min: float = 0.0,
-    weights: ArrayLike | None = None,
-    nonnegative: bool = False,
-    tol: float = 1e-8,
-    max_iter: int | None = None,
-    time_limit: float | None = None,
-    callback: Callback | None = None,
-    progress: bool = False,
-    threads: int | None = None,
-) -> Path:
+@takes(PathOptions)
+def lad_lasso_path(A: Any, y: ArrayLike, *, mu_min: float = 0.0, **options: Unpack[PathOptions]) -> Path:
     """Solve `lad_lasso` exactly for every `mu` down to `mu_min`, by the paper's parametric simplex method.
 
     Parameters
@@ -71,8 +50,7 @@ def lad_lasso_path(
         As for `basis_pursuit`, but real.
     mu_min : float, default 0
         Where the path ends.
-    weights, nonnegative, tol, max_iter, time_limit, callback, progress, threads
-        As for `basis_pursuit`.
+    **options
 
     Returns
     -------
@@ -84,5 +62,4 @@ def lad_lasso_path(
     SolverWarning
         If the path ends early, or its last point is not proven optimal.
     """
-    options = Options(weights, nonnegative, "auto", tol, max_iter, time_limit, threads)
-    return trace(A, y, "absolute", nonnegative_number("mu_min", mu_min), options, callback, progress)
+    return trace(A, y, Absolute(nonnegative_number("mu_min", mu_min)), Options(**options))

@@ -3,19 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, get_args
 
 import numpy as np
 
+from .. import _native
 from .._core import Watch
 from .._input.arrays import Array, flat_vector, numeric_array
-from .._input.scalars import flag, integer, nonnegative_number, number_above
+from .._input.scalars import flag, integer, nonnegative_number, number_above, thread_count
 from .._operators import Operator
 from .._operators.base import Description
+from .._penalties import Layout, Signal, layout_of
+from .._results import Result
 from .._supervision import Supervisor
-
-Method = Literal["auto", "simplex", "interior-point", "homotopy", "working-set", "admm"]
-Fit = Literal["bounded", "squared", "absolute"]
+from .options import Method, Options
 
 _METHODS = get_args(Method)
 _LARGEST_COUNT = 2**63
@@ -23,12 +24,13 @@ _LARGEST_COUNT = 2**63
 
 @dataclass(slots=True)
 class Request:
-    """The native solver reads these attributes."""
+    """All of a problem but y and its fit. The native solver reads the attributes from `penalty` on."""
 
-    fit: Fit
-    parameter: float
-    weights: Array | None
-    domain: Literal["real", "nonnegative", "complex"]
+    signal: Signal
+    layout: Layout
+    has_complex_data: bool
+    penalty: _native.Penalty
+    ridge: float
     method: Method
     tol: float
     max_iter: int | None
@@ -39,10 +41,6 @@ class Request:
     report: Callable[..., Any] | None = None
     every_iteration: bool = False
 
-    @property
-    def is_complex(self) -> bool:
-        return self.domain == "complex"
-
     def attach(self, report: Callable[..., Any] | None, supervisor: Supervisor | None) -> None:
         """Set the hooks through which the solver reports and is stopped."""
         self.report = report
@@ -51,41 +49,49 @@ class Request:
 
     def coordinates(self, y: Array) -> Array:
         """The real coordinates of measurements."""
-        return np.ascontiguousarray(y, complex).ravel().view(float) if self.is_complex else y.ravel()
+        return _coordinates(y, self.has_complex_data)
+
+    def start(self, x0: Any, measurements: int) -> _native.Start | None:
+        """The caller's `x0`. Duals that belong to a problem of another size are left out."""
+        if x0 is None:
+            return None
+        x = numeric_array("x0", x0.x if isinstance(x0, Result) else x0)
+        x = _coordinates(flat_vector("x0", x, [self.layout.signal_shape, *self.signal.shapes]), self.signal.is_complex)
+        if not isinstance(x0, Result) or x0.dual.size != measurements:
+            return _native.Start(x, None, None)
+        second = x0.penalty_dual
+        if second is not None and second.shape == self.layout.transform_shape:
+            return _native.Start(x, self.coordinates(x0.dual), _coordinates(second, self.signal.is_complex))
+        return _native.Start(x, self.coordinates(x0.dual), None)
 
 
-class Options(NamedTuple):
-    """The caller's options, not yet checked."""
-
-    weights: Any
-    nonnegative: Any
-    method: Any
-    tol: Any
-    max_iter: Any
-    time_limit: Any
-    threads: Any
-
-
-def make_request(operator: Operator, y: Array, fit: Fit, parameter: float, options: Options) -> Request:
+def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Options) -> Request:
     """A request that still lacks the description of its operator, which may take long."""
-    weights, nonnegative, method, tol, max_iter, time_limit, threads = options
-    is_complex = operator._is_complex or y.dtype.kind == "c"
-    if flag("nonnegative", nonnegative) and is_complex:
-        raise ValueError("nonnegative=True needs real A and y, got complex data")
-    if method not in _METHODS:
-        raise ValueError(f"method must be one of {', '.join(map(repr, _METHODS))}, got {method!r}")
-    if number_above("tol", tol, 0) >= 1:
-        raise ValueError(f"tol is relative and must be below 1, got {tol}")
+    nonnegative = flag("nonnegative", options.nonnegative)
+    has_complex_data = operator._is_complex or y.dtype.kind == "c"
+    if has_complex_data and isinstance(fit, _native.Absolute):
+        raise ValueError("A and y are complex, expected real data for this problem; lasso takes complex data")
+    if (flag("real", options.real) or nonnegative) and has_complex_data:
+        raise ValueError("nonnegative=True and real=True need real A and y, got complex data")
+    if not isinstance(options.method, str) or options.method not in _METHODS:
+        raise ValueError(f"method must be one of {', '.join(map(repr, _METHODS))}, got {options.method!r}")
+    signal = Signal(operator._signal_shapes, has_complex_data)
+    layout = layout_of(options.penalty, signal)
+    tol = layout.default_tol if options.tol is None else number_above("tol", options.tol, 0)
+    if tol >= 1:
+        raise ValueError(f"tol is relative and must be below 1, got {options.tol}")
+    weights = None if options.weights is None else layout.checked_weights(options.weights)
     return Request(
-        fit,
-        parameter,
-        None if weights is None else _weights(weights, operator),
-        "complex" if is_complex else "nonnegative" if nonnegative else "real",
-        method,
-        float(tol),
-        None if max_iter is None else min(integer("max_iter", max_iter, 0), _LARGEST_COUNT),
-        checked_time_limit(time_limit),
-        None if threads is None else min(integer("threads", threads), _LARGEST_COUNT),
+        signal,
+        layout,
+        has_complex_data,
+        _native.Penalty(layout.terms, weights, nonnegative),
+        nonnegative_number("ridge", options.ridge),
+        options.method,
+        tol,
+        None if options.max_iter is None else min(integer("max_iter", options.max_iter, 0), _LARGEST_COUNT),
+        checked_time_limit(options.time_limit),
+        None if options.threads is None else thread_count(options.threads),
     )
 
 
@@ -94,11 +100,7 @@ def checked_time_limit(value: Any) -> float:
     return math.inf if value is None else nonnegative_number("time_limit", value, finite=False)
 
 
-def _weights(value: Any, operator: Operator) -> Array:
-    weights = numeric_array("weights", value, finite=False)
-    if weights.dtype.kind == "c":
-        raise TypeError("weights must be real, got complex numbers")
-    weights = flat_vector("weights", weights, operator._signal_shapes)
-    if not (weights >= 0).all():
-        raise ValueError(f"weights must be at least 0 (inf is allowed), got {weights[~(weights >= 0)][0]}")
-    return weights
+def _coordinates(values: Array, is_complex: bool) -> Array:
+    if is_complex:
+        return np.require(values, complex, "CA").ravel().view(float)
+    return values.ravel() if values.flags.aligned and values.dtype == float else values.real.astype(float).ravel()

@@ -1,31 +1,19 @@
 """The three problems, each for one value of its parameter."""
 
 from contextlib import suppress
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
 from .._input.scalars import nonnegative_number
+from .._native import Absolute, Bounded, Squared
 from .._results import Result
-from .call import Callback, solve
-from .request import Method, Options
+from .call import solve
+from .options import Options, SolveOptions, takes
 
 
-def basis_pursuit(
-    A: Any,
-    y: ArrayLike,
-    *,
-    sigma: float = 0.0,
-    weights: ArrayLike | None = None,
-    nonnegative: bool = False,
-    method: Method = "auto",
-    tol: float = 1e-8,
-    max_iter: int | None = None,
-    time_limit: float | None = None,
-    callback: Callback | None = None,
-    progress: bool = False,
-    threads: int | None = None,
-) -> Result:
+@takes(SolveOptions)
+def basis_pursuit(A: Any, y: ArrayLike, *, sigma: float = 0.0, **options: Unpack[SolveOptions]) -> Result:
     """Find the x of least l1 norm that explains the measurements.
 
     Minimises ``sum(weights * abs(x))`` subject to ``norm(A x - y) <= sigma``.
@@ -33,29 +21,12 @@ def basis_pursuit(
     Parameters
     ----------
     A : array_like, sparse matrix or operator
-        Real or complex: a matrix, a `Kronecker`, `Sampled` or `Product`, or a SciPy or PyLops linear operator.
+        Real or complex: a matrix, one of this package's operators, or a SciPy or PyLops linear operator.
     y : array_like
         The measurements, in the operator's measurement shape, flat, or as one column.
     sigma : float, default 0
         The Euclidean norm of the noise. With 0, the constraint is ``A x = y``.
-    weights : array_like, optional
-        One for each entry of x, in the signal's shape or flat. 0 leaves an entry free, and inf excludes it.
-    nonnegative : bool, default False
-        Whether to require ``x >= 0``.
-    method : {"auto", "simplex", "interior-point", "homotopy", "admm"}, default "auto"
-        With ``sigma > 0``, only "homotopy" and "admm" apply; with complex data, only "admm".
-    tol : float, default 1e-8
-        The relative tolerance of feasibility and of the gap.
-    max_iter : int, optional
-        A limit on the iterations of all methods together.
-    time_limit : float, optional
-        A limit in seconds.
-    callback : callable, optional
-        Called with a `Progress` at each iteration. It stops the run by returning True or raising `StopIteration`.
-    progress : bool, default False
-        Whether to show a progress bar.
-    threads : int, optional
-        The most threads to use. By default, all cores where that pays.
+    **options
 
     Returns
     -------
@@ -76,25 +47,11 @@ def basis_pursuit(
     >>> basis_pursuit([[1, 0, 1], [0, 1, 1]], [3, 1]).x.round(12)
     array([2., 0., 1.])
     """
-    options = Options(weights, nonnegative, method, tol, max_iter, time_limit, threads)
-    return solve(A, y, "bounded", nonnegative_number("sigma", sigma), options, callback, progress)
+    return solve(A, y, Bounded(nonnegative_number("sigma", sigma)), Options(**options))
 
 
-def lasso(
-    A: Any,
-    y: ArrayLike,
-    lam: float,
-    *,
-    weights: ArrayLike | None = None,
-    nonnegative: bool = False,
-    method: Method = "auto",
-    tol: float = 1e-8,
-    max_iter: int | None = None,
-    time_limit: float | None = None,
-    callback: Callback | None = None,
-    progress: bool = False,
-    threads: int | None = None,
-) -> Result:
+@takes(SolveOptions)
+def lasso(A: Any, y: ArrayLike, lam: float, *, ridge: float = 0.0, **options: Unpack[SolveOptions]) -> Result:
     """Minimise ``norm(A x - y)**2 / 2 + lam * sum(weights * abs(x))``.
 
     Parameters
@@ -103,10 +60,9 @@ def lasso(
         As for `basis_pursuit`.
     lam : float
         The weight of the penalty, at least 0. It is scikit-learn's ``alpha`` times the number of measurements.
-    method : {"auto", "homotopy", "admm"}, default "auto"
-        With complex data, only "admm" applies.
-    weights, nonnegative, tol, max_iter, time_limit, callback, progress, threads
-        As for `basis_pursuit`.
+    ridge : float, default 0
+        Adds ``ridge * norm(x)**2 / 2``, over the terms whose weight is not 0.
+    **options
 
     Returns
     -------
@@ -116,26 +72,13 @@ def lasso(
     Notes
     -----
     The `dual` v satisfies ``abs(A^H v) <= lam * weights``, so ``Re <v, y> - norm(v)**2 / 2`` is a lower bound on `fun`.
+    With a `ridge`, v may exceed those bounds, and the sum of the squared excesses over ``2 * ridge`` comes off.
     """
-    options = Options(weights, nonnegative, method, tol, max_iter, time_limit, threads)
-    return solve(A, y, "squared", nonnegative_number("lam", lam), options, callback, progress)
+    return solve(A, y, Squared(nonnegative_number("lam", lam)), Options(ridge=ridge, **options))
 
 
-def lad_lasso(
-    A: Any,
-    y: ArrayLike,
-    mu: float,
-    *,
-    weights: ArrayLike | None = None,
-    nonnegative: bool = False,
-    method: Method = "auto",
-    tol: float = 1e-8,
-    max_iter: int | None = None,
-    time_limit: float | None = None,
-    callback: Callback | None = None,
-    progress: bool = False,
-    threads: int | None = None,
-) -> Result:
+@takes(SolveOptions)
+def lad_lasso(A: Any, y: ArrayLike, mu: float, **options: Unpack[SolveOptions]) -> Result:
     """Minimise ``mu * sum(weights * abs(x)) + sum(abs(A x - y))``, which ignores a few gross errors in y.
 
     Parameters
@@ -144,10 +87,7 @@ def lad_lasso(
         As for `basis_pursuit`, but real.
     mu : float
         The weight of the penalty, at least 0.
-    method : {"auto", "simplex", "interior-point"}, default "auto"
-        The algorithm.
-    weights, nonnegative, tol, max_iter, time_limit, callback, progress, threads
-        As for `basis_pursuit`.
+    **options
 
     Returns
     -------
@@ -159,8 +99,7 @@ def lad_lasso(
     This is the paper's parametric linear program. The `dual` v satisfies ``abs(A^T v) <= mu * weights`` and
     ``abs(v) <= 1``, so ``<v, y>`` is a lower bound on `fun`.
     """
-    options = Options(weights, nonnegative, method, tol, max_iter, time_limit, threads)
-    return solve(A, y, "absolute", nonnegative_number("mu", mu), options, callback, progress)
+    return solve(A, y, Absolute(nonnegative_number("mu", mu)), Options(**options))
 
 
 def _warm_up() -> None:
