@@ -49,7 +49,7 @@ pub struct Defects {
 
 impl<'a> Program<'a> {
     pub fn new(problem: Problem<'a>) -> Self {
-        let Problem { operator, y, penalty, fit } = problem;
+        let Problem { operator, y, penalty, fit, .. } = problem;
         let rows = Rows { transform: None, operator };
         let (mut signal, mut errors) = (Side::new(rows.columns()), Side::new(rows.rows()));
         signal.add_penalty(penalty, fit.level(), 0.0, penalty.domain() == Domain::Nonnegative);
