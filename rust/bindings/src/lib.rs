@@ -40,6 +40,11 @@ mod _core {
         kcs_core::simd_level()
     }
 
+    #[pyfunction]
+    fn cores() -> usize {
+        kcs_core::cores()
+    }
+
     /// Raises `MemoryError` unless `words` more values of eight bytes can be allocated.
     #[pyfunction]
     fn ensure_memory(words: f64, what: &str) -> PyResult<()> {
@@ -61,6 +66,19 @@ mod _core {
         let items: Vec<Data> = items.map(|(y, fit)| Data { y, fit: fit.into() }).collect();
         let solutions = request.run(|solver, observer| solver.solve_many(&items, observer))?;
         Ok(solutions.into_iter().map(|solution| Solution::new(ys.py(), solution)).collect())
+    }
+
+    #[pyfunction]
+    fn solve_grid(request: Request, fits: Vec<Fit>, y: PyReadonlyArray1<f64>) -> PyResult<Vec<Solution>> {
+        let (values, fits) = (y.as_slice()?, Vec::from_iter(fits.into_iter().map(Into::into)));
+        let solutions = request.run(|solver, observer| solver.solve_grid(values, &fits, observer))?;
+        Ok(solutions.into_iter().map(|solution| Solution::new(y.py(), solution)).collect())
+    }
+
+    #[pyfunction]
+    fn level_to_resist(request: Request, residual: PyReadonlyArray1<f64>) -> PyResult<f64> {
+        let residual = residual.as_slice()?;
+        request.run(|solver, _| solver.level_to_resist(residual))
     }
 
     #[pyfunction]

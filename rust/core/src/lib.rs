@@ -33,5 +33,6 @@ pub use problem::solution::{Method, Solution, Status};
 pub use runtime::control::{Limit, Observer, Progress};
 pub use runtime::error::Error;
 pub use runtime::memory;
+pub use runtime::parallel::cores;
 pub use solve::solver::{Data, Options, Regularizer, Solver};
 pub use solve::start::Start;

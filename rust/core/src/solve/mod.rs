@@ -2,6 +2,7 @@
 
 pub mod attempt;
 pub mod batch;
+pub mod grid;
 pub mod plan;
 pub mod solver;
 pub mod start;
