@@ -1,9 +1,13 @@
-//! How the residual r = y − A x enters the problem: each fit's value, constraint and dual bound.
+//! How the residual r = y − A x enters the problem: each fit's value, constraint, proximal map and dual bound.
 
 use qd::Quad;
 
-use crate::linalg::vector::{max_abs, norm, power_of_two, scaled, sum_abs};
+use crate::linalg::vector::{max_abs, norm, power_of_two, scaled, sum_abs, sum_pairs, update};
 use crate::linalg::wide::Wide;
+use crate::runtime::parallel;
+
+/// The work of a proximal map, for each measurement.
+const ENTRY_COST: f64 = 40.0;
 
 /// P is the [`super::Penalty`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +72,21 @@ impl Fit {
         if let Self::Absolute(_) = self { max_abs(dual) } else { 0.0 }
     }
 
+    /// Turns `target` into argmin h*(v) + τ/2 vᵀM v − ⟨v, target⟩ for a diagonal M. The conjugate h* of the fit is 0,
+    /// σ‖v‖, ½‖v‖², or the bound |v| ≤ 1.
+    pub(crate) fn dual_step(self, metric: &[f64], tau: f64, target: &mut [f64]) {
+        let (damping, limit) = match self {
+            Self::Exact => (0.0, f64::INFINITY),
+            Self::Within(radius) => (ball_damping(metric, tau, target, radius), f64::INFINITY),
+            Self::Squared(_) => (1.0, f64::INFINITY),
+            Self::Absolute(_) => (0.0, 1.0),
+        };
+        parallel::for_chunks(ENTRY_COST * target.len() as f64, target, |first, target| {
+            let metric = &metric[first..][..target.len()];
+            update(target, metric, move |target, m| (target / (tau * m + damping)).clamp(-limit, limit));
+        });
+    }
+
     /// The dual objective, where y is in units of `y_unit`. Its terms may cancel to a tiny share of their size, so they
     /// are summed in double-double.
     pub(crate) fn lower_bound(self, dual: &[f64], y: &[f64], y_unit: f64) -> f64 {
@@ -80,4 +99,18 @@ impl Fit {
         };
         size * (direction.dot(&Wide::new(y)) - conjugate).0
     }
+}
+
+/// The δ = σ / ‖v‖ with v = target / (τ M + δ), by Newton's method on the nearly linear 1 / ‖δ v‖ as a function of 1 / δ.
+fn ball_damping(metric: &[f64], tau: f64, target: &[f64], radius: f64) -> f64 {
+    let mut inverse = 0.0;
+    for _ in 0..60 {
+        let size = sum_pairs(target, metric, |g, m| (g / (1.0 + inverse * tau * m)).powi(2)).sqrt();
+        if size <= radius * (1.0 + 1e-13) {
+            break;
+        }
+        let slope = sum_pairs(target, metric, |g, m| g * g * tau * m / (1.0 + inverse * tau * m).powi(3));
+        inverse += (size / radius - 1.0) * size * size / slope;
+    }
+    inverse.recip()
 }

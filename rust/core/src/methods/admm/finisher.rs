@@ -5,8 +5,8 @@ use super::trend::Trend;
 use crate::finish::polish::{self, Vertex};
 use crate::linalg::vector::{self, distance, dot, norm};
 use crate::operator::support::Support;
-use crate::problem::Fit;
-use crate::problem::penalty::Domain;
+use crate::problem::penalty::Terms;
+use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
@@ -42,7 +42,7 @@ impl<'a> Finisher<'a> {
     }
 
     /// The work that a polish may use.
-    pub fn budget(&self, iteration: usize) -> f64 {
+    fn budget(&self, iteration: usize) -> f64 {
         (POLISH_CREDIT + iteration as f64) * self.iteration_cost + 1e6
     }
 
@@ -59,11 +59,16 @@ impl<'a> Finisher<'a> {
             self.polish(splitting, self.budget(iteration))?;
         }
         if let Some(x) = converged
-            && !polish::offer_iterate(&self.run, x, &splitting.dual, iteration as f64 * self.iteration_cost)?
+            && !self.run.offer(x, &splitting.dual)
         {
             self.threshold *= 0.5;
         }
         Ok(self.iteration_cost + std::mem::take(&mut self.spent))
+    }
+
+    /// The least error so far, as estimated on the working problem.
+    pub fn error(&self) -> f64 {
+        self.trend.error()
     }
 
     /// The iterations until the gap closes, or until the support shows and a polish can pay for it.
@@ -88,12 +93,14 @@ impl<'a> Finisher<'a> {
     fn estimate(&self, splitting: &Splitting) -> (f64, Option<Vec<f64>>) {
         let (y, penalty, fit) = (self.run.problem.y, self.run.problem.penalty, self.run.problem.fit);
         let excess = penalty.gauge(&splitting.correlation) / fit.level();
-        let shrinkage = if excess > 1.0 && fit.level() > 0.0 { excess.recip() } else { 1.0 };
+        let shrinkage =
+            if excess > 1.0 && fit.level() > 0.0 && self.run.problem.ridge == 0.0 { excess.recip() } else { 1.0 };
         let (gain, size) = (shrinkage * dot(&splitting.dual, y), shrinkage * norm(&splitting.dual));
         let (misfit, cost) = (distance(y, &splitting.fitted), fit.level() * penalty.value(&splitting.x));
         let gap = |objective: f64, bound: f64| (objective - bound).abs() / objective.max(1e-16);
         let Some(radius) = fit.radius() else {
-            return (gap(cost + 0.5 * misfit * misfit, gain - 0.5 * size * size), None);
+            let (ridge_cost, ridge_loss) = self.ridge_terms(splitting);
+            return (gap(cost + ridge_cost + 0.5 * misfit * misfit, gain - ridge_loss - 0.5 * size * size), None);
         };
         let bound = if cost == 0.0 { 0.0 } else { gain - radius * size };
         let error = gap(cost, bound).max((misfit - radius) / if radius > 0.0 { radius } else { 1.0 });
@@ -107,8 +114,24 @@ impl<'a> Finisher<'a> {
         (error, None)
     }
 
+    /// What a ridge adds to the objective, and what it takes off the bound.
+    fn ridge_terms(&self, splitting: &Splitting) -> (f64, f64) {
+        let Problem { penalty, fit, ridge, .. } = self.run.problem;
+        if ridge == 0.0 {
+            return (0.0, 0.0);
+        }
+        let beyond = |sizes: Vec<f64>, level: f64| {
+            let square = |size: f64, w: f64| if w > 0.0 { (size - level * w).max(0.0).powi(2) } else { 0.0 };
+            0.5 * vector::sum_pairs(&sizes, penalty.weights(), square)
+        };
+        (
+            ridge * beyond(penalty.magnitudes(&splitting.x), 0.0),
+            beyond(penalty.pulls(&splitting.correlation), fit.level()) / ridge,
+        )
+    }
+
     fn polish(&mut self, splitting: &Splitting, budget: f64) -> Flow {
-        let run = &self.run;
+        let run = &self.run.without_ridge();
         let (operator, penalty, x) = (run.problem.operator, run.problem.penalty, &splitting.x);
         let nonzeros = vector::nonzeros(x).len();
         let cost = Support::cost(operator, nonzeros);
@@ -117,7 +140,7 @@ impl<'a> Finisher<'a> {
             return Ok(());
         }
         self.spent += (4.0 * cost).min(budget);
-        let is_complex = penalty.domain() == Domain::Complex;
+        let is_complex = !penalty.is_plain();
         if run.problem.fit != Fit::Exact && !is_complex {
             let support = polish::support_of(run, x, usize::MAX)?;
             let values = vector::gather(x, support.indices());
@@ -132,7 +155,9 @@ impl<'a> Finisher<'a> {
             }
         }
         if is_complex && (run.problem.fit != Fit::Exact || nonzeros >= operator.rows()) {
-            return polish::align_phases(run, x, &splitting.dual, 2.0 * budget);
+            let has_phases = matches!(penalty.terms(), Terms::Regular { planes: 1, width: 2, .. });
+            let applies = has_phases && self.run.problem.ridge == 0.0 && !penalty.is_nonnegative();
+            return if applies { polish::align_phases(run, x, &splitting.dual, 2.0 * budget) } else { Ok(()) };
         }
         if run.problem.fit == Fit::Exact && Support::cost(operator, operator.rows().min(operator.columns())) <= budget {
             // A full basis: the support first, then the columns nearest to their bounds, which is the order of x + τ Aᵀv.

@@ -12,7 +12,7 @@ use finisher::Finisher;
 use restarts::Restarts;
 use splitting::Splitting;
 
-use crate::finish::{feasibility, polish};
+use crate::finish::feasibility;
 use crate::methods::algorithm::{self, Algorithm, Outlook, Step};
 use crate::problem::Problem;
 use crate::proof::run::Run;
@@ -21,6 +21,8 @@ use crate::runtime::error::{Flow, Stop};
 
 /// Conjugate-gradient steps that make the last iterate feasible.
 const RESTORING_STEPS: usize = 100;
+/// A move gives up the momentum, so the best point must have less than this share of the iterate's error.
+const WORTH_A_MOVE: f64 = 0.1;
 /// The iterations until the support of a well-posed problem shows.
 const TYPICAL_ITERATIONS: f64 = 300.0;
 /// The iterations' worth of products that finding the metric may take.
@@ -34,7 +36,9 @@ pub fn solve(run: &Run, budget: f64) -> Flow {
 pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     let splitting = Splitting::new(&run)?;
     let (restarts, finisher) = (Restarts::new(&splitting), Finisher::new(&run));
-    Ok(Box::new(Admm { run, splitting, restarts, finisher, iteration: 0, movement: 0.0, has_ended: false }))
+    let mut admm = Admm { run, splitting, restarts, finisher, iteration: 0, movement: None, has_ended: false };
+    admm.move_to_best();
+    Ok(Box::new(admm))
 }
 
 pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
@@ -49,21 +53,29 @@ struct Admm<'a> {
     finisher: Finisher<'a>,
     iteration: usize,
     /// That of the last step, which the state has yet to take.
-    movement: f64,
+    movement: Option<f64>,
     has_ended: bool,
 }
 
 impl Admm<'_> {
+    fn move_to_best(&mut self) {
+        if let Some(x) = self.run.best_point() {
+            let dual = self.run.best_dual().unwrap_or_else(|| vec![0.0; self.run.problem.y.len()]);
+            self.splitting.move_to(x, dual);
+            (self.restarts, self.movement) = (Restarts::new(&self.splitting), None);
+        }
+    }
+
     fn iterate(&mut self) -> Flow<Step> {
         if !self.run.control.limits_iterations() && self.finisher.gives_up(&self.splitting, self.iteration) {
             return Err(Stop::Limit(Limit::Iterations));
         }
         self.run.step(|| (self.splitting.x.clone(), self.splitting.dual.clone()))?;
-        if self.iteration > 0 {
-            self.restarts.advance(&mut self.splitting, self.movement);
+        if let Some(movement) = self.movement {
+            self.restarts.advance(&mut self.splitting, movement);
         }
         self.iteration += 1;
-        self.movement = self.splitting.step();
+        self.movement = Some(self.splitting.step());
         let work = self.finisher.try_finish(&self.splitting, self.iteration)?;
         Ok(if self.splitting.has_diverged() { Step::Ended } else { Step::Took(work) })
     }
@@ -83,10 +95,14 @@ impl Algorithm for Admm<'_> {
             // If the time runs out meanwhile, the point is offered as it is.
             feasibility::restore(run, &mut x, RESTORING_STEPS).ok();
         }
-        let budget = if self.has_ended { trend::DEFAULT_WORK } else { self.finisher.budget(self.iteration) };
-        if polish::offer_iterate(run, x.clone(), dual, budget).is_err() {
-            run.offer(x, dual);
+        run.offer(x, dual);
+    }
+
+    fn resume(&mut self) -> Flow {
+        if self.run.best_error() < WORTH_A_MOVE * self.finisher.error().min(1.0) {
+            self.move_to_best();
         }
+        Ok(())
     }
 
     fn outlook(&self) -> Outlook {

@@ -6,13 +6,12 @@
 //! x = shrink(p, τ)        v = argmin h*(v) + τ/2 vᵀM v − ⟨v, y + u − 2 A x⟩        (p, u) ← (x + τ Aᵀv, A x + τ M v)
 //! ```
 //!
-//! where h* is 0, σ‖v‖ or ½‖v‖² for the exact, bounded and squared fit. If M = A Aᵀ, then u = A p and the second line is
-//! the exact projection on the constraint. Otherwise it is the linearised step of Chambolle and Pock (2011).
+//! where h* is the conjugate of the fit, and the shrinkage includes any ridge. If M = A Aᵀ, then u = A p and the second
+//! line is the exact projection on the constraint. Otherwise it is the linearised step of Chambolle and Pock (2011).
 
 use crate::linalg::vector::{self, dot, map_pairs, max_abs, norm, sum_pairs};
 use crate::linalg::vectorized;
 use crate::operator::Operator;
-use crate::problem::Fit;
 use crate::problem::form::Metric;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
@@ -23,6 +22,7 @@ const PASS_COST: f64 = 40.0;
 /// The first threshold is the peak of the back-projection. A peak of more than this many times the mean marks a
 /// compressible signal, whose many small entries decide the speed and want a far lower threshold.
 const SPARSE_PEAK: f64 = 14.0;
+const LONGEST_STEP: f64 = 1e3;
 /// From this tolerance and this work of a product on, the iteration uses single precision. The certificate never does.
 const ROUNDED_TOLERANCE: f64 = 1e-4;
 const ROUNDED_WORK: f64 = 1e6;
@@ -65,11 +65,21 @@ impl<'a> Splitting<'a> {
         let gain = dot(&correlation, &correlation) / sum_pairs(run.problem.y, &metric.diagonal, |y, m| (y * m).powi(2));
         let (peak, mean) = (max_abs(&correlation), vector::sum_abs(&correlation) / correlation.len() as f64);
         let step_size = gain * peak * (SPARSE_PEAK * mean / peak).powi(2).min(1.0) / run.problem.fit.level();
-        let step_size = if step_size > 0.0 { step_size.min(1e3) } else { 1.0 };
+        // A ridge alone is solved fastest by the geometric mean of the two inverse curvatures.
+        let longest = (run.problem.ridge * max_abs(&metric.diagonal)).sqrt().recip().min(LONGEST_STEP);
+        let step_size = (if step_size > 0.0 { step_size } else { 1.0 }).min(longest);
         let rounded =
             (run.tol >= ROUNDED_TOLERANCE && operator.cost() >= ROUNDED_WORK).then(|| operator.rounded()).flatten();
         let (x, fitted, dual) = (signal.clone(), image.clone(), image.clone());
         Ok(Self { run: *run, rounded, metric, step_size, state: State { signal, image }, x, fitted, dual, correlation })
+    }
+
+    /// Takes the state that has `x` and `dual` as its step if they are optimal.
+    pub fn move_to(&mut self, x: Vec<f64>, dual: Vec<f64>) {
+        let operator = self.run.problem.operator;
+        (self.fitted, self.correlation) = (operator.forward(&x), operator.adjoint(&dual));
+        (self.x, self.dual) = (x, dual);
+        self.restart();
     }
 
     pub fn has_diverged(&self) -> bool {
@@ -84,15 +94,16 @@ impl<'a> Splitting<'a> {
         let (tau, signal) = (self.step_size, &self.state.signal);
         self.x.copy_from_slice(signal);
         problem.penalty.shrink(&mut self.x, tau * problem.fit.level());
+        if problem.ridge > 0.0 {
+            let share = (1.0 + tau * problem.ridge).recip();
+            let rule = move |x: f64, weight: f64| if weight > 0.0 { share * x } else { x };
+            problem.penalty.terms().apply(&mut self.x, problem.penalty.weights(), rule);
+        }
         operator.forward_into(&self.x, &mut self.fitted);
         let mut target = map_pairs(problem.y, &self.state.image, |y, u| y + u);
         vector::axpy(&mut target, -2.0, &self.fitted);
-        let damping = match problem.fit {
-            Fit::Within(radius) => self.ball_damping(&target, radius),
-            Fit::Squared(_) => 1.0,
-            Fit::Exact | Fit::Absolute(_) => 0.0,
-        };
-        self.dual = map_pairs(&target, &self.metric.diagonal, move |target, m| target / (tau * m + damping));
+        problem.fit.dual_step(&self.metric.diagonal, tau, &mut target);
+        self.dual = target;
         operator.adjoint_into(&self.dual, &mut self.correlation);
 
         let movement = vector::distance_to_sum(&self.state.signal, &self.x, tau, &self.correlation);
@@ -154,20 +165,5 @@ impl<'a> Splitting<'a> {
         let tau = self.step_size;
         vector::update(&mut image, &self.fitted, move |shift, fitted| fitted + tau * shift);
         image
-    }
-
-    /// The δ = σ / ‖v‖ with v = target / (τ M + δ), by Newton's method on the nearly linear 1 / ‖δ v‖ as a function of 1 / δ.
-    fn ball_damping(&self, target: &[f64], radius: f64) -> f64 {
-        let (tau, metric) = (self.step_size, &self.metric.diagonal);
-        let mut inverse = 0.0;
-        for _ in 0..60 {
-            let size = sum_pairs(target, metric, |g, m| (g / (1.0 + inverse * tau * m)).powi(2)).sqrt();
-            if size <= radius * (1.0 + 1e-13) {
-                break;
-            }
-            let slope = sum_pairs(target, metric, |g, m| g * g * tau * m / (1.0 + inverse * tau * m).powi(3));
-            inverse += (size / radius - 1.0) * size * size / slope;
-        }
-        inverse.recip()
     }
 }

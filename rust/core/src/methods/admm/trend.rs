@@ -1,7 +1,7 @@
 //! How fast the error of a first-order method falls, and so how far it still has to go.
 
 /// Without an iteration limit of the caller's, a run stops after this much work, within these bounds on its iterations.
-pub const DEFAULT_WORK: f64 = 3e11;
+const DEFAULT_WORK: f64 = 3e11;
 const DEFAULT_ITERATIONS: (f64, f64) = (1500.0, 100_000.0);
 /// The error may rest for a while before it falls, so a run is not given up before this share of its allowance.
 const PATIENCE: f64 = 0.25;
