@@ -53,8 +53,7 @@ mod _core {
 
     #[pyfunction]
     fn solve(request: Request, fit: Fit, y: PyReadonlyArray1<f64>, start: Option<Start>) -> PyResult<Solution> {
-        let (data, start) =
-            (Data { y: y.as_slice()?, fit: fit.into() }, start.as_ref().map(Start::copied).transpose()?);
+        let (data, start) = (Data::new(y.as_slice()?, fit.into()), start.as_ref().map(Start::copied).transpose()?);
         Ok(Solution::new(y.py(), request.run(|solver, observer| solver.solve(data, start, observer))?))
     }
 
@@ -63,7 +62,7 @@ mod _core {
     fn solve_many(request: Request, fits: Vec<Fit>, ys: PyReadonlyArray1<f64>) -> PyResult<Vec<Solution>> {
         let all = ys.as_slice()?;
         let items = all.chunks_exact(all.len() / fits.len()).zip(fits);
-        let items: Vec<Data> = items.map(|(y, fit)| Data { y, fit: fit.into() }).collect();
+        let items: Vec<Data> = items.map(|(y, fit)| Data::new(y, fit.into())).collect();
         let solutions = request.run(|solver, observer| solver.solve_many(&items, observer))?;
         Ok(solutions.into_iter().map(|solution| Solution::new(ys.py(), solution)).collect())
     }
@@ -83,7 +82,7 @@ mod _core {
 
     #[pyfunction]
     fn trace(request: Request, fit: Fit, y: PyReadonlyArray1<f64>) -> PyResult<Path> {
-        let data = Data { y: y.as_slice()?, fit: fit.into() };
+        let data = Data::new(y.as_slice()?, fit.into());
         let (path, end) = request.run(|solver, observer| solver.trace(data, observer))?;
         Path::new(y.py(), path, end)
     }

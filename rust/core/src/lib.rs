@@ -26,10 +26,10 @@ mod solve;
 mod testing;
 
 pub use linalg::{Scalar, simd_level};
-pub use problem::Fit;
 pub use problem::path::Path;
 pub use problem::penalty::{Analysis, Penalty, Terms, Transform};
 pub use problem::solution::{Method, Solution, Status};
+pub use problem::{Fit, Intervals};
 pub use runtime::control::{Limit, Observer, Progress};
 pub use runtime::error::Error;
 pub use runtime::memory;

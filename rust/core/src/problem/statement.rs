@@ -1,6 +1,7 @@
 //! The one problem: fit(y − A x) + level · P(D x) + ½ · ridge · ‖x‖², with x free or nonnegative.
 
 use super::fit::Fit;
+use super::intervals::Intervals;
 use super::penalty::{Analysis, Penalty};
 use crate::linalg::vector::difference;
 use crate::operator::Operator;
@@ -9,6 +10,9 @@ use crate::operator::Operator;
 pub struct Problem<'a> {
     pub operator: &'a dyn Operator,
     pub y: &'a [f64],
+    /// Where A x may lie, if that is more than the point y. Only beside an exact or an absolute fit, with a plain penalty
+    /// and in a form that rotates no rows.
+    pub intervals: Option<&'a Intervals>,
     pub fit: Fit,
     pub penalty: &'a Penalty,
     /// D, unless it is the identity.
@@ -18,9 +22,10 @@ pub struct Problem<'a> {
 }
 
 impl Problem<'_> {
-    /// y − A x.
+    /// y − A x, or what takes A x into the intervals.
     pub fn residual(&self, x: &[f64]) -> Vec<f64> {
-        difference(self.y, &self.operator.forward(x))
+        let fitted = self.operator.forward(x);
+        self.intervals.map_or_else(|| difference(self.y, &fitted), |intervals| intervals.residual(&fitted))
     }
 
     /// Whether x ≥ 0 is required.

@@ -83,12 +83,13 @@ impl<'a> Judge<'a> {
     }
 
     /// Considers a proof of infeasibility, with the point nearest to feasible. Returns whether the problem is settled.
-    pub fn offer_ray(&self, x: Vec<f64>, ray: &[f64]) -> bool {
-        if !self.is_settled() && !self.has_feasible_point() && self.checker.refutes(ray) {
+    pub fn offer_ray(&self, x: Vec<f64>, mut ray: Vec<f64>) -> bool {
+        self.checker.problem.intervals.inspect(|intervals| intervals.restrict(&mut ray));
+        if !self.is_settled() && !self.has_feasible_point() && self.checker.refutes(&ray) {
             let point = self.checker.point(x);
             if point.infeasibility > self.checker.tol {
                 let mut bound = self.checker.trivial_bound();
-                (bound.dual, bound.value) = (scaled(ray, norm(ray).recip()), f64::INFINITY);
+                (bound.dual, bound.value) = (scaled(&ray, norm(&ray).recip()), f64::INFINITY);
                 self.settle(Status::Infeasible, point, bound);
             }
         }

@@ -106,7 +106,7 @@ impl<'a> Run<'a> {
 
     /// Hands over a ray that may prove infeasibility, and returns whether the problem is settled.
     pub fn offer_ray(&self, x: Vec<f64>, ray: &[f64]) -> bool {
-        self.is_settled() || self.judge.offer_ray(self.frame.signal(x), &self.frame.ray(ray))
+        self.is_settled() || self.judge.offer_ray(self.frame.signal(x), self.frame.ray(ray))
     }
 
     pub fn is_settled(&self) -> bool {

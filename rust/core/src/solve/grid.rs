@@ -12,7 +12,7 @@ impl Solver<'_> {
     /// The least level at which `residual` pulls no penalised term away from zero. It is lam_max if `residual` is what
     /// the free terms leave of y. There must be no transform.
     pub fn level_to_resist(&self, residual: &[f64]) -> Result<f64, Error> {
-        let problem = self.problem(Data { y: residual, fit: Fit::Exact });
+        let problem = self.problem(Data::new(residual, Fit::Exact));
         memory::prepare_thread()?;
         let correlation = problem.operator.adjoint(residual);
         if !correlation.iter().all(|value| value.is_finite()) {
@@ -33,7 +33,7 @@ impl Solver<'_> {
                 dual: Some(last.dual.clone()),
                 penalty_dual: last.penalty_dual.clone(),
             });
-            solutions.push(self.solve(Data { y, fit }, start, observer)?);
+            solutions.push(self.solve(Data::new(y, fit), start, observer)?);
             observer.items_done(solutions.len());
             if observer.interrupted() {
                 return Err(Error::Interrupted);

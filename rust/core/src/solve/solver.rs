@@ -12,7 +12,7 @@ use crate::problem::form::{Forms, Treatment};
 use crate::problem::path::Path;
 use crate::problem::penalty::{Analysis, Penalty};
 use crate::problem::solution::{Method, Solution, Status};
-use crate::problem::{Fit, Problem};
+use crate::problem::{Fit, Intervals, Problem};
 use crate::proof::certificate::Checker;
 use crate::proof::judge::Judge;
 use crate::runtime::control::{Control, Limit, Observer};
@@ -46,7 +46,15 @@ pub struct Regularizer<'a> {
 #[derive(Clone, Copy)]
 pub struct Data<'a> {
     pub y: &'a [f64],
+    /// Where A x may lie, if that is more than the point y.
+    pub intervals: Option<&'a Intervals>,
     pub fit: Fit,
+}
+
+impl<'a> Data<'a> {
+    pub fn new(y: &'a [f64], fit: Fit) -> Self {
+        Self { y, intervals: None, fit }
+    }
 }
 
 pub struct Solver<'a> {
@@ -113,10 +121,10 @@ impl<'a> Solver<'a> {
         self.options.threads.unwrap_or_else(parallel::cores)
     }
 
-    pub(crate) fn problem<'p>(&'p self, Data { y, fit }: Data<'p>) -> Problem<'p> {
+    pub(crate) fn problem<'p>(&'p self, Data { y, intervals, fit }: Data<'p>) -> Problem<'p> {
         let Regularizer { ref penalty, analysis, ridge } = self.regularizer;
         assert_eq!(y.len(), self.forms.operator.rows());
-        Problem { operator: self.forms.operator, y, fit, penalty, analysis, ridge }
+        Problem { operator: self.forms.operator, y, intervals, fit, penalty, analysis, ridge }
     }
 
     pub(crate) fn solve_on(

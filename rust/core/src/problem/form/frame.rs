@@ -6,7 +6,7 @@
 use super::Form;
 use super::ridged::Ridged;
 use crate::linalg::vector::{axpy, map_pairs, norm, scaled, update};
-use crate::problem::{Fit, Iterate, Problem};
+use crate::problem::{Fit, Intervals, Iterate, Problem};
 
 /// The norm of the rounding errors in a residual, for data of unit size.
 const ROUNDING_NOISE: f64 = 5e-14;
@@ -19,6 +19,7 @@ pub struct Frame<'a> {
     offset: Option<&'a [f64]>,
     ridged: Option<Ridged<'a>>,
     y: Vec<f64>,
+    intervals: Option<Intervals>,
     fit: Fit,
     /// The part of diag(scale) · y / ρ that no x can reach; empty if T drops no rows.
     outside: Vec<f64>,
@@ -61,14 +62,35 @@ impl<'a> Frame<'a> {
         };
         let shortfall = (missed - radius) * size / norm(&scaled_y);
         let y = scaled(&y, size.recip());
+        let in_frame = |ends: &[f64]| scaled(&map_pairs(ends, &form.scale, |end, scale| end * scale), size.recip());
+        let intervals = problem.intervals.map(|intervals| intervals.map(in_frame));
         let ridge = problem.ridge * scale * scale;
         let ridged = (ridge > 0.0).then(|| Ridged::new(&*form.operator, Problem { y: &y, ridge, ..problem }));
         let source = Problem { ridge, ..problem };
-        Self { form, source, offset, ridged, y, fit, outside, signal_unit: size, dual_unit, level_unit, shortfall }
+        Self {
+            form,
+            source,
+            offset,
+            ridged,
+            y,
+            intervals,
+            fit,
+            outside,
+            signal_unit: size,
+            dual_unit,
+            level_unit,
+            shortfall,
+        }
     }
 
     pub fn problem(&self) -> Problem<'_> {
-        Problem { operator: &*self.form.operator, y: &self.y, fit: self.fit, ..self.source }
+        Problem {
+            operator: &*self.form.operator,
+            y: &self.y,
+            intervals: self.intervals.as_ref(),
+            fit: self.fit,
+            ..self.source
+        }
     }
 
     /// [`Self::problem`], with any ridge written as further measurements.

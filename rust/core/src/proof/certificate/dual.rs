@@ -3,6 +3,8 @@
 //! A dual is first scaled down until it is feasible, so any violation shows in the gap. No scale helps with a bound of
 //! zero: there a pull must be a rounding error, and its product with x counts in the gap.
 
+use std::borrow::Cow;
+
 use super::checker::Checker;
 use crate::linalg::vector::{difference, larger, map_pairs, max_pairs, norm, scaled, sum_pairs};
 use crate::operator::probe;
@@ -56,10 +58,11 @@ impl Checker<'_> {
     /// [`Self::bound`], where `correlate` gives Aᵀv for the dual scaled to unit norm, which keeps that product in range.
     pub fn bound_from(
         &self,
-        dual: Vec<f64>,
+        mut dual: Vec<f64>,
         penalty_dual: Option<Vec<f64>>,
         correlate: impl FnOnce(&[f64]) -> Vec<f64>,
     ) -> Bound {
+        self.problem.intervals.inspect(|intervals| intervals.restrict(&mut dual));
         let (Problem { penalty, fit, ridge, .. }, size) = (self.problem, norm(&dual));
         if !size.is_normal() {
             return self.trivial_bound();
@@ -80,13 +83,20 @@ impl Checker<'_> {
         let in_unit = scaled(&direction, size / self.dual_unit);
         let ridge_loss =
             if ridge > 0.0 { 0.5 * (size / self.dual_unit * overshoot / ridge.sqrt()).powi(2) } else { 0.0 };
+        let y = self.pressed(&in_unit);
         Bound {
-            value: fit.lower_bound(&in_unit, &self.y, self.y_unit) - ridge_loss,
-            rounding: f64::EPSILON * norm(&map_pairs(&in_unit, &self.y, |v, y| v * y)) / TRUSTED_ROUNDING,
+            value: fit.lower_bound(&in_unit, &y, self.y_unit) - ridge_loss,
+            rounding: f64::EPSILON * norm(&map_pairs(&in_unit, &y, |v, y| v * y)) / TRUSTED_ROUNDING,
             surplus: scaled(&surplus, size / self.dual_unit / self.y_unit),
             dual: scaled(&direction, size),
             penalty_dual: penalty_dual.map(|p| scaled(&p, size)),
         }
+    }
+
+    /// The y of the bound ⟨v, y⟩, in its unit.
+    pub(super) fn pressed(&self, dual: &[f64]) -> Cow<'_, [f64]> {
+        let ends = self.problem.intervals.map(|intervals| self.in_unit(&intervals.pressed_ends(dual)));
+        ends.map_or(Cow::Borrowed(&self.y), Cow::Owned)
     }
 
     /// Without a transform. The dual is projected off the free columns if it pulls on them.
@@ -117,6 +127,7 @@ impl Checker<'_> {
             let is_close = worst * self.rounding() <= self.tol;
             let project_off = self.project_off.as_ref().filter(|_| round < PROJECTIONS)?;
             project_off(tight, dual, is_close).ok().filter(|&done| done)?;
+            self.problem.intervals.inspect(|intervals| intervals.restrict(dual));
             correlation = operator.adjoint(dual);
             pulls = penalty.pulls(&correlation);
         }

@@ -14,7 +14,7 @@ impl Checker<'_> {
         let fit = self.problem.fit;
         let Some(radius) = fit.radius().map(|sigma| sigma / self.y_unit) else { return false };
         let ray = &scaled(ray, norm(ray).recip());
-        let distance = dot(ray, &self.y) / if fit == Fit::Exact { self.dual_norm(ray) } else { 1.0 };
+        let distance = dot(ray, &self.pressed(ray)) / if fit == Fit::Exact { self.dual_norm(ray) } else { 1.0 };
         let margin = distance - radius - RAY_CORRELATION * self.misfit(&self.y);
         margin.is_finite()
             && margin > 0.5 * self.tol * if radius > 0.0 { radius } else { self.rest_size }

@@ -7,7 +7,7 @@ use crate::problem::{Fit, Problem};
 fn with_checker(matrix: &[f64], small: f64, nonnegative: bool, y: [f64; 2], test: impl Fn(&Checker)) {
     let operator = &Dense::new(matrix, 2, matrix.len() / 2, Layout::RowMajor);
     let penalty = &Penalty::uniform(Terms::runs(matrix.len() / 2, 1), nonnegative);
-    let problem = Problem { operator, y: &y, fit: Fit::Exact, penalty, analysis: None, ridge: 0.0 };
+    let problem = Problem { operator, y: &y, intervals: None, fit: Fit::Exact, penalty, analysis: None, ridge: 0.0 };
     test(&Checker::new(problem, &[1.0, small.recip()], 1e-8));
 }
 
