@@ -5,3 +5,4 @@ pub mod pace;
 pub mod polish;
 pub mod precise;
 pub mod pricing;
+pub mod rounds;

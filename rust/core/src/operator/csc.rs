@@ -80,8 +80,13 @@ impl Csc {
         &self.row_indices[self.starts[j]..self.starts[j + 1]]
     }
 
-    pub(super) fn values(&self, j: usize) -> &[f64] {
+    pub(crate) fn values(&self, j: usize) -> &[f64] {
         &self.values[self.starts[j]..self.starts[j + 1]]
+    }
+
+    /// The work of a product with these columns alone.
+    pub(crate) fn cost_of(&self, indices: &[usize]) -> f64 {
+        ENTRY_COST * indices.iter().map(|&j| self.values(j).len()).sum::<usize>() as f64
     }
 
     /// The (row, value) pairs of column `j`.
@@ -143,12 +148,12 @@ impl Csc {
 
     /// out ← out + scale · column `j`.
     #[inline]
-    pub(super) fn add_column(&self, j: usize, scale: f64, out: &mut [f64]) {
+    pub(crate) fn add_column(&self, j: usize, scale: f64, out: &mut [f64]) {
         self.column(j).for_each(|(i, value)| out[i] += scale * value);
     }
 
     #[inline]
-    fn dot_column(&self, j: usize, v: &[f64]) -> f64 {
+    pub(crate) fn dot_column(&self, j: usize, v: &[f64]) -> f64 {
         self.column(j).fold(0.0, |sum, (i, value)| sum + value * v[i])
     }
 }

@@ -1,0 +1,193 @@
+//! Solves a [`Subproblem`] by cheap steps, each followed by a leap to the minimum over the span of the last few.
+//!
+//! For the leap the penalty is replaced by its smooth model at the point, and the next step brings back the kinks. Once
+//! the support stays, gradient steps so become conjugate gradients, and sweeps gain as much as from Anderson's
+//! extrapolation. The level falls to its goal by a factor a step, which keeps the iterates sparse. Under a noise bound
+//! it follows the residual instead.
+
+use std::collections::VecDeque;
+
+use faer::MatMut;
+
+use super::stepper::{Point, Stepper};
+use super::subproblem::Subproblem;
+use crate::linalg::cholesky;
+use crate::linalg::vector::{difference, dot, map_pairs, norm, scaled};
+use crate::problem::Fit;
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
+
+/// Steps in the span. Gradient steps need two; sweeps are not symmetric, and gain up to four.
+const DEPTH: usize = 4;
+/// The most that the level changes in a step. A faster fall lets the support outgrow the rows.
+const FALL: f64 = 0.7;
+/// The longest leap, in lengths of the step before it: at first, and its growth each time that it binds.
+const FIRST_REACH: f64 = 2.0;
+const REACH_GROWTH: f64 = 1.5;
+/// The squared sine below which a step counts as a combination of the newer ones.
+const DEPENDENT: f64 = 1e-10;
+
+/// When a round has done enough.
+#[derive(Clone, Copy)]
+pub struct Aim {
+    /// The share of the first violation that may remain,
+    pub reduction: f64,
+    /// unless less than this work has been spent,
+    pub least_work: f64,
+    /// and the share that ends the round in any case.
+    pub final_reduction: f64,
+    /// The level stays above this, in proportion to the residual, for the columns that are left out.
+    pub floor: f64,
+}
+
+pub struct Descent {
+    pub point: Point,
+    pub level: f64,
+    pub steps: usize,
+    pub is_done: bool,
+}
+
+/// The parts of the objective at a point.
+#[derive(Clone, Copy)]
+struct Value {
+    /// Half the change of ‖r‖².
+    fit: f64,
+    penalty: f64,
+    ridge: f64,
+    /// How fast the penalty would fall with the level if the columns were orthogonal.
+    response: f64,
+}
+
+impl Value {
+    fn at(subproblem: &Subproblem, stepper: &Stepper, point: &Point) -> Self {
+        let fit = 0.5 * stepper.inner(point, point) - dot(&subproblem.correlation, &point.change);
+        let mut value = Self { fit, penalty: 0.0, ridge: 0.0, response: 0.0 };
+        for (term, square) in subproblem.terms.iter().zip(&stepper.squares) {
+            let size = subproblem.size(term, &point.change);
+            value.penalty += term.weight * size;
+            value.ridge += 0.5 * term.ridge * size * size;
+            value.response += if size > 0.0 { term.weight * term.weight / square } else { 0.0 };
+        }
+        value.response /= stepper.stiffness;
+        value
+    }
+
+    /// Whether the objective is no higher than at `other`, but for the rounding of a sum of `count` terms.
+    fn is_below(&self, other: &Self, level: f64, count: usize) -> bool {
+        let size = self.fit.abs() + level * self.penalty + self.ridge;
+        let rise = self.fit - other.fit + level * (self.penalty - other.penalty) + (self.ridge - other.ridge);
+        size.is_finite() && rise <= (8.0 + (count as f64).sqrt()) * f64::EPSILON * size
+    }
+
+    /// ‖r‖.
+    fn residual(&self, subproblem: &Subproblem) -> f64 {
+        (subproblem.misfit + 2.0 * self.fit).max(f64::EPSILON * subproblem.misfit).sqrt()
+    }
+
+    /// The level that the problem asks for, as far as can be told here.
+    fn goal(&self, subproblem: &Subproblem, level: f64) -> f64 {
+        let Fit::Within(radius) = subproblem.fit else { return subproblem.fit.level() };
+        let residual = self.residual(subproblem);
+        // ‖r‖ grows as this power of the level: at most 1, and far less where most of r is out of reach.
+        let power = (2.0 * self.response * (level / residual).powi(2)).min(1.0);
+        level * (radius / residual).powf(power.recip()).min(2.0)
+    }
+}
+
+/// Takes up to `limit` steps from δ = 0 and `level`.
+pub fn descend(
+    subproblem: &Subproblem,
+    stepper: &mut Stepper,
+    mut level: f64,
+    mut aim: Aim,
+    limit: usize,
+    control: &Control,
+) -> Flow<Descent> {
+    let mut best = stepper.origin(subproblem);
+    let start = Value::at(subproblem, stepper, &best);
+    let (mut value, mut point, mut subgradient) = (start, best.clone(), vec![0.0; subproblem.len()]);
+    let (mut span, mut reach, mut leap) = (VecDeque::new(), FIRST_REACH, 0.0_f64);
+    let (mut first_violation, mut violation) = (None, 0.0);
+    for steps in 1..=limit {
+        control.check()?;
+        let goal = value.goal(subproblem, level);
+        let floor = level.min(aim.floor * value.residual(subproblem) / start.residual(subproblem));
+        if violation <= level || goal > level {
+            level = goal.max(floor).max(FALL * level).min(level / FALL);
+        }
+        let mut next = point.clone();
+        violation = stepper.step(subproblem, level, &mut next, &mut subgradient);
+        let step = next.minus(&point);
+        let was_too_long = stepper.adapt(subproblem, &step);
+        let next_value = Value::at(subproblem, stepper, &next);
+        if !next_value.is_below(&value, level, subproblem.terms.len()) {
+            if !was_too_long {
+                reach = (0.25 * leap).max(0.25 * FIRST_REACH);
+            }
+            span.clear();
+            point = best.clone();
+            continue;
+        }
+        (best, value) = (next, next_value);
+
+        let goal = value.goal(subproblem, level);
+        let error = violation + (level - goal).abs();
+        let first = *first_violation.get_or_insert(error);
+        let is_held = goal < level && level <= floor && violation <= (1.0 - FALL) * level;
+        let is_enough = error <= aim.reduction * first && steps as f64 * stepper.cost >= aim.least_work;
+        if is_held || is_enough || error <= aim.final_reduction * first {
+            // A round must descend at the problem's own level, not only at this one.
+            if subproblem.fit.radius().is_some() || value.is_below(&start, goal, subproblem.terms.len()) {
+                return Ok(Descent { point: best, level, steps, is_done: true });
+            }
+            (level, aim.floor) = (goal, 0.0);
+        }
+
+        let step_length = norm(&step.change);
+        span.truncate(DEPTH - 1);
+        span.push_front(step);
+        let mut shift = minimum_over(&span, subproblem, stepper, level, &best, &subgradient);
+        leap = norm(&shift.change) / step_length;
+        if leap > reach {
+            shift = Point { change: scaled(&shift.change, reach / leap), image: scaled(&shift.image, reach / leap) };
+            (leap, reach) = (reach, REACH_GROWTH * reach);
+        }
+        span[0].add(1.0, &shift);
+        shift.add(1.0, &best);
+        point = shift;
+    }
+    Ok(Descent { point: best, level, steps: limit, is_done: false })
+}
+
+/// The combination of `span` that minimises the smooth model of the objective around `point`.
+fn minimum_over(
+    span: &VecDeque<Point>,
+    subproblem: &Subproblem,
+    stepper: &Stepper,
+    level: f64,
+    point: &Point,
+    subgradient: &[f64],
+) -> Point {
+    let (order, pull) = (span.len(), difference(&subproblem.correlation, subgradient));
+    let mut matrix = vec![0.0; order * order];
+    for (j, step) in span.iter().enumerate() {
+        let bent = subproblem.bend(level, &point.change, &step.change);
+        for (i, other) in span.iter().enumerate().skip(j) {
+            let bending = bent.as_ref().map_or(0.0, |bent| dot(bent, &other.change));
+            matrix[j * order + i] = stepper.inner(other, step) + bending;
+        }
+    }
+    let inverse_root = |square: f64| if square.is_normal() && square > 0.0 { square.sqrt().recip() } else { 0.0 };
+    let scale: Vec<f64> = (0..order).map(|j| inverse_root(matrix[j * order + j])).collect();
+    matrix.iter_mut().enumerate().for_each(|(place, entry)| *entry *= scale[place / order] * scale[place % order]);
+    let slopes: Vec<f64> = span.iter().map(|step| dot(&step.change, &pull) - stepper.inner(step, point)).collect();
+    let mut shares = map_pairs(&slopes, &scale, |slope, scale| slope * scale);
+    let mut shift = stepper.origin(subproblem);
+    let factor = MatMut::from_column_major_slice_mut(&mut matrix, order, order);
+    if matches!(cholesky::factor(factor, DEPENDENT, &Control::unlimited()), Ok(true)) {
+        cholesky::forward_substitute(&matrix, order, &mut shares);
+        cholesky::back_substitute(&matrix, order, &mut shares);
+        span.iter().zip(shares).zip(scale).for_each(|((step, share), scale)| shift.add(share * scale, step));
+    }
+    shift
+}

@@ -1,0 +1,116 @@
+//! A point with its residual and its correlations, and how far these are from a proof.
+
+use crate::linalg::vector::{dot, larger, max_pairs, norm, positions, scaled, sum_pairs};
+use crate::problem::{Fit, Problem};
+
+/// The rounding error of a residual, which the certificate allows beyond a noise bound.
+const ROUNDING: f64 = 4e-15;
+
+#[derive(Clone)]
+pub struct State {
+    pub x: Vec<f64>,
+    /// Updated with each change before that is rounded into x, so that even a tiny residual is an accurate dual.
+    pub residual: Vec<f64>,
+    pub correlation: Vec<f64>,
+    /// The terms that are not zero, or are unrestricted.
+    pub live: Vec<usize>,
+}
+
+impl State {
+    /// At `start`, unless zero is the better point.
+    pub fn new(problem: Problem, start: Option<Vec<f64>>) -> Self {
+        let (operator, penalty) = (problem.operator, problem.penalty);
+        let with_residual = |mut x: Vec<f64>| {
+            penalty.clip(&mut x);
+            let residual = problem.residual(&x);
+            (objective(problem, &x, &residual) < 0.5 * dot(problem.y, problem.y)).then_some((x, residual))
+        };
+        let (x, residual) =
+            start.and_then(with_residual).unwrap_or_else(|| (vec![0.0; operator.columns()], problem.y.to_vec()));
+        let is_signed = !penalty.is_nonnegative();
+        let is_live = move |size: f64, weight: f64| size != 0.0 || (weight == 0.0 && is_signed);
+        let live = positions(&penalty.magnitudes(&x), penalty.weights(), usize::MAX, is_live).unwrap_or_default();
+        Self { correlation: operator.adjoint(&residual), x, residual, live }
+    }
+
+    /// Calls `body` with the correlations of the live terms set to zero.
+    pub fn with_outside<T>(&mut self, problem: Problem, body: impl FnOnce(&[f64]) -> T) -> T {
+        let coordinates = problem.penalty.coordinates_of(&self.live);
+        let inside: Vec<f64> = coordinates.iter().map(|&j| std::mem::take(&mut self.correlation[j])).collect();
+        let outcome = body(&self.correlation);
+        coordinates.iter().zip(inside).for_each(|(&j, value)| self.correlation[j] = value);
+        outcome
+    }
+
+    /// P(x), and ⟨x, Aᵀr⟩, which is the level times that at the optimum.
+    pub fn cost_and_gain(&self, problem: Problem) -> (f64, f64) {
+        let penalty = problem.penalty;
+        self.live.iter().fold((0.0, 0.0), |(cost, gain), &term| {
+            let inner: f64 = penalty.coordinates(term).map(|j| self.x[j] * self.correlation[j]).sum();
+            (cost + penalty.weights()[term] * penalty.magnitude(&self.x, term), gain + inner)
+        })
+    }
+
+    /// The residual as a dual of the problem.
+    pub fn dual(&self, problem: Problem) -> Vec<f64> {
+        let Fit::Within(_) = problem.fit else { return self.residual.clone() };
+        let gauge = problem.penalty.gauge(&self.correlation);
+        scaled(&self.residual, if gauge.is_normal() { gauge.recip() } else { 0.0 })
+    }
+
+    /// An estimate of the larger of the relative gap and the infeasibility, which takes no product.
+    pub fn error(&self, problem: Problem) -> f64 {
+        let (penalty, misfit, (cost, gain)) = (problem.penalty, norm(&self.residual), self.cost_and_gain(problem));
+        let gauge = penalty.gauge(&self.correlation);
+        let (gap, level) = match problem.fit {
+            Fit::Within(radius) if cost == 0.0 && misfit <= radius => return 0.0,
+            Fit::Within(radius) => {
+                let gap = (cost - (gain + misfit * (misfit - radius)) / gauge).abs() / cost;
+                (gap.min(1.0).max((misfit - radius - ROUNDING) / radius), gauge)
+            }
+            fit if problem.ridge > 0.0 => {
+                let (level, value) = (fit.level(), objective(problem, &self.x, &self.residual));
+                let excess = |pull: f64, weight: f64| {
+                    if weight > 0.0 { larger(0.0, pull - level * weight).powi(2) } else { 0.0 }
+                };
+                let conjugate =
+                    sum_pairs(&penalty.pulls(&self.correlation), penalty.weights(), excess) / (2.0 * problem.ridge);
+                ((value - 0.5 * misfit * misfit + conjugate - gain).abs() / value, level.max(gauge))
+            }
+            fit if fit.level() * cost == 0.0 && (fit.level() == 0.0 || gauge <= fit.level()) => {
+                // Nothing has a cost, so it takes a perfect fit or a residual that pulls on nothing.
+                let pull = gauge * f64::from(fit.level() == 0.0);
+                return (pull.max(self.free_pull(problem)) / misfit).min(10.0 * misfit);
+            }
+            fit => {
+                let (level, share) = (fit.level(), (fit.level() / gauge).min(1.0));
+                let gap = 0.5 * (misfit * (1.0 - share)).powi(2) + level * cost - share * gain;
+                (gap.abs() / (0.5 * misfit * misfit + level * cost), level)
+            }
+        };
+        larger(gap, self.free_pull(problem) / level)
+    }
+
+    /// The strongest pull on a term of weight 0.
+    fn free_pull(&self, problem: Problem) -> f64 {
+        let penalty = problem.penalty;
+        if penalty.smallest_weight() > 0.0 {
+            return 0.0;
+        }
+        max_pairs(
+            &penalty.pulls(&self.correlation),
+            penalty.weights(),
+            |pull, weight| if weight == 0.0 { pull } else { 0.0 },
+        )
+    }
+}
+
+/// That of the squared fit. Under a noise bound it is ½‖r‖² alone.
+fn objective(problem: Problem, x: &[f64], residual: &[f64]) -> f64 {
+    let (penalty, fit) = (problem.penalty, 0.5 * dot(residual, residual));
+    let Fit::Squared(level) = problem.fit else { return fit };
+    let cost = move |size: f64, weight: f64| {
+        if size > 0.0 && weight > 0.0 { size * (level * weight + 0.5 * problem.ridge * size) } else { 0.0 }
+    };
+    fit + sum_pairs(&penalty.magnitudes(x), penalty.weights(), cost)
+}

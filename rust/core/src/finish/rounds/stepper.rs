@@ -1,0 +1,206 @@
+//! One step that lowers the objective of a [`Subproblem`], by the cheapest way to its matrix G.
+//!
+//! Where single columns of A or of G are at hand and each term is one coordinate, it is a sweep of coordinate descent.
+//! Elsewhere it is a proximal gradient step, as long as the curvature along the step before it suggests.
+
+use super::gram::Lines;
+use super::subproblem::{Subproblem, Term};
+use crate::linalg::matvec::{add_lines, streaming_cost};
+use crate::linalg::simd::{self, with_simd};
+use crate::linalg::vector::{axpy, difference, dot, gather, larger};
+use crate::operator::selection::Selection;
+use crate::operator::{Csc, Operator};
+
+/// The work of the vector arithmetic around a step, for each coordinate, and for the step as a whole.
+const COORDINATE_COST: f64 = 400.0;
+const STEP_COST: f64 = 4e4;
+/// The most by which a gradient step may be longer than the one before it.
+const LENGTHENING: f64 = 4.0;
+
+pub enum Access<'a> {
+    /// The columns of a sparse matrix, for terms of one coordinate.
+    Sparse(&'a Csc),
+    Gram(Vec<f64>),
+    /// The Gram matrix of a repeated operator's inner one.
+    Lines(Lines, Vec<f64>),
+    Columns(Selection<'a>),
+    Whole(Products<'a>),
+}
+
+/// Products with all columns. The last ones are kept, since they give the next round its residual and its pulls.
+pub struct Products<'a> {
+    operator: &'a dyn Operator,
+    change: Vec<f64>,
+    /// A δ.
+    pub fitted: Vec<f64>,
+    /// Aᵀ A δ.
+    pub correlation: Vec<f64>,
+}
+
+impl<'a> Products<'a> {
+    pub fn new(operator: &'a dyn Operator) -> Self {
+        let zero = || vec![0.0; operator.columns()];
+        Self { operator, change: zero(), fitted: vec![0.0; operator.rows()], correlation: zero() }
+    }
+
+    pub fn move_to(&mut self, coordinates: &[usize], change: &[f64]) {
+        if coordinates.iter().zip(change).any(|(&j, &change)| self.change[j] != change) {
+            coordinates.iter().zip(change).for_each(|(&j, &change)| self.change[j] = change);
+            self.operator.forward_into(&self.change, &mut self.fitted);
+            self.operator.adjoint_into(&self.fitted, &mut self.correlation);
+        }
+    }
+}
+
+/// A change δ, or a difference of two, with its image: A_W δ for sparse columns, and otherwise G δ.
+#[derive(Clone)]
+pub struct Point {
+    pub change: Vec<f64>,
+    pub image: Vec<f64>,
+}
+
+impl Point {
+    pub fn minus(&self, other: &Self) -> Self {
+        Self { change: difference(&self.change, &other.change), image: difference(&self.image, &other.image) }
+    }
+
+    pub fn add(&mut self, scale: f64, other: &Self) {
+        axpy(&mut self.change, scale, &other.change);
+        axpy(&mut self.image, scale, &other.image);
+    }
+}
+
+pub struct Stepper<'a> {
+    pub access: Access<'a>,
+    /// The mean squared norm of each term's columns, or a guess.
+    pub squares: Vec<f64>,
+    /// The curvature that a gradient step assumes, as a multiple of `squares`.
+    pub stiffness: f64,
+    /// The work of one step.
+    pub cost: f64,
+}
+
+impl<'a> Stepper<'a> {
+    /// `norms` are those of all the operator's columns, if they are known.
+    pub fn new(
+        subproblem: &Subproblem,
+        operator: &dyn Operator,
+        access: Access<'a>,
+        norms: Option<&[f64]>,
+        stiffness: f64,
+    ) -> Self {
+        let (coordinates, count) = (&subproblem.coordinates, subproblem.len());
+        // The rows have norms of about 1.
+        let typical = operator.rows() as f64 / operator.columns() as f64;
+        let square = |place: usize| match &access {
+            Access::Sparse(matrix) => matrix.values(coordinates[place]).iter().map(|value| value * value).sum(),
+            Access::Gram(gram) => gram[place * count + place],
+            Access::Lines(lines, gram) => lines.square(gram, place),
+            _ => norms.map_or(typical, |norms| norms[coordinates[place]].powi(2)),
+        };
+        let mean = |places: std::ops::Range<usize>| places.clone().map(square).sum::<f64>() / places.len() as f64;
+        let squares = subproblem.terms.iter().map(|term| mean(term.places.clone()).max(f64::MIN_POSITIVE)).collect();
+        let products = match &access {
+            Access::Sparse(matrix) => 1.5 * matrix.cost_of(coordinates),
+            Access::Gram(gram) => streaming_cost(gram.len()),
+            Access::Lines(lines, _) => lines.product_cost(),
+            Access::Columns(_) => 2.0 * Selection::product_cost(operator, count),
+            Access::Whole(_) => 2.0 * operator.cost(),
+        };
+        Self { access, squares, stiffness, cost: products + COORDINATE_COST * count as f64 + STEP_COST }
+    }
+
+    pub fn origin(&self, subproblem: &Subproblem) -> Point {
+        let len = if let Access::Sparse(matrix) = self.access { matrix.rows() } else { subproblem.len() };
+        Point { change: vec![0.0; subproblem.len()], image: vec![0.0; len] }
+    }
+
+    /// ⟨a, G b⟩.
+    pub fn inner(&self, a: &Point, b: &Point) -> f64 {
+        dot(if let Access::Sparse(_) = self.access { &a.image } else { &a.change }, &b.image)
+    }
+
+    /// Moves `point`, writes the penalty's subgradient there, and returns the largest unbalanced pull that it met.
+    pub fn step(&mut self, subproblem: &Subproblem, level: f64, point: &mut Point, subgradient: &mut [f64]) -> f64 {
+        let Point { change, image } = point;
+        let (count, mut violation) = (subproblem.len(), 0.0);
+        // Relaxes one coordinate, given its entry of G δ, and returns its move.
+        macro_rules! relax {
+            ($i:expr, $image:expr) => {{
+                let (before, square) = (change[$i], self.squares[$i]);
+                let (change, pull) =
+                    (std::array::from_mut(&mut change[$i]), std::array::from_mut(&mut subgradient[$i]));
+                pull[0] = subproblem.correlation[$i] - $image;
+                subproblem.relax(&subproblem.terms[$i], level, square, change, pull);
+                violation = larger(violation, square * (change[0] - before).abs());
+                change[0] - before
+            }};
+        }
+        match &mut self.access {
+            Access::Sparse(matrix) => {
+                for (i, &j) in subproblem.coordinates.iter().enumerate() {
+                    let step = relax!(i, matrix.dot_column(j, image));
+                    if step != 0.0 {
+                        matrix.add_column(j, step, image);
+                    }
+                }
+            }
+            Access::Gram(gram) if subproblem.is_plain() => with_simd!(|simd| {
+                for (i, column) in gram.chunks_exact(count).enumerate() {
+                    let step = relax!(i, image[i]);
+                    if step != 0.0 {
+                        simd::axpy(simd, image, step, column);
+                    }
+                }
+            }),
+            access => {
+                subgradient.copy_from_slice(&subproblem.correlation);
+                axpy(subgradient, -1.0, image);
+                for (term, square) in subproblem.terms.iter().zip(&self.squares) {
+                    let (places, curvature) = (term.places.clone(), self.stiffness * square);
+                    let (change, pulls) = (&mut change[places.clone()], &mut subgradient[places]);
+                    violation = larger(violation, curvature * subproblem.relax(term, level, curvature, change, pulls));
+                }
+                *image = access.times(&subproblem.coordinates, change);
+            }
+        }
+        violation
+    }
+
+    /// Learns from the last `step`, and returns whether it was too long to be sure of descent.
+    pub fn adapt(&mut self, subproblem: &Subproblem, step: &Point) -> bool {
+        if matches!(self.access, Access::Sparse(_) | Access::Gram(_)) && subproblem.is_plain() {
+            return false;
+        }
+        let square = |term: &Term| step.change[term.places.clone()].iter().map(|d| d * d).sum::<f64>();
+        let assumed: f64 = subproblem.terms.iter().zip(&self.squares).map(|(term, scale)| scale * square(term)).sum();
+        let (measured, before) = (self.inner(step, step) / assumed, self.stiffness);
+        if measured.is_finite() {
+            self.stiffness = measured.max(before / LENGTHENING);
+        }
+        measured > 2.0 * before
+    }
+}
+
+impl Access<'_> {
+    /// G δ.
+    fn times(&mut self, coordinates: &[usize], change: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Sparse(_) => unreachable!("sparse columns are swept"),
+            Self::Gram(gram) => times(gram, change),
+            Self::Lines(lines, gram) => lines.times(gram, change),
+            Self::Columns(columns) => columns.correlate(&columns.combine(change)),
+            Self::Whole(products) => {
+                products.move_to(coordinates, change);
+                gather(&products.correlation, coordinates)
+            }
+        }
+    }
+}
+
+/// The product with a symmetric matrix.
+pub fn times(matrix: &[f64], x: &[f64]) -> Vec<f64> {
+    let mut image = vec![0.0; x.len()];
+    add_lines(matrix, x, &mut image);
+    image
+}
