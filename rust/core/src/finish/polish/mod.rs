@@ -2,26 +2,21 @@
 //!
 //! A polish may fail. It costs little when it does, and the method that called it carries on.
 
-mod active_set;
 mod dual;
-mod phases;
+mod refinement;
 mod vertex;
 
-pub use phases::align_phases;
+pub use refinement::{Refinement, refine};
 pub use vertex::{SPARSE_SHARE, Vertex};
 
 use crate::operator::support::Support;
-use crate::problem::Fit;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
 const GULP_SHARE: f64 = 0.08;
 
 /// Solves a real problem from the values `x` on `support`, adding and dropping columns, within `budget` work.
-pub fn complete<'a>(run: &Run<'a>, support: Support<'a>, x: &[f64], budget: f64) -> Flow {
-    if run.problem.fit != Fit::Exact {
-        return active_set::solve(run, support, x, budget);
-    }
+pub fn complete<'a>(run: &Run<'a>, support: Support<'a>, budget: f64) -> Flow {
     if let Some(mut vertex) = Vertex::complete(run, support, SPARSE_SHARE, budget)? {
         vertex.prove(run, &vec![0.0; run.problem.y.len()], budget)?;
     }

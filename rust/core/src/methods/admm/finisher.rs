@@ -5,7 +5,6 @@ use super::trend::Trend;
 use crate::finish::polish::{self, Vertex};
 use crate::linalg::vector::{self, distance, dot, norm};
 use crate::operator::support::Support;
-use crate::problem::penalty::Terms;
 use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
@@ -140,11 +139,8 @@ impl<'a> Finisher<'a> {
             return Ok(());
         }
         self.spent += (4.0 * cost).min(budget);
-        let is_complex = !penalty.is_plain();
-        if run.problem.fit != Fit::Exact && !is_complex {
-            let support = polish::support_of(run, x, usize::MAX)?;
-            let values = vector::gather(x, support.indices());
-            return polish::complete(run, support, &values, budget);
+        if run.problem.fit != Fit::Exact {
+            return polish::refine(run, x, &splitting.dual, budget);
         }
         if run.problem.fit == Fit::Exact && 2 * nonzeros <= operator.rows() {
             self.spent += 0.5 * budget;
@@ -154,10 +150,8 @@ impl<'a> Finisher<'a> {
                 return vertex.prove(run, &splitting.dual, budget).map(drop);
             }
         }
-        if is_complex && (run.problem.fit != Fit::Exact || nonzeros >= operator.rows()) {
-            let has_phases = matches!(penalty.terms(), Terms::Regular { planes: 1, width: 2, .. });
-            let applies = has_phases && self.run.problem.ridge == 0.0 && !penalty.is_nonnegative();
-            return if applies { polish::align_phases(run, x, &splitting.dual, 2.0 * budget) } else { Ok(()) };
+        if !penalty.is_plain() && nonzeros >= operator.rows() {
+            return polish::refine(run, x, &splitting.dual, 2.0 * budget);
         }
         if run.problem.fit == Fit::Exact && Support::cost(operator, operator.rows().min(operator.columns())) <= budget {
             // A full basis: the support first, then the columns nearest to their bounds, which is the order of x + τ Aᵀv.

@@ -25,8 +25,7 @@ impl Algorithm for Leap<'_> {
         let run = &self.0;
         let mut support = run.empty_support();
         support.extend(&run.problem.penalty.unrestricted_coordinates(), run.control)?;
-        let (x, _) = support.least_squares(run.problem.y);
-        polish::complete(run, support, &x, PRODUCTS * run.problem.operator.cost())?;
+        polish::complete(run, support, PRODUCTS * run.problem.operator.cost())?;
         Ok(Step::Ended)
     }
 

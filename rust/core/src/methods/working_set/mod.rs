@@ -1,19 +1,24 @@
 //! The working-set method: add the columns that pull hardest, solve on the set, and check all columns again.
 
 mod leap;
+mod penalised;
 
 use crate::methods::algorithm::{self, Algorithm, Outlook};
-use crate::problem::Problem;
+use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
 pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
-    leap::start(run)
+    if run.problem.fit == Fit::Exact { leap::start(run) } else { Ok(Box::new(penalised::Penalised::new(run))) }
 }
 
 pub fn expected_work(problem: Problem, control: &Control) -> Flow<Outlook> {
-    leap::expected_work(problem, control)
+    if problem.fit == Fit::Exact {
+        leap::expected_work(problem, control)
+    } else {
+        Ok(penalised::expected_work(problem))
+    }
 }
 
 /// Runs until the problem is settled, or `budget` work is spent.

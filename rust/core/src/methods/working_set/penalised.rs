@@ -1,0 +1,60 @@
+//! The working-set method for the squared fit and the noise bound: one round of a [`Refinement`] a step.
+
+use crate::finish::polish::Refinement;
+use crate::finish::rounds::Rounds;
+use crate::methods::algorithm::{Algorithm, Outlook, Step};
+use crate::problem::Problem;
+use crate::proof::run::Run;
+use crate::runtime::error::Flow;
+
+/// The work of a round and of a whole solve on a well-conditioned problem, in overheads of a round.
+const ROUND_WORK: f64 = 3.0;
+const SOLVE_WORK: f64 = 30.0;
+
+pub struct Penalised<'a> {
+    refinement: Refinement<'a>,
+    tol: f64,
+    /// The work so far and the least error, after each round.
+    history: Vec<(f64, f64)>,
+}
+
+pub fn expected_work(problem: Problem) -> Outlook {
+    let overhead = Rounds::overhead(problem);
+    Outlook { next_step: ROUND_WORK * overhead, remaining: Some(SOLVE_WORK * overhead) }
+}
+
+impl<'a> Penalised<'a> {
+    pub fn new(run: Run<'a>) -> Self {
+        let refinement = Refinement::new(run, run.best_point());
+        Self { history: vec![(0.0, refinement.error)], refinement, tol: run.tol }
+    }
+
+    fn last(&self) -> (f64, f64) {
+        self.history[self.history.len() - 1]
+    }
+}
+
+impl Algorithm for Penalised<'_> {
+    fn step(&mut self) -> Flow<Step> {
+        let (spent, error) = self.last();
+        if !self.refinement.step()? {
+            return Ok(Step::Ended);
+        }
+        self.history.push((self.refinement.spent, self.refinement.error.min(error)));
+        Ok(Step::Took(self.refinement.spent - spent))
+    }
+
+    fn offer(&mut self) {
+        self.refinement.offer();
+    }
+
+    /// The error falls little while the set grows and ever faster afterwards. So the rate over the last half of the
+    /// work gives an upper estimate, and no progress in that half leaves the end open.
+    fn outlook(&self) -> Outlook {
+        let (spent, error) = self.last();
+        let (earlier, earlier_error) = self.history[self.history.partition_point(|&(work, _)| work <= 0.5 * spent) - 1];
+        let by_rate = (spent - earlier) * (error / self.tol).ln().max(1.0) / (earlier_error / error).ln();
+        let previous = self.history[self.history.len().saturating_sub(2)].0;
+        Outlook { next_step: spent - previous, remaining: by_rate.is_finite().then_some(by_rate.min(4.0 * spent)) }
+    }
+}
