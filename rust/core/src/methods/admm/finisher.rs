@@ -130,7 +130,7 @@ impl<'a> Finisher<'a> {
     }
 
     fn polish(&mut self, splitting: &Splitting, budget: f64) -> Flow {
-        let run = &self.run.without_ridge();
+        let run = &self.run;
         let (operator, penalty, x) = (run.problem.operator, run.problem.penalty, &splitting.x);
         let nonzeros = vector::nonzeros(x).len();
         let cost = Support::cost(operator, nonzeros);
