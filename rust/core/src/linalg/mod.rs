@@ -9,6 +9,7 @@ pub mod lu;
 pub mod matvec;
 pub mod panel_solve;
 pub mod rank_update;
+pub mod ranking;
 mod scalar;
 pub mod simd;
 pub mod sparse_cholesky;

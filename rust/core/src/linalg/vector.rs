@@ -43,19 +43,29 @@ pub fn max_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
 }
 
 /// The positions where `test(aᵢ, bᵢ)` holds, which should be few, or `None` if there are more than `limit`.
-pub fn positions(a: &[f64], b: &[f64], limit: usize, test: impl Fn(f64, f64) -> bool) -> Option<Vec<usize>> {
-    let ((a_blocks, rest), (b_blocks, _)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+pub fn positions<T: Copy>(a: &[T], b: &[T], limit: usize, test: impl Fn(T, T) -> bool) -> Option<Vec<usize>> {
+    const BLOCK: usize = 64;
+    /// Multiplying by this gathers the lowest bits of eight bytes in the highest byte.
+    const GATHER: u64 = 0x0102_0408_1020_4080;
+    let ((a_blocks, rest), (b_blocks, _)) = (a.as_chunks::<BLOCK>(), b.as_chunks::<BLOCK>());
     let mut found = Vec::new();
     vectorized(
         #[inline(always)]
         || {
+            let mut flags = [0_u8; BLOCK];
             for (block, (a, b)) in a_blocks.iter().zip(b_blocks).enumerate() {
-                let mut hits = 0_u32;
-                for i in 0..LANES {
-                    hits |= u32::from(test(a[i], b[i])) << i;
+                for i in 0..BLOCK {
+                    flags[i] = u8::from(test(a[i], b[i]));
                 }
+                // Without the barrier, the compiler takes the flags apart and tests them one by one.
+                let words =
+                    std::hint::black_box(&flags).as_chunks::<8>().0.iter().map(|&word| u64::from_le_bytes(word));
+                if words.clone().fold(0, |any, word| any | word) == 0 {
+                    continue;
+                }
+                let mut hits = words.rev().fold(0, |hits, word| hits << 8 | word.wrapping_mul(GATHER) >> 56);
                 while hits != 0 {
-                    found.push(block * LANES + hits.trailing_zeros() as usize);
+                    found.push(block * BLOCK + hits.trailing_zeros() as usize);
                     hits &= hits - 1;
                 }
                 if found.len() > limit {
@@ -81,8 +91,17 @@ pub fn update(out: &mut [f64], x: &[f64], rule: impl Fn(f64, f64) -> f64) {
     );
 }
 
+/// toᵢ ← map(fromᵢ), between any two types.
+pub fn convert<A: Copy, B>(from: &[A], to: &mut [B], map: impl Fn(A) -> B) {
+    assert_eq!(from.len(), to.len());
+    vectorized(
+        #[inline(always)]
+        move || to.iter_mut().zip(from).for_each(|(to, &from)| *to = map(from)),
+    );
+}
+
 /// The vector of rule(aᵢ, bᵢ).
-pub fn map_pairs(a: &[f64], b: &[f64], rule: impl Fn(f64, f64) -> f64) -> Vec<f64> {
+pub fn map_pairs<T>(a: &[f64], b: &[f64], rule: impl Fn(f64, f64) -> T) -> Vec<T> {
     assert_eq!(a.len(), b.len());
     let mut out = Vec::with_capacity(a.len());
     let slots = &mut out.spare_capacity_mut()[..a.len()];
