@@ -69,6 +69,10 @@ pub fn column<T>(matrix: MatMut<'_, T>, j: usize) -> &mut [T] {
 /// A copy of `view` with `map` applied to each entry, made in tiles so that transposing a large matrix stays in cache.
 pub fn copy_of<T: Scalar>(view: MatRef<T>, map: impl Fn(T) -> T) -> Mat<T> {
     const TILE: usize = 64;
+    if view.nrows() <= 4 * TILE {
+        // SAFETY: `from_fn` asks only for entries within the shape of `view`.
+        return Mat::from_fn(view.nrows(), view.ncols(), |i, j| map(*unsafe { view.get_unchecked(i, j) }));
+    }
     let mut copy = Mat::zeros(view.nrows(), view.ncols());
     let height = if view.row_stride() == 1 { view.nrows().max(1) } else { TILE };
     for (first, mut strip) in column_strips(TILE, copy.as_mut()) {

@@ -3,6 +3,7 @@
 //! faer's triangular product packs the panel again for every strip of the result, and reaches about half the speed of
 //! the real kernel here, which packs it once for both sides.
 
+use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::reborrow::ReborrowMut;
 use faer::{Accum, MatMut, MatRef, Par};
@@ -21,12 +22,19 @@ const DEPTH: usize = 96;
 /// Columns of the result in one thread's part; a multiple of every tile's height.
 const STRIP: usize = 72;
 
-/// Both matrices must have contiguous columns. Entries just above the diagonal of `out` may change too.
+/// Up to this order most tiles lie on an edge, and the whole product is faster than its half.
+const SMALL_ORDER: usize = 64;
+
+/// Both matrices must have contiguous columns. Entries above the diagonal of `out` may change too.
 pub fn add_gram<T: Scalar>(mut out: MatMut<T>, panel: MatRef<T>, scale: f64, control: &Control) -> Flow {
     let (order, mut room) = (out.nrows(), Vec::new());
     for first in (0..panel.ncols()).step_by(DEPTH).take_while(|_| order > 0) {
         control.check()?;
         let panel = panel.subcols(first, DEPTH.min(panel.ncols() - first));
+        if order <= SMALL_ORDER {
+            matmul(out.rb_mut(), Accum::Add, panel, panel.adjoint(), T::from(scale), Par::Seq);
+            continue;
+        }
         if T::WIDTH != 1 {
             let (full, lower, scale) = (BlockStructure::Rectangular, BlockStructure::TriangularLower, T::from(scale));
             triangular::matmul(out.rb_mut(), lower, Accum::Add, panel, full, panel.adjoint(), full, scale, Par::Seq);

@@ -2,7 +2,9 @@
 
 use faer::MatMut;
 
-use super::{cholesky, vectorized};
+use super::matvec::add_lines_with;
+use super::simd::{self, with_simd};
+use super::{cholesky, vector, vectorized};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::memory;
@@ -100,6 +102,42 @@ impl Triangle {
             rotation.apply(&mut left[j..self.order], &mut right[j..self.order]);
             rotate(j, rotation);
         }
+    }
+
+    /// Keeps the columns of C at the rising positions `kept`. The rows of L close up, and a reflection for each row
+    /// takes off what then lies beyond the diagonal, which is several times faster than removing columns one by one.
+    pub fn retain(&mut self, kept: &[usize], control: &Control) -> Flow {
+        let (order, stride) = (kept.len(), self.stride);
+        let first = kept.iter().enumerate().position(|(new, &old)| new != old).unwrap_or(order);
+        for j in 0..kept.last().map_or(0, |last| last + 1) {
+            let column = &mut self.values[j * stride..][..stride];
+            (kept.partition_point(|&old| old < j).max(first)..order).for_each(|i| column[i] = column[kept[i]]);
+        }
+        let (mut normal, mut image) = (Vec::new(), Vec::new());
+        for i in first..order {
+            if i % COLUMNS_PER_POLL == COLUMNS_PER_POLL - 1 {
+                control.check()?;
+            }
+            let block = &mut self.values[i * stride..(kept[i] + 1) * stride];
+            normal.clear();
+            normal.extend(block.iter().skip(i).step_by(stride));
+            let length = vector::norm(&normal).copysign(normal[0]);
+            normal[0] += length;
+            let scale = -(length * normal[0]).recip();
+            image.clear();
+            image.resize(order - i, 0.0);
+            add_lines_with(|j| &block[j * stride + i..], &normal, &mut image);
+            with_simd!(|simd| {
+                for (column, entry) in block.chunks_exact_mut(stride).zip(&normal) {
+                    simd::axpy(simd, &mut column[i..order], scale * entry, &image);
+                }
+            });
+            if length > 0.0 {
+                block[i..order].iter_mut().for_each(|value| *value = -*value);
+            }
+        }
+        self.order = order;
+        Ok(())
     }
 
     /// x ← L⁻¹ x.

@@ -128,14 +128,33 @@ impl<'a> Support<'a> {
 
     /// Keeps the columns whose flag is set, in order.
     pub fn retain(&mut self, keep: &[bool], control: &Control) -> Flow {
-        let kept_prefix = keep.iter().rposition(|&kept| kept).map_or(0, |last| last + 1);
-        self.truncate_factor(kept_prefix);
-        for position in (0..kept_prefix).rev().filter(|&position| !keep[position]) {
-            control.check()?;
-            self.remove_from_factor(position);
+        let kept: Vec<usize> = (0..keep.len()).filter(|&position| keep[position]).collect();
+        if self.basis.is_none() {
+            self.lower.retain(&kept, control)?;
+            vector::retain(&mut self.norms, keep);
+        } else {
+            let kept_prefix = kept.last().map_or(0, |last| last + 1);
+            self.truncate_factor(kept_prefix);
+            for position in (0..kept_prefix).rev().filter(|&position| !keep[position]) {
+                control.check()?;
+                self.remove_from_factor(position);
+            }
         }
         self.columns.retain(keep);
         Ok(())
+    }
+
+    /// The work of [`Self::retain`]: each kept column pays for those dropped before it and those kept after it.
+    pub fn retain_cost(&self, keep: &[bool]) -> f64 {
+        let count = keep.iter().filter(|&&kept| kept).count();
+        let height = |new: usize| count - new + self.basis.as_ref().map_or(0, |_| self.rows());
+        let kept = (0..keep.len()).filter(|&position| keep[position]).enumerate();
+        kept.map(|(new, old)| 8.0 * ((old - new) * height(new)) as f64).sum()
+    }
+
+    /// Drops all columns, and frees their memory.
+    pub fn clear(&mut self) {
+        *self = Self::new(self.columns.operator(), self.basis.is_some());
     }
 
     pub fn truncate(&mut self, len: usize) {
@@ -194,6 +213,21 @@ impl<'a> Support<'a> {
         let (shift, q) = self.least_norm(&difference(b, &self.columns.correlate(v)));
         axpy(v, 1.0, &shift);
         q
+    }
+
+    /// The least sine of the angle between a column and those before it.
+    pub fn least_sine(&self) -> f64 {
+        self.norms.iter().enumerate().map(|(j, norm)| self.lower.diagonal(j) / norm).fold(1.0, f64::min)
+    }
+
+    /// The coordinates of the operator's columns `indices` in an orthonormal basis of S, a row for each basis vector.
+    pub fn coordinates(&mut self, indices: &[usize], control: &Control) -> Flow<Vec<f64>> {
+        let (mut all, mut values) = (self.columns.clone(), vec![0.0; indices.len() * self.len()]);
+        all.extend(indices, control)?;
+        let mut panel = faer::MatMut::from_column_major_slice_mut(&mut values, indices.len(), self.len());
+        all.gram(self.len(), panel.rb_mut(), control)?;
+        divide_by_adjoint(panel, self.lower.as_mut().rb(), control)?;
+        Ok(values)
     }
 
     fn truncate_factor(&mut self, len: usize) {
@@ -266,12 +300,9 @@ impl<'a> Support<'a> {
         let inverses: Vec<f64> = norms.iter().map(|&norm| if norm > 0.0 { norm.recip() } else { 0.0 }).collect();
         divide_by_adjoint(panel.rb_mut(), top.rb().subcols(0, old), control)?;
         add_gram(corner.rb_mut(), panel.rb(), -1.0, control)?;
-        (0..count).for_each(|j| {
-            vector::update(&mut gemm::column(corner.rb_mut(), j)[j..], &inverses[j..], |a, b| a * b * inverses[j])
-        });
+        scale_lower(corner.rb_mut(), &inverses, |j| inverses[j]);
         let finite = cholesky::factor(corner.rb_mut(), GRAM_RESOLUTION, control)?;
-        (0..count)
-            .for_each(|j| vector::update(&mut gemm::column(corner.rb_mut(), j)[j..], &norms[j..], |a, norm| a * norm));
+        scale_lower(corner, &norms, |_| 1.0);
         self.norms.extend(norms.iter().map(|&norm| if finite { norm } else { 0.0 }));
         Ok(())
     }
@@ -300,6 +331,14 @@ impl<'a> Support<'a> {
             self.norms.push(length);
         }
         Ok(independent)
+    }
+}
+
+/// Scales the rows and the columns of a lower triangle.
+fn scale_lower(mut matrix: faer::MatMut<f64>, rows: &[f64], column: impl Fn(usize) -> f64) {
+    for j in 0..rows.len() {
+        let scale = column(j);
+        gemm::column(matrix.rb_mut(), j)[j..].iter_mut().zip(&rows[j..]).for_each(|(a, row)| *a *= row * scale);
     }
 }
 
