@@ -6,7 +6,7 @@ use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
 use super::{Operator, Structure};
-use crate::linalg::matvec::{add_lines, dots, streaming_cost};
+use crate::linalg::matvec::{add_lines, dots, dots_with, streaming_cost};
 use crate::linalg::rank_update::add_gram;
 use crate::linalg::vector;
 use crate::runtime::control::Control;
@@ -114,7 +114,12 @@ impl Operator for Dense<'_> {
 
     fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
         if self.layout == Layout::ColumnMajor {
-            dots(&self.values, &self.scaled(v), out);
+            // Rows at either end that count for nothing are not read.
+            let top = v.iter().position(|&v| v != 0.0).unwrap_or(0);
+            let v = &self.scaled(v)[top..v.iter().rposition(|&v| v != 0.0).map_or(0, |last| last + 1)];
+            parallel::for_chunks(streaming_cost(v.len() * self.columns), out, |first, out| {
+                dots_with(|j| &self.column(first + j)[top..], v, out);
+            });
         } else {
             out.fill(0.0);
             add_lines(&self.values, &self.scaled(v), out);

@@ -11,8 +11,10 @@ pub(crate) mod normal;
 mod picks;
 pub(crate) mod probe;
 mod product;
+pub(crate) mod restricted;
 pub mod scratch;
 pub(crate) mod selection;
+pub(crate) mod span;
 mod sparse_algebra;
 pub(crate) mod support;
 #[cfg(test)]
@@ -61,6 +63,14 @@ pub trait Operator: Send + Sync {
         let mut out = vec![0.0; self.columns()];
         self.adjoint_into(v, &mut out);
         out
+    }
+
+    /// out = Aᵀ v, rounded to single precision.
+    fn adjoint_into_single(&self, v: &[f64], out: &mut [f32]) {
+        scratch::with(out.len(), |exact| {
+            self.adjoint_into(v, exact);
+            vector::convert(exact, out, |value| value as f32);
+        });
     }
 
     /// What the operator is made of, for the code that can exploit it.
