@@ -3,6 +3,7 @@
 //! With two factors the forward product is F₁ X F₂ᵀ and the adjoint F₁ᴴ Y conj(F₂).
 
 mod columns;
+mod gram;
 mod normal;
 mod single;
 mod sparse_factors;
@@ -14,7 +15,7 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use faer::traits::ComplexField;
 use faer::{Mat, MatMut, MatRef, c64};
 
-use super::{ColumnAlgebra, Operator, Structure};
+use super::{ColumnAlgebra, Operator, Structure, scratch};
 use crate::linalg::{Scalar, gemm, vector};
 use crate::runtime::control::Control;
 use crate::runtime::error::{Error, Flow};
@@ -35,6 +36,7 @@ pub struct Kronecker<T> {
     /// The numbers of rows and columns, counted in real coordinates.
     shape: (usize, usize),
     tables: OnceLock<Vec<Mat<T>>>,
+    single: OnceLock<Option<Box<Kronecker<f32>>>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -63,6 +65,7 @@ impl<T: Scalar> Kronecker<T> {
             order,
             shape,
             tables: OnceLock::new(),
+            single: OnceLock::new(),
         }
     }
 
@@ -81,21 +84,27 @@ impl<T: ComplexField + Pod> Kronecker<T> {
         };
         let mut lengths: Vec<usize> = self.factors.iter().map(Mat::nrows).collect();
         axes.iter().for_each(|&axis| lengths[axis] = maps[axis].ncols());
-        if axes.is_empty() {
-            return out.copy_from_slice(input);
-        }
         let count = input.len() / lengths.iter().product::<usize>();
-        let mut current = Vec::new();
+        let mut steps = Vec::with_capacity(axes.len());
         for step in 0..axes.len() {
             let axis = if direction == Direction::Forward { axes[step] } else { axes[axes.len() - 1 - step] };
             lengths[axis] = maps[axis].nrows();
-            let is_last = step + 1 == axes.len();
-            let mut next = vec![T::zeroed(); if is_last { 0 } else { count * lengths.iter().product::<usize>() }];
-            let (source, target) =
-                (if step == 0 { input } else { &current }, if is_last { &mut *out } else { &mut next });
-            along_axis(&maps[axis], &inverses[axis], lengths[axis + 1..].iter().product(), source, target);
-            current = next;
+            let size = count * lengths.iter().product::<usize>();
+            steps.push((&maps[axis], &inverses[axis], lengths[axis + 1..].iter().product(), size));
         }
+        in_turn(&steps, input, out);
+    }
+}
+
+/// Applies [`along_axis`] for each (map, adjoint, inner, size of the result).
+fn in_turn<T: ComplexField + Pod>(steps: &[(&Mat<T>, &Mat<T>, usize, usize)], input: &[T], out: &mut [T]) {
+    match *steps {
+        [] => out.copy_from_slice(input),
+        [(map, adjoint, inner, _)] => along_axis(map, adjoint, inner, input, out),
+        [(map, adjoint, inner, size), ref rest @ ..] => scratch::with(size, |next| {
+            along_axis(map, adjoint, inner, input, next);
+            in_turn(rest, next, out);
+        }),
     }
 }
 
@@ -121,6 +130,11 @@ pub(crate) fn outer_product<'a, T: Scalar>(scale: T, vectors: impl Iterator<Item
         product.iter().for_each(|&a| next.extend(vector.iter().map(|&b| a * b)));
         next
     })
+}
+
+/// The Kronecker product of real vectors, with each value once for every coordinate of a `T`.
+pub(crate) fn spread<'a, T: Scalar>(vectors: impl Iterator<Item = &'a [f64]>) -> Vec<f64> {
+    outer_product(1.0, vectors.chain((T::WIDTH == 2).then_some(&[1.0; 2][..])))
 }
 
 pub(crate) fn norms_of_columns<T: Scalar>(matrix: &Mat<T>) -> Vec<f64> {
@@ -195,7 +209,12 @@ impl<T: Scalar> Operator for Kronecker<T> {
             )
             .into());
         }
-        Ok(outer_product(1.0, norms.iter().map(Vec::as_slice).chain([&[1.0; 2][..T::WIDTH]])))
+        Ok(spread::<T>(norms.iter().map(Vec::as_slice)))
+    }
+
+    fn column_norms(&self) -> Option<Vec<f64>> {
+        let norms: Vec<Vec<f64>> = self.factors.iter().map(norms_of_columns).collect();
+        Some(spread::<T>(norms.iter().map(Vec::as_slice)))
     }
 
     fn weighted_gram(&self, weights: &[f64], out: MatMut<f64>, control: &Control) -> Flow {

@@ -6,40 +6,58 @@ use faer::Mat;
 
 use super::{Direction, Kronecker};
 use crate::linalg::Scalar;
-use crate::operator::Operator;
+use crate::linalg::vector::convert;
+use crate::operator::{Operator, scratch};
 
-pub struct Single {
-    kronecker: Kronecker<f32>,
+pub struct Single<'a> {
+    kronecker: &'a Kronecker<f32>,
     cost: f64,
 }
 
-impl Single {
+impl<'a> Single<'a> {
     /// `None` for complex factors, and for ones whose products could leave the range of `f32`.
-    pub fn new<T: Scalar>(exact: &Kronecker<T>) -> Option<Self> {
-        let round =
-            |factor: &Mat<T>| Mat::from_fn(factor.nrows(), factor.ncols(), |i, j| factor[(i, j)].real_part() as f32);
-        let in_range = |factor: &Mat<T>| (1e-6..1e6).contains(&factor.norm_max());
-        (T::WIDTH == 1 && exact.factors.iter().all(in_range)).then(|| {
-            let [factors, adjoints] = [&exact.factors, &exact.adjoints].map(|all| all.iter().map(round).collect());
-            let kronecker = Kronecker {
-                factors,
-                adjoints,
-                order: exact.order.clone(),
-                shape: exact.shape,
-                tables: OnceLock::new(),
-            };
-            Self { kronecker, cost: 0.6 * exact.cost() }
-        })
+    pub fn new<T: Scalar>(exact: &'a Kronecker<T>) -> Option<Self> {
+        let kronecker = exact.single.get_or_init(|| {
+            let in_range = |factor: &Mat<T>| (1e-6..1e6).contains(&factor.norm_max());
+            (T::WIDTH == 1 && exact.factors.iter().all(in_range)).then(|| {
+                let [factors, adjoints] = [&exact.factors, &exact.adjoints].map(|all| all.iter().map(round).collect());
+                let (order, shape) = (exact.order.clone(), exact.shape);
+                Box::new(Kronecker {
+                    factors,
+                    adjoints,
+                    order,
+                    shape,
+                    tables: OnceLock::new(),
+                    single: OnceLock::new(),
+                })
+            })
+        });
+        Some(Self { kronecker: kronecker.as_deref()?, cost: 0.6 * exact.cost() })
     }
 
-    fn apply(&self, direction: Direction, input: &[f64], out: &mut [f64]) {
-        let (input, mut rounded) = (input.iter().map(|&value| value as f32).collect::<Vec<_>>(), vec![0.0; out.len()]);
-        self.kronecker.transform(direction, &self.kronecker.order, &input, &mut rounded);
-        out.iter_mut().zip(rounded).for_each(|(out, value)| *out = f64::from(value));
+    fn apply(&self, direction: Direction, input: &[f64], out: &mut [f32]) {
+        scratch::with(input.len(), |source| {
+            convert(input, source, |value| value as f32);
+            self.kronecker.transform(direction, &self.kronecker.order, source, out);
+        });
+    }
+
+    fn apply_and_widen(&self, direction: Direction, input: &[f64], out: &mut [f64]) {
+        scratch::with(out.len(), |single| {
+            self.apply(direction, input, single);
+            convert(single, out, f64::from);
+        });
     }
 }
 
-impl Operator for Single {
+fn round<T: Scalar>(factor: &Mat<T>) -> Mat<f32> {
+    let mut rounded = Mat::zeros(factor.nrows(), factor.ncols());
+    (0..factor.ncols())
+        .for_each(|j| convert(factor.col_as_slice(j), rounded.col_as_slice_mut(j), |a| a.real_part() as f32));
+    rounded
+}
+
+impl Operator for Single<'_> {
     fn rows(&self) -> usize {
         self.kronecker.shape.0
     }
@@ -49,10 +67,14 @@ impl Operator for Single {
     }
 
     fn forward_into(&self, x: &[f64], out: &mut [f64]) {
-        self.apply(Direction::Forward, x, out);
+        self.apply_and_widen(Direction::Forward, x, out);
     }
 
     fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
+        self.apply_and_widen(Direction::Adjoint, v, out);
+    }
+
+    fn adjoint_into_single(&self, v: &[f64], out: &mut [f32]) {
         self.apply(Direction::Adjoint, v, out);
     }
 
