@@ -1,26 +1,29 @@
 //! The dual half of the polish for an exact fit: a v with A_Sᴴ v = w ∘ sign(x) and no pull beyond its weight.
 //!
-//! A guess is moved by the least amount that meets the equations. If that breaks many bounds, gradient descent within
-//! the equations shrinks the squared excess over bounds drawn a little tighter, which ends as soon as the true ones
-//! hold. A few broken bounds, as when there is no room inside them, are pinned as further equations.
+//! A guess is moved by the least amount that meets the equations, and then inside the bounds by [`Descent`]. Where there
+//! is no room inside them, the few that stay broken are pinned as further equations.
 
-use super::Vertex;
-use crate::linalg::vector::{axpy, dot, norm, scaled};
-use crate::operator::{Structure, probe};
-use crate::problem::penalty::Domain;
+use super::descent::{Descent, Excess, FIRST_MARGIN};
+use super::{Vertex, terms_of};
+use crate::linalg::vector::{norm, scaled};
+use crate::operator::restricted::Restricted;
+use crate::operator::{Operator, Structure, probe};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// How much tighter the descent draws the bounds, relatively. Each is tried when the one before has stalled.
-const MARGINS: [f64; 3] = [0.08, 0.02, 0.004];
-/// The descent has stalled when this many steps have not halved the squared excess.
-const PATIENCE: usize = 6;
 /// The relative violation below which a bound counts as met,
 const SLACK: f64 = 1e-11;
-/// below which pins are likely to mend it,
+/// and below which pins are likely to mend it.
 const NEARLY: f64 = 1e-4;
-/// and above which the vertex is unlikely to be optimal at all.
-const HOPELESS: f64 = 20.0;
+/// The error in the equations that the descent can start from, and that a proof can end with, as a share of `tol`.
+const ROUGH: f64 = 0.03;
+const SHARE_OF_TOLERANCE: f64 = 0.05;
+/// Descents, each of which mends what the short cuts of the one before have missed.
+const DESCENTS: usize = 3;
+/// A move of the dual changes no pull by more than this multiple of the typical change.
+const SPREAD: f64 = 4.0;
+/// A matrix with fewer entries is read faster than a part of it is chosen.
+const SMALL_MATRIX: usize = 1 << 17;
 /// The distance from its bound, in estimated rounding errors, at which a pull is safe.
 const SAFE_DISTANCE: f64 = 7.0;
 const PIN_ROUNDS: usize = 8;
@@ -30,126 +33,126 @@ impl Vertex<'_> {
     /// Searches near `guess` for a dual that proves the vertex, within `budget` work. Returns whether it is settled.
     pub fn prove(&mut self, run: &Run, guess: &[f64], budget: f64) -> Flow<bool> {
         let penalty = run.problem.penalty;
-        if penalty.domain() == Domain::Nonnegative && self.x.iter().any(|&x| x < 0.0) {
+        if penalty.is_nonnegative() && self.x.iter().zip(self.span.norms()).any(|(x, norm)| x * norm < -run.noise) {
             return Ok(false);
         }
-        let operator = run.problem.operator;
-        // Beside so few columns, the pulls of random ones stay within their bounds, and looking would cost one more pass.
-        let is_tiny = 3.0 * self.len() as f64 * (operator.columns() as f64).ln() < operator.rows() as f64;
-        if is_tiny && matches!(operator.structure(), Structure::Dense(_)) {
-            let mut dual = guess.to_vec();
-            self.support.project(&mut dual, &self.targets(run, &self.support.spread(&self.x), 0));
-            if self.offer(run, &dual) {
-                return Ok(true);
-            }
+        let mut dual = guess.to_vec();
+        if self.search(run, &mut dual, budget)? && !run.is_settled() {
+            // The pull on a huge column is uncertain. Keeping it inside its bound costs little, as its entry of x is tiny.
+            let lowered = penalty.lowered(&scaled(&probe::adjoint_errors(run.problem.operator, &dual), SAFE_DISTANCE));
+            let mut cautious = *run;
+            cautious.problem.penalty = &lowered;
+            self.search(&cautious, &mut dual, budget)?;
         }
-        let Some(dual) = self.search(run, guess, budget)? else { return Ok(false) };
-        if self.offer(run, &dual) {
-            return Ok(true);
-        }
-        // The pull on a huge column is uncertain. Keeping it inside its bound costs little, as its entry of x is tiny.
-        let lowered = penalty.lowered(&scaled(&probe::adjoint_errors(operator, &dual), SAFE_DISTANCE));
-        let mut cautious = *run;
-        cautious.problem.penalty = &lowered;
-        Ok(self.search(&cautious, &dual, budget)?.is_some_and(|dual| self.offer(run, &dual)))
+        Ok(run.is_settled())
     }
 
-    fn search(&mut self, run: &Run, guess: &[f64], budget: f64) -> Flow<Option<Vec<f64>>> {
-        let penalty = run.problem.penalty;
-        let (size, mut dual) = (self.len(), guess.to_vec());
-        let mut targets = self.targets(run, &self.support.spread(&self.x), 0);
+    /// Offers the duals that it finds, and returns whether the last one seems to meet the bounds.
+    fn search(&mut self, run: &Run, dual: &mut [f64], budget: f64) -> Flow<bool> {
+        let (size, mut targets) = (self.len(), self.targets(run, &self.x, 0));
         // The bounds of an unrestricted entry are an equation already.
-        let mut free = penalty.unrestricted_coordinates();
-        free.retain(|j| !self.support.indices().contains(j));
-        self.support.extend(&free, run.control)?;
-        targets.resize(self.support.len(), 0.0);
-        let mut correlation = self.enforce(run, &mut dual, &targets);
-        let has_room = self.support.len() < run.problem.operator.rows();
-        if has_room && (1.0 + NEARLY..HOPELESS).contains(&penalty.gauge(&correlation)) {
-            self.descend(run, &mut dual, &mut correlation, budget)?;
+        let mut free = run.problem.penalty.unrestricted_coordinates();
+        if !free.is_empty() {
+            let mut members = self.span.indices().to_vec();
+            members.sort_unstable();
+            free.retain(|j| members.binary_search(j).is_err());
+            let typical = self.span.norms().last().copied().unwrap_or(1.0);
+            self.span.append(&free, |_| typical, run.control)?;
+            targets.resize(self.len(), 0.0);
         }
-        let found = self.pin(run, &mut dual, correlation, targets);
-        self.support.truncate(size);
-        Ok(found?.then_some(dual))
+        let found = self.descend(run, dual, &targets, budget)? || self.pin(run, dual, targets)?;
+        self.span.truncate(size);
+        Ok(found)
     }
 
     /// For the columns from `first` on, the correlations that lie on their bounds and point along `along`.
     fn targets(&self, run: &Run, along: &[f64], first: usize) -> Vec<f64> {
         let penalty = run.problem.penalty;
-        let target = |&j: &usize| {
-            let entry = j / penalty.width();
-            penalty.weights()[entry] * along[j] / penalty.magnitude(along, entry).max(f64::MIN_POSITIVE)
+        let target = |(term, places): (usize, std::ops::Range<usize>)| {
+            let size = norm(&along[places.clone()]).max(f64::MIN_POSITIVE);
+            along[places].iter().map(move |along| penalty.weights()[term] * along / size)
         };
-        self.support.indices()[first..].iter().map(target).collect()
+        terms_of(penalty, &self.span.indices()[first..]).flat_map(target).collect()
     }
 
-    /// Moves `dual` onto the equations, and returns its correlations with the other columns.
-    fn enforce(&self, run: &Run, dual: &mut [f64], targets: &[f64]) -> Vec<f64> {
-        self.support.project(dual, targets);
-        self.correlations_outside(run, dual)
-    }
-
-    fn correlations_outside(&self, run: &Run, dual: &[f64]) -> Vec<f64> {
-        let mut correlation = run.problem.operator.adjoint(dual);
-        self.support.indices().iter().for_each(|&j| correlation[j] = 0.0);
-        correlation
-    }
-
-    /// Descent with the steps of Barzilai and Borwein, after a first one that would remove the excess if it were linear.
-    fn descend(&self, run: &Run, dual: &mut [f64], correlation: &mut Vec<f64>, budget: f64) -> Flow {
+    /// Returns whether the problem is settled. The certificate sees all columns in full precision, so the descent need not.
+    fn descend(&self, run: &Run, dual: &mut [f64], targets: &[f64], mut budget: f64) -> Flow<bool> {
         let (operator, penalty) = (run.problem.operator, run.problem.penalty);
-        let mut steps_left = budget / (2.0 * operator.cost() + 8.0 * (self.len() as f64).powi(2));
-        for margin in MARGINS {
-            let (mut mark, mut idle) = (f64::INFINITY, 0);
-            let mut previous: Option<(Vec<f64>, f64)> = None;
-            while idle < PATIENCE && steps_left > 0.0 {
-                run.control.check()?;
-                let mut excess = correlation.clone();
-                penalty.shrink(&mut excess, 1.0 - margin);
-                let square = dot(&excess, &excess);
-                (mark, idle) = if square < 0.5 * mark { (square, 0) } else { (mark, idle + 1) };
-                let gradient = self.support.least_squares(&operator.forward(&excess)).1;
-                let secant =
-                    previous.map(|(old, step)| step * dot(&old, &old) / (dot(&old, &old) - dot(&old, &gradient)));
-                let step =
-                    secant.filter(|step| step.is_normal() && *step > 0.0).unwrap_or(square / dot(&gradient, &gradient));
-                if !step.is_finite() {
-                    return Ok(());
-                }
-                axpy(dual, -step, &gradient);
-                *correlation = self.correlations_outside(run, dual);
-                if penalty.gauge(correlation) <= 1.0 {
-                    return Ok(());
-                }
-                previous = Some((gradient, step));
-                steps_left -= 1.0;
+        let (rows, columns, is_factored) = (operator.rows(), operator.columns(), self.span.factor().is_some());
+        let accuracy = (SHARE_OF_TOLERANCE * run.tol * penalty.smallest_weight()).max(f64::EPSILON);
+        let is_explicit = matches!(operator.structure(), Structure::Dense(_));
+        self.span.project(dual, targets, ROUGH, run.control)?;
+        // Beside so few columns, the pulls of random ones stay within their bounds, and looking would cost one more pass.
+        if is_explicit && 3.0 * self.len() as f64 * (columns as f64).ln() < rows as f64 && self.offer(run, dual) {
+            return Ok(true);
+        }
+        if self.len() >= rows {
+            return Ok(false);
+        }
+        let rounded = operator.rounded().filter(|_| !run.careful);
+        let whole: &dyn Operator = rounded.as_deref().unwrap_or(operator);
+        let mut near = (is_explicit && rows * columns >= SMALL_MATRIX).then(|| Restricted::new(operator));
+        for attempt in 0..DESCENTS {
+            let mut correlation = whole.adjoint(dual);
+            self.span.charge(whole.cost());
+            if is_factored {
+                self.span.indices().iter().for_each(|&j| correlation[j] = 0.0);
             }
-            // An excess that the margin does not explain will not go away with it.
-            if penalty.gauge(correlation) > 1.0 + 4.0 * margin {
+            if let Some(near) = &mut near {
+                self.span.charge(near.include(&self.near_bounds(run, &correlation), run.control)?);
+            }
+            let descent =
+                Descent { run, operator: near.as_ref().map_or(whole, |near| near), span: &self.span, targets };
+            let goal = if attempt == 0 { 1.0 + NEARLY } else { 1.0 - NEARLY };
+            if !descent.descend(dual, correlation, goal, &mut budget)? {
+                break;
+            }
+            self.span.project(dual, targets, accuracy, run.control)?;
+            if self.offer(run, dual) || (is_factored && near.is_none()) {
                 break;
             }
         }
-        Ok(())
+        Ok(run.is_settled())
     }
 
-    /// Pins violated bounds while they are few, and returns whether none is left.
-    fn pin(&mut self, run: &Run, dual: &mut [f64], mut correlation: Vec<f64>, mut targets: Vec<f64>) -> Flow<bool> {
-        let penalty = run.problem.penalty;
-        for _ in 0..PIN_ROUNDS {
+    /// The coordinates of the terms that the descent may bring to their bounds.
+    fn near_bounds(&self, run: &Run, correlation: &[f64]) -> Vec<usize> {
+        let (penalty, rows, level) = (run.problem.penalty, run.problem.y.len(), 1.0 - FIRST_MARGIN);
+        let excess = Excess::over(penalty, correlation, level);
+        if excess.worst <= 1.0 + NEARLY {
+            return Vec::new();
+        }
+        let change = norm(&excess.values) / ((rows - self.len()) as f64).sqrt();
+        let count = (2 * rows).div_ceil(penalty.width());
+        penalty.coordinates_of(&penalty.strongest(correlation, (level - SPREAD * change).max(0.0), count))
+    }
+
+    /// Pins violated bounds while they are few, and offers the dual. Returns whether none was left.
+    fn pin(&mut self, run: &Run, dual: &mut [f64], mut targets: Vec<f64>) -> Flow<bool> {
+        let (operator, penalty) = (run.problem.operator, run.problem.penalty);
+        for _ in 0..if self.span.factor().is_some() { PIN_ROUNDS } else { 0 } {
             run.control.check()?;
-            let (pinned, rounding) = (self.support.len(), 1e-14 * norm(dual));
+            self.span.project(dual, &targets, 0.0, run.control)?;
+            self.span.charge(operator.cost());
+            let mut correlation = operator.adjoint(dual);
+            self.span.indices().iter().for_each(|&j| correlation[j] = 0.0);
+            let (pinned, rounding) = (self.len(), 1e-14 * norm(dual));
             let mut pins = penalty.strongest(&correlation, 1.0 + SLACK, PINS_PER_ROUND + 1);
-            pins.retain(|&entry| penalty.magnitude(&correlation, entry) > rounding);
-            if pins.len() > PINS_PER_ROUND && penalty.gauge(&correlation) > 1.0 + NEARLY {
+            pins.retain(|&term| penalty.magnitude(&correlation, term) > rounding);
+            let is_near = penalty.gauge(&correlation) <= 1.0 + NEARLY;
+            if pins.len() > PINS_PER_ROUND && !is_near {
                 break;
             }
-            self.support.extend(&penalty.coordinates_of(&pins), run.control)?;
-            if self.support.len() == pinned {
-                self.support.project(dual, &targets);
-                return Ok(penalty.gauge(&correlation) <= 1.0 + NEARLY);
+            self.span.append(&penalty.coordinates_of(&pins), |_| 1.0, run.control)?;
+            if self.len() == pinned {
+                self.span.project(dual, &targets, 0.0, run.control)?;
+                if is_near {
+                    self.offer(run, dual);
+                }
+                return Ok(is_near);
             }
-            targets.extend(self.targets(run, &correlation, pinned));
-            correlation = self.enforce(run, dual, &targets);
+            let along: Vec<f64> = self.span.indices()[pinned..].iter().map(|&j| correlation[j]).collect();
+            targets.extend(self.targets(run, &along, pinned));
         }
         Ok(false)
     }

@@ -2,26 +2,24 @@
 //!
 //! A polish may fail. It costs little when it does, and the method that called it carries on.
 
+mod completion;
+mod descent;
 mod dual;
 mod refinement;
+mod scout;
+mod untangle;
 mod vertex;
 
+use std::ops::Range;
+
+pub use completion::Completion;
 pub use refinement::{Refinement, refine};
 pub use vertex::{SPARSE_SHARE, Vertex};
 
 use crate::operator::support::Support;
+use crate::problem::penalty::Penalty;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
-
-const GULP_SHARE: f64 = 0.08;
-
-/// Solves a real problem from the values `x` on `support`, adding and dropping columns, within `budget` work.
-pub fn complete<'a>(run: &Run<'a>, support: Support<'a>, budget: f64) -> Flow {
-    if let Some(mut vertex) = Vertex::complete(run, support, SPARSE_SHARE, budget)? {
-        vertex.prove(run, &vec![0.0; run.problem.y.len()], budget)?;
-    }
-    Ok(())
-}
 
 /// Offers an approximate point and dual, and returns whether that settles the problem. A dual bounds nothing while it
 /// pulls on an unrestricted entry at all, so it is first projected off their columns, if `budget` work allows.
@@ -46,16 +44,19 @@ pub fn affordable_size(run: &Run, budget: f64) -> usize {
     low
 }
 
-/// The number of columns worth adding at once: they cost a fixed share of the product that finds them.
-fn gulp_size(run: &Run) -> usize {
-    let operator = run.problem.operator;
-    affordable_size(run, GULP_SHARE * operator.cost()).clamp(8, operator.rows().div_ceil(6).max(8))
-}
-
 /// The factored support of `x`, largest entries first so that dependent small ones are dropped.
 pub fn support_of<'a>(run: &Run<'a>, x: &[f64], limit: usize) -> Flow<Support<'a>> {
     let penalty = run.problem.penalty;
     let mut support = run.empty_support();
     support.extend(&penalty.coordinates_of(&penalty.strongest(x, 0.0, limit / penalty.width())), run.control)?;
     Ok(support)
+}
+
+/// The terms of coordinates that are listed term by term, each with its places in the list.
+fn terms_of<'t>(penalty: &'t Penalty, coordinates: &'t [usize]) -> impl Iterator<Item = (usize, Range<usize>)> + 't {
+    let mut end = 0;
+    coordinates.chunk_by(|&a, &b| penalty.term_of(a) == penalty.term_of(b)).map(move |term| {
+        end += term.len();
+        (penalty.term_of(term[0]), end - term.len()..end)
+    })
 }

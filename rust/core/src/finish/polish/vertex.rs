@@ -1,27 +1,24 @@
 //! The primal half of the polish for an exact fit: a point with A x = y on independent columns.
 
-use super::{affordable_size, gulp_size, support_of};
-use crate::linalg::vector::{self, norm};
+use std::ops::Range;
+
+use super::{Completion, support_of, terms_of};
+use crate::linalg::vector;
+use crate::operator::span::Span;
 use crate::operator::support::Support;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
 /// An entry that adds less than this many times the noise to y is a rounding error.
 const NEGLIGIBLE: f64 = 20.0;
-/// A residual below this may be the error of the normal equations, and is refined before it is judged.
-const SUSPICIOUS_RESIDUAL: f64 = 1e-7;
-/// A round of completion takes the columns whose pull is at least this share of the strongest.
-const GREEDY_SHARE: f64 = 0.4;
-/// Where a product is a pass over an explicit matrix, wrong columns cost less than another round.
-const EXPLICIT_GREEDY_SHARE: f64 = 0.1;
-/// Completion stops unless it gains this many times as fast as it must.
-const HURRY: f64 = 1.5;
+/// Dropping this share of the noise changes no other entry by more than its own rounding error.
+const UNSEEN: f64 = 0.1;
 /// A support that needs a larger share of the rows is not the sparse solution that completion looks for.
 pub const SPARSE_SHARE: f64 = 0.55;
 
 pub struct Vertex<'a> {
-    pub(super) support: Support<'a>,
-    /// The values on the support.
+    pub(super) span: Span<'a>,
+    /// The values on the span.
     pub(super) x: Vec<f64>,
 }
 
@@ -33,89 +30,78 @@ impl<'a> Vertex<'a> {
         Self::from_fit(run, support, values)
     }
 
-    /// Drops the entries of a least-squares fit that are rounding errors, and fits again.
-    pub fn from_fit(run: &Run<'a>, mut support: Support<'a>, mut x: Vec<f64>) -> Flow<Self> {
-        let penalty = run.problem.penalty;
-        loop {
-            // A complex entry goes only if both of its coordinates do.
-            let sizes = vector::map_pairs(&x, support.norms(), |x, norm| x.abs() * norm);
-            let significant = |entry: &[f64]| {
-                std::iter::repeat_n(entry.iter().any(|&size| size > NEGLIGIBLE * run.noise), entry.len())
-            };
-            let keep: Vec<bool> = sizes.chunks(penalty.width()).flat_map(significant).collect();
-            let dropped = keep.iter().filter(|&&kept| !kept).count();
-            if dropped == 0 {
-                return Ok(Self { support, x });
-            }
-            let kept = keep.len() - dropped;
-            if Support::cost(run.problem.operator, kept) < 3.0 * dropped as f64 * (kept as f64).powi(2) {
-                let mut indices = support.indices().to_vec();
-                vector::retain(&mut indices, &keep);
-                support.truncate(0);
-                support.extend(&indices, run.control)?;
-            } else {
-                support.retain(&keep, run.control)?;
-            }
-            x = support.refined_least_squares(run.problem.y).0;
-        }
+    /// The vertex of a least-squares fit `x` on `support`.
+    pub fn from_fit(run: &Run<'a>, support: Support<'a>, x: Vec<f64>) -> Flow<Self> {
+        Self::pruned(run, Span::new(support, f64::INFINITY), x)
     }
 
     /// The fit on `support`, if it leaves no residual.
     pub fn on(run: &Run<'a>, support: Support<'a>) -> Flow<Option<Self>> {
-        let (x, residual) = fit(run, &support);
-        (norm(&residual) <= run.noise).then(|| Self::from_fit(run, support, x)).transpose()
+        Self::finishing(Completion::new(run, Span::new(support, f64::INFINITY), &[], 1.0)?, 0.0)
     }
 
-    /// Grows `support` greedily, by the columns that correlate most with the residual, until none is left (stagewise
-    /// orthogonal matching pursuit). Gives up beyond `share` of the rows, or when `budget` work is spent.
-    pub fn complete(run: &Run<'a>, mut support: Support<'a>, share: f64, budget: f64) -> Flow<Option<Self>> {
-        let (operator, penalty) = (run.problem.operator, run.problem.penalty);
-        let limit = affordable_size(run, 0.5 * budget).min((share * operator.rows() as f64) as usize);
-        let mut rounds_left = 0.5 * budget / operator.cost();
-        let greedy_share = if operator.column_algebra().is_some() { GREEDY_SHARE } else { EXPLICIT_GREEDY_SHARE };
-        let (gulp, mut previous) = (gulp_size(run), (0, f64::INFINITY));
-        loop {
-            let (x, residual) = fit(run, &support);
-            if norm(&residual) <= run.noise {
-                return Self::from_fit(run, support, x).map(Some);
-            }
-            let size = support.len();
-            let square = vector::dot(&residual, &residual);
-            // The gain from each new column falls, so at the last round's rate the residual must vanish well in time.
-            let gain = (previous.1 - square) / size.saturating_sub(previous.0) as f64;
-            if size >= limit || rounds_left < 1.0 || gain * ((limit - size) as f64) < HURRY * square {
-                return Ok(None);
-            }
-            previous = (size, square);
-            rounds_left -= 1.0;
-            run.step(|| (support.spread(&x), residual.clone()))?;
-            let mut correlation = operator.adjoint(&residual);
-            support.indices().iter().for_each(|&j| correlation[j] = 0.0);
-            let count = (gulp.max(size / 3).min(limit - size)).div_ceil(penalty.width());
-            let picks = penalty.strongest(&correlation, greedy_share * penalty.gauge(&correlation), count);
-            support.extend(&penalty.coordinates_of(&picks), run.control)?;
-            if support.len() == size {
+    /// Grows `support` until it leaves no residual. Gives up beyond `share` of the rows, or when `budget` work is spent.
+    pub fn complete(run: &Run<'a>, support: Support<'a>, share: f64, budget: f64) -> Flow<Option<Self>> {
+        Self::finishing(Completion::new(run, Span::new(support, 0.5 * budget), &[], share)?, budget)
+    }
+
+    /// [`Self::complete`] from the largest entries of `x`, in memory that is linear in their number.
+    pub fn around(run: &Run<'a>, x: &[f64], budget: f64) -> Flow<Option<Self>> {
+        Self::finishing(Completion::around_largest(run, x)?, budget)
+    }
+
+    fn finishing(mut completion: Completion<'a>, mut budget: f64) -> Flow<Option<Self>> {
+        while !completion.is_complete() {
+            budget -= completion.take_work();
+            if budget < completion.round_cost() || !completion.round()? {
                 return Ok(None);
             }
         }
+        completion.into_vertex().map(Some)
+    }
+
+    pub(super) fn pruned(run: &Run<'a>, mut span: Span<'a>, mut x: Vec<f64>) -> Flow<Self> {
+        drop_negligible(run, &mut span, &mut x)?;
+        Ok(Self { span, x })
     }
 
     pub fn len(&self) -> usize {
-        self.support.len()
+        self.span.len()
+    }
+
+    /// The work since the last call.
+    pub fn take_work(&self) -> f64 {
+        self.span.take_work()
     }
 
     /// Offers the vertex with `dual` as it is, and returns whether the problem is settled.
     pub fn offer(&self, run: &Run, dual: &[f64]) -> bool {
-        run.offer(self.support.spread(&self.x), dual)
+        self.span.charge(2.0 * run.problem.operator.cost());
+        run.offer(self.span.spread(&self.x), dual)
     }
 }
 
-fn fit(run: &Run, support: &Support) -> (Vec<f64>, Vec<f64>) {
-    let (mut x, residual) = support.least_squares(run.problem.y);
-    if !(4.0 * f64::EPSILON..SUSPICIOUS_RESIDUAL).contains(&norm(&residual)) {
-        return (x, residual);
+/// Drops the terms of a least-squares fit that are rounding errors, and fits again if that can show.
+pub(super) fn drop_negligible(run: &Run, span: &mut Span, x: &mut Vec<f64>) -> Flow {
+    loop {
+        let sizes = vector::map_pairs(x, span.norms(), |x, norm| x * norm);
+        let is_significant = |places: Range<usize>| {
+            let square: f64 = sizes[places.clone()].iter().map(|size| size * size).sum();
+            std::iter::repeat_n(square.sqrt() > NEGLIGIBLE * run.noise, places.len())
+        };
+        let keep: Vec<bool> =
+            terms_of(run.problem.penalty, span.indices()).flat_map(|(_, places)| is_significant(places)).collect();
+        if !keep.contains(&false) {
+            return Ok(());
+        }
+        span.retain(&keep, run.control)?;
+        vector::retain(x, &keep);
+        let lost: f64 = sizes.iter().zip(&keep).filter(|(_, kept)| !**kept).map(|(size, _)| size * size).sum();
+        if lost.sqrt() > UNSEEN * run.noise {
+            *x = match span.factor() {
+                Some(support) => support.refined_least_squares(run.problem.y).0,
+                None => span.fit(run.problem.y, x, NEGLIGIBLE * run.noise, run.control)?.0,
+            };
+        }
     }
-    let (correction, residual) = support.refined_least_squares(&residual);
-    vector::axpy(&mut x, 1.0, &correction);
-    (x, residual)
 }

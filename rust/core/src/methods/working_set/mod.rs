@@ -1,6 +1,6 @@
 //! The working-set method: add the columns that pull hardest, solve on the set, and check all columns again.
 
-mod leap;
+mod exact;
 mod penalised;
 
 use crate::methods::algorithm::{self, Algorithm, Outlook};
@@ -10,15 +10,15 @@ use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
 pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
-    if run.problem.fit == Fit::Exact { leap::start(run) } else { Ok(Box::new(penalised::Penalised::new(run))) }
+    if run.problem.fit == Fit::Exact {
+        Ok(Box::new(exact::Greedy::new(run)?))
+    } else {
+        Ok(Box::new(penalised::Penalised::new(run)))
+    }
 }
 
-pub fn expected_work(problem: Problem, control: &Control) -> Flow<Outlook> {
-    if problem.fit == Fit::Exact {
-        leap::expected_work(problem, control)
-    } else {
-        Ok(penalised::expected_work(problem))
-    }
+pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
+    if problem.fit == Fit::Exact { Ok(exact::expected_work(problem)) } else { Ok(penalised::expected_work(problem)) }
 }
 
 /// Runs until the problem is settled, or `budget` work is spent.
