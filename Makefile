@@ -29,6 +29,9 @@ BEFORE_COMPILING = echo "Compiling the solvers. The first time, this takes about
 ifeq ($(shell uname -s),Linux)
 WHEEL_FLAGS ?= --zig --compatibility manylinux2014
 endif
+WITH_ZIG := $(findstring --zig,$(WHEEL_FLAGS))
+export CARGO_ZIGBUILD_CACHE_DIR := $(CURDIR)/target/zig
+CARGO_AS_FOR_PACKAGE := $(if $(and $(WITH_ZIG),$(filter wheel,$(FROM))),.ci/cargo-as-for-wheel,cargo)
 
 # maturin and PyO3 find the interpreter through these, and maturin refuses to choose between two environments.
 export VIRTUAL_ENV := $(VENV)
@@ -43,7 +46,7 @@ demo: $(PACKAGE) .venv/group-demo.stamp
 
 # The whole workspace resolves the same features as the package did, so faer is not compiled a second time.
 test: $(PACKAGE) .venv/group-test.stamp
-	cargo test --release --workspace
+	$(CARGO_AS_FOR_PACKAGE) test --release --workspace --tests
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 # mypy reads the types of the optional dependencies, which the test group holds.
@@ -71,12 +74,13 @@ notices: | rust
 check-ports: | rust
 	.ci/check-ports
 
-# With --sdist, maturin builds the wheel from the sdist, which shows that the sdist is complete.
+# With --sdist, maturin builds the wheel from the sdist, which shows that the sdist is complete. It unpacks that elsewhere,
+# and the compiled dependencies are to stay here.
 wheel: .venv/tools.stamp | rust
-	$(if $(findstring --zig,$(WHEEL_FLAGS)),$(PIP) "maturin[zig]")
+	$(if $(WITH_ZIG),$(PIP) "maturin[zig]")
 	@$(BEFORE_COMPILING)
 	rm -rf dist
-	$(BIN)/maturin build --release --sdist --out dist $(WHEEL_FLAGS)
+	CARGO_TARGET_DIR="$${CARGO_TARGET_DIR:-$(CURDIR)/target}" $(BIN)/maturin build --release --sdist --out dist $(WHEEL_FLAGS)
 
 check-wheel: wheel
 	.ci/check-wheel $(PYTHONS)
