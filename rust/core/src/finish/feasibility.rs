@@ -1,7 +1,6 @@
 //! Moves a point towards the constraint by conjugate gradients, which needs no factorisation.
 
 use crate::linalg::vector::{axpy, dot, map_pairs, norm, sphere_crossings, update};
-use crate::problem::penalty::Domain;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
@@ -16,16 +15,19 @@ pub fn restore(run: &Run, x: &mut [f64], steps: usize) -> Flow<Vec<f64>> {
     let mut residual = run.problem.residual(x);
     let radius = run.problem.fit.radius().unwrap_or(f64::INFINITY).max(run.noise);
     // Orthogonal rows reach any residual in one step, once they are weighted to equal norms.
-    let spectrum = run.spectrum().filter(|_| penalty.allows_all());
+    let excludes = run.problem.analysis.is_none() && !penalty.allows_all();
+    let spectrum = run.spectrum().filter(|_| !excludes);
     let weighted = |r: &[f64]| spectrum.map_or_else(|| r.to_vec(), |spectrum| map_pairs(r, spectrum, |r, s| r / s));
     let (mut direction, mut previous) = (vec![0.0; x.len()], f64::INFINITY);
     for _ in 0..steps {
-        if norm(&residual) <= radius || penalty.domain() == Domain::Nonnegative {
+        if norm(&residual) <= radius || run.problem.is_nonnegative() {
             break;
         }
         run.control.check()?;
         let mut gradient = operator.adjoint(&weighted(&residual));
-        penalty.clip(&mut gradient);
+        if excludes {
+            penalty.clip(&mut gradient);
+        }
         let square = dot(&gradient, &gradient);
         if square.sqrt() <= STATIONARY * norm(&residual) || !square.is_finite() {
             break;

@@ -207,6 +207,6 @@ impl<'a> ActiveSet<'a> {
     }
 }
 
-fn step_cost(rows: usize, atoms: usize) -> f64 {
+pub fn step_cost(rows: usize, atoms: usize) -> f64 {
     STEP_OVERHEAD + ENTRY_COST * rows as f64 * atoms as f64
 }

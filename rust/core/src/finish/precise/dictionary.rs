@@ -1,15 +1,14 @@
-//! Every problem as a nonnegative combination of *atoms*: columns times a sign or a complex phase.
+//! Every problem as a nonnegative combination of *atoms*: the columns of a term times a unit vector, its *phase*.
 //!
 //! The absolute fit is basis pursuit on [A I], so its entries go on beyond those of x.
 
 use qd::Quad;
 
-use crate::linalg::vector::norm;
+use crate::linalg::vector::{gather, map_pairs, norm};
 use crate::linalg::wide::Wide;
 use crate::operator::with_slack::WithSlack;
 use crate::operator::{Operator, probe};
 use crate::problem::Fit;
-use crate::problem::penalty::Domain;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
@@ -33,7 +32,7 @@ pub struct Dictionary<'a> {
     pub operator: &'a dyn Operator,
     /// The cost of each entry at level 1.
     costs: Vec<f64>,
-    /// The rough norm of each column.
+    /// The rough norm of each entry's columns.
     norms: Vec<f64>,
 }
 
@@ -41,6 +40,8 @@ impl<'a> Dictionary<'a> {
     pub fn new(run: &'a Run<'a>, with_slack: &'a WithSlack<'a>) -> Self {
         let operator = if let Fit::Absolute(_) = run.problem.fit { with_slack } else { run.problem.operator };
         let norms = probe::term_sizes(operator, &vec![1.0; operator.rows()]);
+        let (own, slacks) = norms.split_at(run.problem.operator.columns());
+        let norms = [&run.problem.penalty.terms().peaks(own), slacks].concat();
         let mut dictionary = Self { run, operator, costs: Vec::new(), norms };
         dictionary.set_weights(run.problem.penalty.weights());
         dictionary
@@ -49,7 +50,7 @@ impl<'a> Dictionary<'a> {
     pub fn set_weights(&mut self, weights: &[f64]) {
         let factor = if let Fit::Absolute(level) = self.run.problem.fit { level } else { 1.0 };
         self.costs = weights.iter().map(|&weight| if weight.is_finite() { factor * weight } else { weight }).collect();
-        self.costs.resize(self.operator.columns() / self.width(), 1.0);
+        self.costs.resize(weights.len() + self.operator.columns() - self.run.problem.operator.columns(), 1.0);
     }
 
     pub fn cost(&self, atom: &Atom) -> f64 {
@@ -69,11 +70,12 @@ impl<'a> Dictionary<'a> {
 
     /// The atoms and sizes that make up `x`, by falling share of A x.
     pub fn decompose(&self, x: &[f64]) -> Vec<(Atom, f64)> {
-        let entries = x.chunks(self.width()).enumerate().map(|(entry, value)| (entry, value, norm(value)));
-        let mut parts: Vec<_> = entries
-            .filter(|(.., size)| size.is_normal())
-            .map(|(entry, value, size)| (Atom { entry, phase: value.iter().map(|x| x / size).collect() }, size))
-            .collect();
+        let part = |entry: usize| {
+            let value = gather(x, &self.coordinates(entry));
+            let size = norm(&value);
+            size.is_normal().then(|| (Atom { entry, phase: value.iter().map(|x| x / size).collect() }, size))
+        };
+        let mut parts: Vec<_> = (0..self.costs.len()).filter_map(part).collect();
         parts.sort_by(|(a, p), (b, q)| (q * self.norm(b.entry)).total_cmp(&(p * self.norm(a.entry))));
         parts
     }
@@ -82,7 +84,7 @@ impl<'a> Dictionary<'a> {
     pub fn compose<'b>(&self, atoms: impl Iterator<Item = (&'b Atom, Quad)>) -> Vec<f64> {
         let mut x = Wide::zeros(self.operator.columns());
         for (atom, size) in atoms {
-            for (j, &phase) in (atom.entry * self.width()..).zip(&atom.phase) {
+            for (j, &phase) in self.coordinates(atom.entry).into_iter().zip(&atom.phase) {
                 x.set(j, x.get(j) + size * Quad::from(phase));
             }
         }
@@ -91,8 +93,9 @@ impl<'a> Dictionary<'a> {
 
     /// Zeroes the entries of `x` that add no more than `noise` to A x.
     pub fn denoise(&self, x: &mut [f64], noise: f64) {
-        let entries = x.chunks_mut(self.width()).enumerate();
-        entries.filter(|(entry, x)| norm(x) * self.norm(*entry) <= noise).for_each(|(_, x)| x.fill(0.0));
+        let penalty = self.run.problem.penalty;
+        let shares = map_pairs(&penalty.magnitudes(x), &self.norms[..penalty.weights().len()], |size, norm| size * norm);
+        penalty.terms().apply(x, &shares, move |x, share| if share <= noise { 0.0 } else { x });
     }
 
     /// An atom on which `residual` pulls with more than `level` times its cost, among the entries not `barred`.
@@ -100,24 +103,28 @@ impl<'a> Dictionary<'a> {
     pub fn violator(&self, residual: &Wide, level: Quad, barred: &[usize]) -> Flow<(Option<Atom>, f64)> {
         let (size, slack) = (norm(residual.rounded()), Quad::ONE + Quad::from(SLACK * self.run.tol));
         let correlation = self.operator.adjoint(residual.rounded());
-        let angle = |(entry, c): (usize, &[f64])| {
-            let pull = if self.is_signed(entry) { norm(c) } else { c[0] };
+        let (own, slacks) = correlation.split_at(self.run.problem.operator.columns());
+        let pulls = self.run.problem.penalty.pulls(own).into_iter().chain(slacks.iter().map(|c| c.abs()));
+        let angle = |(entry, pull): (usize, f64)| {
+            // An entry that is clearly pushed down feels no pull, but is no suspect at a bound of zero.
+            let highest = || self.coordinates(entry).into_iter().map(|j| correlation[j]).fold(f64::MIN, f64::max);
+            let pull = if pull == 0.0 { highest() } else { pull };
             ((pull - level.0 * self.costs[entry]) / (self.norm(entry) * size), entry)
         };
-        let mut suspects: Vec<_> = correlation.chunks(self.width()).enumerate().map(angle).collect();
+        let mut suspects: Vec<_> = pulls.enumerate().map(angle).collect();
         suspects.retain(|(angle, entry)| *angle > -NARROW_ROUNDING && !barred.contains(entry));
         suspects.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         let mut work = self.operator.cost() + 200.0 * correlation.len() as f64;
         for (_, entry) in suspects {
             work += self.operator.column_cost() + 100.0 * self.operator.rows() as f64;
             let columns = self.columns(entry)?;
-            let parts: Vec<Quad> = columns.iter().map(|column| column.dot(residual)).collect();
+            let allowed = |part: Quad| if self.is_signed(entry) || part.0 > 0.0 { part } else { Quad::ZERO };
+            let parts: Vec<Quad> = columns.iter().map(|column| allowed(column.dot(residual))).collect();
             let pull = parts.iter().fold(Quad::ZERO, |sum, &part| sum + part * part).sqrt();
             let bound = level * Quad::from(self.costs[entry]) * slack;
             let rounding = if bound.0 > 0.0 { WIDE_ROUNDING } else { DATA_ROUNDING };
-            if (pull - bound).0 > rounding * norm(columns[0].rounded()) * size
-                && (self.is_signed(entry) || parts[0].0 > 0.0)
-            {
+            let length = columns.iter().map(|column| norm(column.rounded())).fold(0.0, f64::max);
+            if (pull - bound).0 > rounding * length * size {
                 return Ok((Some(Atom { entry, phase: parts.iter().map(|part| part.0 / pull.0).collect() }), work));
             }
         }
@@ -126,22 +133,26 @@ impl<'a> Dictionary<'a> {
 
     fn columns(&self, entry: usize) -> Flow<Vec<Wide>> {
         self.run.control.check()?;
-        let indices = self.run.problem.penalty.coordinates_of(&[entry]);
+        let indices = self.coordinates(entry);
         let mut values = vec![0.0; indices.len() * self.operator.rows()];
         self.operator.write_columns(&indices, &mut values, self.run.control)?;
         Ok(values.chunks(self.operator.rows()).map(Wide::new).collect())
     }
 
     fn norm(&self, entry: usize) -> f64 {
-        self.norms[entry * self.width()]
+        self.norms[entry]
     }
 
-    fn width(&self) -> usize {
-        self.run.problem.penalty.width()
+    fn coordinates(&self, entry: usize) -> Vec<usize> {
+        let penalty = self.run.problem.penalty;
+        match entry.checked_sub(penalty.weights().len()) {
+            Some(row) => vec![self.run.problem.operator.columns() + row],
+            None => penalty.coordinates_of(&[entry]),
+        }
     }
 
     fn is_signed(&self, entry: usize) -> bool {
         let penalty = self.run.problem.penalty;
-        penalty.domain() != Domain::Nonnegative || entry >= penalty.weights().len()
+        !penalty.is_nonnegative() || entry >= penalty.weights().len()
     }
 }

@@ -25,6 +25,12 @@ const MARGINS: [f64; 2] = [6.0, 12.0];
 /// A x may move this far to close a gap that rounding has opened.
 const LARGEST_SHIFT: f64 = 1e-12;
 
+/// The work of factoring a full support, which is about what a polish takes that starts near the optimum.
+pub fn expected_work(rows: usize, columns: usize) -> f64 {
+    let atoms = rows.min(columns);
+    atoms as f64 * active_set::step_cost(rows, atoms / 2)
+}
+
 /// Solves the run's problem from the guess `x`, within `budget` work. Returns whether that was enough.
 pub fn polish(run: &Run, mut x: Vec<f64>, budget: f64) -> Flow<bool> {
     let goals = match run.problem.fit {
