@@ -1,8 +1,12 @@
 //! The entry points, and the only code that combines methods.
 
-pub mod attempt;
-pub mod batch;
-pub mod grid;
-pub mod plan;
+mod batch;
+mod capabilities;
+mod grid;
+mod infeasibility;
+mod lane;
+mod schedule;
+mod session;
 pub mod solver;
 pub mod start;
+mod trace;

@@ -1,21 +1,18 @@
 //! The entry point: an operator and a penalty, prepared once, and solved for any right-hand side.
 
-use std::cell::Cell;
 use std::time::Duration;
 
-use super::attempt::{Attempts, Care};
-use super::plan;
+use super::session::Session;
 use super::start::{Start, offer_starts};
-use crate::methods::{homotopy, simplex};
+use super::{capabilities, schedule};
 use crate::operator::Operator;
 use crate::problem::form::{Forms, Treatment};
-use crate::problem::path::Path;
 use crate::problem::penalty::{Analysis, Penalty};
 use crate::problem::solution::{Method, Solution, Status};
 use crate::problem::{Fit, Intervals, Problem};
 use crate::proof::certificate::Checker;
 use crate::proof::judge::Judge;
-use crate::runtime::control::{Control, Limit, Observer};
+use crate::runtime::control::{Control, Observer};
 use crate::runtime::error::{Error, Flow, Stop};
 use crate::runtime::{memory, parallel};
 
@@ -75,48 +72,6 @@ impl<'a> Solver<'a> {
         self.solve_on(self.threads(), data, start, observer)
     }
 
-    /// The whole path of a squared or an absolute fit down to its level, and the solution at its end.
-    pub fn trace(&self, data: Data, observer: &dyn Observer) -> Result<(Path, Solution), Error> {
-        if !self.problem(data).is_plain() {
-            return Err(Error::Invalid("A and y are complex, expected real data: a complex path has no knots".into()));
-        }
-        let method = if let Fit::Absolute(_) = data.fit { Method::Simplex } else { Method::Homotopy };
-        let (mut path, mut ending) = (Path::default(), Status::Trouble);
-        let mut solution = self.with_attempts(self.threads(), data, observer, |attempts| {
-            [Care::Quick, Care::Careful].into_iter().try_for_each(|care| {
-                attempts.framed(plan::first_form(attempts, method), care, |frame, run| {
-                    let (run, mut walked) = (&run.without_ridge(), Path::default());
-                    let outcome = if method == Method::Simplex {
-                        simplex::trace(run, &mut walked)
-                    } else {
-                        homotopy::trace(run, &mut walked)
-                    };
-                    let arrived = outcome.is_ok() && walked.ends_at(run.problem.fit.level());
-                    ending = match outcome {
-                        Err(Stop::Limit(limit)) => Status::Stopped(limit),
-                        _ if arrived => Status::Optimal,
-                        _ => Status::Trouble,
-                    };
-                    walked.knots.iter_mut().for_each(|knot| *knot = frame.level(*knot));
-                    walked.values.iter_mut().for_each(|value| *value *= frame.signal_unit());
-                    if let Some(last) = walked.knots.last_mut().filter(|_| arrived) {
-                        // The goal has been through a change of units and back.
-                        *last = data.fit.level();
-                    }
-                    if arrived || path.knots.is_empty() {
-                        path = walked;
-                    }
-                    outcome
-                })
-            })
-        })?;
-        // A point short of the end may be optimal for the goal too, but the path does not reach it.
-        if solution.status == Status::Optimal {
-            solution.status = ending;
-        }
-        Ok((path, solution))
-    }
-
     pub(crate) fn threads(&self) -> usize {
         self.options.threads.unwrap_or_else(parallel::cores)
     }
@@ -134,19 +89,21 @@ impl<'a> Solver<'a> {
         start: Option<Start>,
         observer: &dyn Observer,
     ) -> Result<Solution, Error> {
-        plan::check(self.options.method, self.problem(data))?;
-        self.with_attempts(threads, data, observer, |attempts| {
-            offer_starts(attempts.judge, start);
-            if attempts.is_settled() { Ok(()) } else { plan::execute(attempts, self.options.method) }
+        let able = capabilities::able(self.options.method, self.problem(data))?;
+        self.in_session(threads, data, able[0].method, observer, |session| {
+            offer_starts(session.judge, start);
+            if session.judge.is_settled() { Ok(()) } else { schedule::run(session, &able) }
         })
     }
 
-    fn with_attempts(
+    /// Runs `body`, and returns the best that it has offered. `method` is reported if no other has run.
+    pub(super) fn in_session(
         &self,
         threads: usize,
         data: Data,
+        method: Method,
         observer: &dyn Observer,
-        body: impl FnOnce(&Attempts) -> Flow,
+        body: impl FnOnce(&Session) -> Flow,
     ) -> Result<Solution, Error> {
         let (problem, options) = (self.problem(data), self.options);
         let (operator, control) = (problem.operator, Control::new(observer, options.max_iter, options.time_limit));
@@ -164,16 +121,9 @@ impl<'a> Solver<'a> {
                 let plain = self.forms.get(Treatment::plain(data.fit), &control);
                 prepared = plain.and_then(|plain| checker.fit_free_part(plain, &control));
             }
-            let judge = Judge::new(checker, options.method.unwrap_or(plan::default_method(problem)));
-            let attempts = Attempts {
-                forms: &self.forms,
-                judge: &judge,
-                control: &control,
-                ran_out: Cell::new(false),
-                is_futile: Cell::new(false),
-            };
-            let limit = match prepared.and_then(|()| body(&attempts)) {
-                Ok(()) => attempts.ran_out.get().then_some(Limit::Iterations),
+            let judge = Judge::new(checker, method);
+            let limit = match prepared.and_then(|()| body(&Session::new(&self.forms, &judge, &control))) {
+                Ok(()) => None,
                 Err(Stop::Limit(limit)) => Some(limit),
                 Err(Stop::Failed(error)) => return Err(error),
             };

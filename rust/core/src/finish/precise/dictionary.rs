@@ -94,7 +94,8 @@ impl<'a> Dictionary<'a> {
     /// Zeroes the entries of `x` that add no more than `noise` to A x.
     pub fn denoise(&self, x: &mut [f64], noise: f64) {
         let penalty = self.run.problem.penalty;
-        let shares = map_pairs(&penalty.magnitudes(x), &self.norms[..penalty.weights().len()], |size, norm| size * norm);
+        let shares =
+            map_pairs(&penalty.magnitudes(x), &self.norms[..penalty.weights().len()], |size, norm| size * norm);
         penalty.terms().apply(x, &shares, move |x, share| if share <= noise { 0.0 } else { x });
     }
 

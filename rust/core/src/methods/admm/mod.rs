@@ -13,7 +13,7 @@ use restarts::Restarts;
 use splitting::Splitting;
 
 use crate::finish::feasibility;
-use crate::methods::algorithm::{self, Algorithm, Outlook, Step};
+use crate::methods::algorithm::{Algorithm, Outlook, Step};
 use crate::problem::Problem;
 use crate::proof::run::Run;
 use crate::runtime::control::{Control, Limit};
@@ -27,11 +27,6 @@ const WORTH_A_MOVE: f64 = 0.1;
 const TYPICAL_ITERATIONS: f64 = 300.0;
 /// The iterations' worth of products that finding the metric may take.
 const SET_UP_ITERATIONS: f64 = 30.0;
-
-/// Iterates until the problem is settled, `budget` work is spent, or the dual diverges.
-pub fn solve(run: &Run, budget: f64) -> Flow {
-    algorithm::drive(run, &mut *start(*run)?, budget).map(drop)
-}
 
 pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     let splitting = Splitting::new(&run)?;

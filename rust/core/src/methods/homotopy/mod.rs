@@ -37,11 +37,6 @@ pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
     Ok(Outlook { next_step: operator.cost() + step_cost(operator, 0), remaining: Some(remaining) })
 }
 
-/// Follows the path to the solution of the run's problem, or until `budget` work is spent.
-pub fn solve(run: &Run, budget: f64) -> Flow {
-    algorithm::drive(run, &mut *start(*run)?, budget).map(drop)
-}
-
 /// Follows the whole path down to the level of the run's problem, and records its knots.
 pub fn trace(run: &Run, path: &mut Path) -> Flow {
     let mut homotopy = Homotopy::new(*run, Some(Path::default()))?;

@@ -19,7 +19,7 @@ use newton::Newton;
 use program::Program;
 use system::System;
 
-use super::algorithm::{self, Algorithm, Outlook, Step};
+use super::algorithm::{Algorithm, Outlook, Step};
 use crate::operator::Operator;
 use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
@@ -42,10 +42,6 @@ const USEFUL_STEPS: usize = 50;
 const WORKING_VECTORS: f64 = 64.0;
 /// A tall system needs no proximal term on unrestricted coordinates, and gets one that is this much weaker.
 const TALL_FREEDOM: f64 = 1e8;
-
-pub fn solve(run: &Run) -> Flow {
-    algorithm::drive(run, &mut *start(*run)?, f64::INFINITY).map(drop)
-}
 
 pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     let mut program = Program::new(run.problem);

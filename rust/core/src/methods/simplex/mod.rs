@@ -34,11 +34,6 @@ pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
     Ok(Outlook { next_step: operator.cost() + pivot_cost(operator, 0), remaining: Some(remaining) })
 }
 
-/// Pivots to the solution of the run's problem, or until `budget` work is spent.
-pub fn solve(run: &Run, budget: f64) -> Flow {
-    algorithm::drive(run, &mut *start(*run)?, budget).map(drop)
-}
-
 /// Pivots down to the level of the run's problem, and records each solution with the lowest μ at which it holds.
 pub fn trace(run: &Run, path: &mut Path) -> Flow {
     let mut simplex = Simplex::new(*run, Some(Path::default()));

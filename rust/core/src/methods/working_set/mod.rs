@@ -3,7 +3,7 @@
 mod exact;
 mod penalised;
 
-use crate::methods::algorithm::{self, Algorithm, Outlook};
+use crate::methods::algorithm::{Algorithm, Outlook};
 use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
 use crate::runtime::control::Control;
@@ -19,9 +19,4 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
 
 pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
     if problem.fit == Fit::Exact { Ok(exact::expected_work(problem)) } else { Ok(penalised::expected_work(problem)) }
-}
-
-/// Runs until the problem is settled, or `budget` work is spent.
-pub fn solve(run: &Run, budget: f64) -> Flow {
-    algorithm::drive(run, &mut *start(*run)?, budget).map(drop)
 }

@@ -1,0 +1,141 @@
+//! One method's part in the schedule: its state, the work that it has had, and the price that it asks to go on.
+
+use super::capabilities::{Capability, Nature};
+use super::infeasibility::refute;
+use super::session::Session;
+use crate::methods::algorithm::{Algorithm, Outlook, Step};
+use crate::operator::Structure;
+use crate::problem::form::Treatment;
+use crate::proof::run::Run;
+use crate::runtime::error::Flow;
+
+/// A forecast for a path or a guess counts for no more than this multiple of the work that it rests on. So one that would
+/// end far sooner than it thinks gets the inverse share of the work to find out.
+const TRUST: f64 = 16.0;
+/// A method that has no forecast, or only hopeful ones, is taken to need this multiple of the work that it has had. Any
+/// other is taken to need half as much again, so that none keeps the lead by missing its forecasts.
+const UNKNOWN: f64 = 3.0;
+/// The products that it takes to start a method, to pause it and to judge its point, and that work on a tiny problem.
+const ENTRY_PRODUCTS: f64 = 10.0;
+const ENTRY_WORK: f64 = 5e5;
+/// The forecast for a sparse matrix orders its Gram matrix, which takes as long as forming it this often.
+const ORDERING: f64 = 30.0;
+
+pub struct Lane<'s, 'a, 'f> {
+    session: &'s Session<'a, 'f>,
+    pub capability: &'static Capability,
+    /// The forms in the order in which they are tried, and the position of the one in use.
+    treatments: Vec<Treatment>,
+    attempt: usize,
+    algorithm: Option<Box<dyn Algorithm + 's>>,
+    /// `None` until the method has been asked, which is work too.
+    outlook: Option<Outlook>,
+    spent: f64,
+    /// Whether the method has stepped since it last offered its point.
+    has_news: bool,
+}
+
+impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
+    pub fn new(session: &'s Session<'a, 'f>, capability: &'static Capability) -> Self {
+        let treatments = capability.treatments(session.forms, session.problem());
+        Self {
+            session,
+            capability,
+            treatments,
+            attempt: 0,
+            algorithm: None,
+            outlook: None,
+            spent: 0.0,
+            has_news: false,
+        }
+    }
+
+    /// The same method on its next form, if it has one.
+    pub fn retry(self) -> Option<Self> {
+        let attempt = self.attempt + 1;
+        (attempt < self.treatments.len()).then(|| Self { attempt, algorithm: None, outlook: None, spent: 0.0, ..self })
+    }
+
+    pub fn treatment(&self) -> Treatment {
+        self.treatments[self.attempt]
+    }
+
+    pub fn is_retry(&self) -> bool {
+        self.attempt > 0
+    }
+
+    pub fn has_outlook(&self) -> bool {
+        self.outlook.is_some()
+    }
+
+    /// The work to the end, as far as is known.
+    pub fn forecast(&self) -> f64 {
+        let Some(Outlook { next_step, remaining }) = self.outlook else { return 0.0 };
+        let is_hopeful = remaining.is_none() || self.capability.nature == Nature::FirstOrder;
+        let least = if is_hopeful { UNKNOWN } else { 0.5 } * self.spent;
+        remaining.unwrap_or(0.0).max(least).max(next_step)
+    }
+
+    /// The forecast, as far as it is trusted. Before there is one, the work of getting it stands in.
+    pub fn price(&self) -> f64 {
+        let (operator, nature) = (self.session.problem().operator, self.capability.nature);
+        let entry = ENTRY_PRODUCTS * operator.cost() + ENTRY_WORK;
+        let Some(outlook) = self.outlook else {
+            let orders = nature == Nature::Newton && matches!(operator.structure(), Structure::Sparse(_));
+            let rotates = self.treatment() != Treatment::plain(self.session.problem().fit);
+            let ordering = if orders { ORDERING * operator.gram_cost() } else { 0.0 };
+            return UNKNOWN * (entry + ordering + if rotates { self.session.forms.rotation_cost() } else { 0.0 });
+        };
+        if self.spent == 0.0 && nature == Nature::Greedy {
+            // Its first rounds settle an easy problem, which then pays for nothing else.
+            return 0.0;
+        }
+        let (basis, trust) = (entry + self.spent + outlook.next_step, TRUST);
+        match nature {
+            Nature::Greedy | Nature::Path => self.forecast().min(trust * basis),
+            Nature::Detour => self.forecast().min(trust * trust * basis),
+            Nature::Newton | Nature::FirstOrder => self.forecast(),
+        }
+    }
+
+    /// Asks the method what it expects before its start.
+    pub fn inquire(&mut self) -> Flow {
+        self.outlook = Some((self.capability.expected_work)(self.run()?.problem, self.session.control)?);
+        Ok(())
+    }
+
+    /// Takes one slice: steps until the price is above `limit`. Returns whether the method can go on.
+    pub fn advance(&mut self, limit: f64) -> Flow<bool> {
+        let (session, run) = (self.session, self.run()?);
+        session.judge.method.set(self.capability.method);
+        let algorithm = match self.algorithm.take() {
+            Some(algorithm) if self.has_news => algorithm,
+            Some(mut algorithm) => algorithm.resume().map(|()| algorithm)?,
+            None if session.frame(self.treatment())?.is_out_of_reach(run.tol) => return refute(&run).map(|()| false),
+            None => (self.capability.start)(run)?,
+        };
+        (self.algorithm, self.has_news) = (Some(algorithm), true);
+        while let Some(algorithm) = &mut self.algorithm
+            && let Step::Took(work) = algorithm.step()?
+            && !run.is_settled()
+        {
+            (self.spent, self.outlook) = (self.spent + work, Some(algorithm.outlook()));
+            if self.price() > limit {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Hands the method's point to the judge, unless it has done so since its last step.
+    pub fn share(&mut self) {
+        if std::mem::take(&mut self.has_news) && !self.session.judge.is_settled() {
+            self.algorithm.iter_mut().for_each(|algorithm| algorithm.offer());
+        }
+    }
+
+    fn run(&self) -> Flow<Run<'s>> {
+        let run = self.session.run(self.treatment(), self.is_retry())?;
+        Ok(if self.capability.knows_ridge { run } else { run.without_ridge() })
+    }
+}
