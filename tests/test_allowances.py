@@ -1,0 +1,58 @@
+"""What costs nothing, a loose tolerance and the ends of the range of float64 loosen no proof."""
+
+import numpy as np
+import pytest
+
+import kcs_rs as kcs
+from harness.solving import quietly
+from stress.judge import Verdict
+from stress.offsets import judge_offset_case
+
+
+def with_intercept(rng, offset):
+    features = rng.standard_normal((30, 70))
+    return np.c_[features, np.ones(30)], offset + 2 * features[:, 5], np.r_[np.ones(70), 0]
+
+
+@pytest.mark.parametrize("options", [{}, {"tol": 1e-3}, {"tol": 1e-3, "max_iter": 5}, {"method": "interior-point"}])
+@pytest.mark.parametrize("offset", [1e3, 1e6, 1e10, 1e13])
+@pytest.mark.parametrize(("solver", "level"), [(kcs.basis_pursuit, ()), (kcs.lasso, (0.2,)), (kcs.lad_lasso, (0.2,))])
+def test_an_offset_is_proven_only_with_the_optimum_of_the_data_without_it(rng, solver, level, offset, options):
+    A, y, weights = with_intercept(rng, offset)
+    raised = quietly(solver, A, y, *level, weights=weights, **options)
+    assert raised.success or offset > 1e3 or "max_iter" in options
+    if raised.success:
+        optimum = solver(A, y - offset, *level, weights=weights).fun
+        assert raised.fun == pytest.approx(optimum, rel=10 * options.get("tol", 1e-8))
+
+
+@pytest.mark.parametrize(("solver", "level"), [(kcs.basis_pursuit, ()), (kcs.lasso, (0.2,)), (kcs.lad_lasso, (0.2,))])
+def test_an_offset_alone_is_fitted_at_no_cost(rng, solver, level):
+    A, _, weights = with_intercept(rng, 0)
+    result = solver(A, np.full(30, 1e9 / 3), *level, weights=weights)
+    assert result.success
+    assert result.support.tolist() == [70]
+
+
+def test_offsets_trends_and_stopped_runs_give_no_false_answer():
+    outcomes = [outcome for index in range(100) for outcome in judge_offset_case(index)]
+    assert [str(outcome) for outcome in outcomes if outcome.is_miss] == []
+    assert sum(outcome.verdict is Verdict.RIGHT for outcome in outcomes) > 30
+
+
+@pytest.mark.parametrize("tol", [1e-8, 1e-2])
+def test_a_zero_row_cannot_measure_anything_at_any_tolerance(tol):
+    result = quietly(kcs.basis_pursuit, [[1.0, 2], [0, 0]], [1, 1e-11], tol=tol)
+    assert not result.success
+
+
+def test_a_nearly_perfect_fit_is_not_taken_for_a_perfect_one(rng):
+    A = rng.standard_normal((20, 5))
+    y = A @ np.ones(5) + 1e-5 * rng.standard_normal(20)
+    optimum = np.linalg.lstsq(A, y, rcond=None)[1][0] / 2
+    assert kcs.lasso(A, y, 0, tol=1e-2, x0=np.full(5, 1.0002)).fun <= 1.02 * optimum
+
+
+@pytest.mark.parametrize("size", [1e160, 1e170, 1e300])
+def test_a_solution_that_underflows_is_not_proven(size):
+    assert not quietly(kcs.basis_pursuit, [[size, 2 * size]], [1e-170]).success
