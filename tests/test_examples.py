@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import kcs_rs as kcs
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -64,3 +66,9 @@ def test_relaxometry_finds_the_share_of_each_pool(run):
     example = run("relaxometry")
     pools = np.split(example["result"].x, np.searchsorted(example["t2"], [0.015, 0.1]), axis=1)
     assert_allclose([pool.sum() for pool in pools], [0.3, 0.2, 0.5], atol=0.03)
+
+
+def test_reweighting_recovers_what_basis_pursuit_misses():
+    example = runpy.run_path(str(EXAMPLES / "reweighting.py"))
+    assert relative_error(kcs.basis_pursuit(example["A"], example["y"]).x, example["x"]) > 0.01
+    assert relative_error(example["result"].x, example["x"]) < 1e-9
