@@ -1,0 +1,75 @@
+"""Time the installed package beside another build of it, to find what a change has slowed down.
+
+Usage: python -m benches.two_builds DIRECTORY [WORD]
+
+DIRECTORY holds the other build's `kcs_rs`, as `pip install --target` leaves it. WORD keeps the cases that contain it.
+Each build has a process of its own, and they take turns on every problem, on one thread.
+"""
+
+import multiprocessing
+import statistics
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+SEEDS = 3
+
+
+def cases() -> dict[str, Callable[[int], Callable[[], Any]]]:
+    """For each name, what makes the call for a seed. It imports the package, so the worker chooses its build first."""
+    from . import instances as make
+
+    def paper(k: int, values: str = "ones", form: Any = "native", **options: Any) -> Callable[[int], Any]:
+        return lambda seed: make.paper(k, values, seed).solver(form, threads=1, **options)
+
+    def default(build: Callable[[int], Any]) -> Callable[[int], Any]:
+        return lambda seed: build(seed).solver(threads=1)
+
+    return {
+        "paper, k = 20": paper(20),
+        "paper, k = 100": paper(100, "gaussian"),
+        "paper, k = 150": paper(150),
+        "paper, k = 400": paper(400),
+        "paper, 1% noise": default(lambda seed: make.with_noise(make.paper(50, "ones", seed), 0.01, seed)),
+        "explicit, k = 70": default(lambda seed: make.unstructured(70, seed)),
+        "explicit, 50 x 200": default(lambda seed: make.gaussian(((50, 200),), 5, "gaussian", seed)),
+        "simplex, k = 20": paper(20, method="simplex"),
+        "interior point, k = 20": paper(20, method="interior-point"),
+        "interior point, k = 400": paper(400, method="interior-point"),
+        "interior point, V W": paper(20, form="product", method="interior-point"),
+        "netlib-like, 360 x 620": default(lambda seed: make.netlib_like(360, 620, seed)),
+        "lasso, lam_max / 20": default(lambda seed: make.regression(20, seed)),
+        "lasso, lam_max / 100": default(lambda seed: make.regression(100, seed)),
+        "block camera": default(lambda seed: make.blocks(seed)[0]),
+        "sampled image": default(lambda seed: make.sparse_image(40, 120, seed)),
+        "316 x 316 unknowns": default(lambda seed: make.gaussian(((79, 316),) * 2, 286, "gaussian", seed)),
+    }
+
+
+def seconds(name: str, seed: int) -> float:
+    """Time one case in this process."""
+    from .timing import measure
+
+    timing = measure(cases()[name](seed))
+    assert timing.answer.success, name
+    return timing.seconds
+
+
+def prefer(directory: str) -> None:
+    """Make this process import the package from `directory`."""
+    sys.path.insert(0, directory)
+
+
+def main(directory: str, word: str = "") -> None:
+    """Print our time as a multiple of the other build's."""
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context) as ours, ProcessPoolExecutor(1, context, prefer, (directory,)) as other:
+        for name in (name for name in cases() if word in name):
+            times = [[build.submit(seconds, name, seed).result() for build in (ours, other)] for seed in range(SEEDS)]
+            ratios = [own / theirs for own, theirs in times]
+            print(f"{name:26} median {statistics.median(ratios):5.2f}  worst {max(ratios):5.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
