@@ -53,6 +53,11 @@ impl<'a> Dense<'a> {
         Self { values: Cow::Borrowed(&self.values), row_scale: self.scaled(scale), ..*self }
     }
 
+    /// The values, and the scale of their rows.
+    pub(super) fn parts(&self) -> (MatRef<'_, f64>, &[f64]) {
+        (self.layout.view(&self.values, self.rows, self.columns), &self.row_scale)
+    }
+
     fn scaled(&self, v: &[f64]) -> Vec<f64> {
         vector::map_pairs(v, &self.row_scale, |v, scale| v * scale)
     }

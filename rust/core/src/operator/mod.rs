@@ -4,9 +4,11 @@
 //! structured operators replace with something cheaper.
 
 mod combinations;
+mod complex_diagonal;
 mod csc;
 mod dense;
 pub(crate) mod kronecker;
+mod lines;
 pub(crate) mod normal;
 mod picks;
 pub(crate) mod probe;
@@ -22,7 +24,8 @@ mod tests;
 pub(crate) mod with_slack;
 
 pub(crate) use combinations::Orthogonalized;
-pub use combinations::{Adjoint, Part, Sampled};
+pub use combinations::{Adjoint, Along, Chain, Part, Sampled, Stack};
+pub use complex_diagonal::ComplexDiagonal;
 pub use csc::Csc;
 pub use dense::{Dense, Layout};
 pub use kronecker::{Factors, Kronecker};
@@ -230,6 +233,11 @@ pub trait GramTable: Send + Sync {
     fn gram(&self, left: &[usize], right: &[usize], out: MatMut<f64>);
 }
 
+/// Whether gains of this size leave the vectors between the parts of an operator well within the range of `f32`.
+fn fits_single_precision(gains: &[f64]) -> bool {
+    (1e-12..1e12).contains(&vector::max_abs(gains))
+}
+
 /// The one value that all have, if they do.
 fn uniform(values: &[f64]) -> Option<f64> {
     let first = *values.first()?;
@@ -240,6 +248,12 @@ fn uniform(values: &[f64]) -> Option<f64> {
 pub(crate) fn scale_rows<'a>(operator: &'a dyn Operator, scale: &[f64]) -> Box<dyn Operator + 'a> {
     if let Some((picks, inner)) = operator.sampling() {
         return Sampled::boxed(picks.with_row_scale(scale), inner);
+    }
+    if let Some(lines) = operator.repeated()
+        && let first = lines.line(scale, 0)
+        && lines.spread(&first) == scale
+    {
+        return lines.around(scale_rows(lines.inner, &first));
     }
     match operator.structure() {
         Structure::Dense(dense) => Box::new(dense.with_row_scale(scale)),

@@ -16,6 +16,7 @@ use crate::runtime::memory;
 pub(super) const PASS_COST: f64 = 10.0;
 const INDEX_COST: f64 = 25.0;
 
+#[derive(Clone)]
 pub struct Picks {
     columns: usize,
     /// `None` for a diagonal matrix.
@@ -38,6 +39,10 @@ impl Picks {
     pub(super) fn with_row_scale(&self, scale: &[f64]) -> Self {
         let gains = vector::map_pairs(&self.gains, scale, |gain, scale| gain * scale);
         Self { columns: self.columns, sources: self.sources.clone(), gains, sparse: OnceLock::new() }
+    }
+
+    pub(super) fn gains(&self) -> &[f64] {
+        &self.gains
     }
 
     /// The source and the gain of each row.

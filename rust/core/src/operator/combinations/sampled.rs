@@ -6,7 +6,7 @@ use faer::MatMut;
 
 use super::Part;
 use crate::linalg::vector::{self, max_abs};
-use crate::operator::{ColumnAlgebra, Csc, GramTable, Operator, Picks, scratch};
+use crate::operator::{ColumnAlgebra, Csc, GramTable, Operator, Picks, fits_single_precision, scratch, uniform};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
@@ -68,7 +68,7 @@ impl Operator for Sampled<'_> {
     }
 
     fn orthogonal_columns(&self) -> Option<Vec<f64>> {
-        let square = crate::operator::uniform(&self.picks.column_squares())?;
+        let square = uniform(&self.picks.column_squares())?;
         Some(vector::scaled(&self.inner.orthogonal_columns()?, square))
     }
 
@@ -86,8 +86,8 @@ impl Operator for Sampled<'_> {
     }
 
     fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
-        let inner = Part::Owned(self.inner.rounded()?);
-        Some(Box::new(Sampled::new(self.picks.with_row_scale(&vec![1.0; self.rows()]), inner)))
+        let inner = fits_single_precision(self.picks.gains()).then(|| self.inner.rounded())??;
+        Some(Box::new(Sampled::new(self.picks.clone(), Part::Owned(inner))))
     }
 
     fn column_algebra(&self) -> Option<&dyn ColumnAlgebra> {

@@ -2,7 +2,7 @@
 
 use super::Part;
 use crate::linalg::vector::{map_pairs, max_abs, scaled, update};
-use crate::operator::{Csc, Operator, scratch, uniform};
+use crate::operator::{Csc, Operator, fits_single_precision, scratch, uniform};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
@@ -69,7 +69,8 @@ impl Operator for Scaled<'_> {
     }
 
     fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
-        Some(Box::new(Scaled::new(Part::Owned(self.inner.rounded()?), &self.scale)))
+        let inner = fits_single_precision(&self.scale).then(|| self.inner.rounded())??;
+        Some(Box::new(Scaled::new(Part::Owned(inner), &self.scale)))
     }
 
     fn write_columns(&self, indices: &[usize], out: &mut [f64], control: &Control) -> Flow {

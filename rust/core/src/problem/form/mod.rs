@@ -14,7 +14,7 @@ pub use frame::Frame;
 use crate::linalg::Scalar;
 use crate::linalg::vector::{is_safe_square, max_abs};
 use crate::operator::kronecker::outer_product;
-use crate::operator::{self, Dense, Factors, Kronecker, Layout, Operator, Orthogonalized, Structure, probe};
+use crate::operator::{self, Dense, Factors, Kronecker, Layout, Operator, Orthogonalized, Repeated, Structure, probe};
 use crate::problem::Fit;
 use crate::runtime::control::Control;
 use crate::runtime::error::{Error, Flow};
@@ -88,6 +88,18 @@ pub struct Form<'a> {
 }
 
 impl Form<'_> {
+    /// The same treatment of each line.
+    fn repeated(self, lines: Repeated) -> Self {
+        Self {
+            operator: lines.around(self.operator),
+            spectrum: self.spectrum.map(|spectrum| lines.spread(&spectrum)),
+            scale: lines.spread(&self.scale),
+            rotation: self.rotation.map(|rotation| lines.around(rotation)),
+            range: self.range.map(|range| lines.around(range)),
+            ..self
+        }
+    }
+
     /// The factor of each row, before any rotation.
     pub fn scale(&self) -> &[f64] {
         &self.scale
@@ -134,11 +146,16 @@ impl<'a> Forms<'a> {
 
     /// Whether the rows are orthogonal, or become so by merging parallel ones, so that every treatment is a few passes.
     pub fn has_free_rotation(&self) -> bool {
-        *self.has_free_rotation.get_or_init(|| Orthogonalized::suits(self.operator))
+        *self
+            .has_free_rotation
+            .get_or_init(|| Orthogonalized::suits(self.operator.repeated().map_or(self.operator, |lines| lines.inner)))
     }
 
     /// The work of a treatment that rotates the rows.
     pub fn rotation_cost(&self) -> f64 {
+        if let Some(lines) = self.operator.repeated() {
+            return Forms::new(lines.inner).rotation_cost();
+        }
         let factoring = |rows: usize, columns: usize| 3.0 * (rows * rows.min(columns)) as f64 * columns as f64;
         let (rows, columns) = (self.operator.rows(), self.operator.columns());
         match self.operator.structure() {
@@ -152,20 +169,25 @@ impl<'a> Forms<'a> {
     }
 
     pub fn get(&self, treatment: Treatment, control: &Control) -> Flow<&Form<'a>> {
-        cached(&self.forms[treatment as usize], || {
-            let norms = self.row_norms(control)?;
-            let only_scales = matches!(treatment, Treatment::UnitRows | Treatment::Uniform);
-            match self.operator.structure() {
-                _ if !max_abs(norms).is_normal() => Ok(self.scaled(vec![1.0; norms.len()])),
-                Structure::Kronecker(Factors::Real(factors)) => from_factors(&views(factors), treatment, control),
-                Structure::Kronecker(Factors::Complex(factors)) => from_factors(&views(factors), treatment, control),
-                _ if only_scales => Ok(self.scaled(treatment.row_scale(norms))),
-                _ => match self.orthogonalized(treatment, norms)? {
-                    Some(form) => Ok(form),
-                    None => self.densified(treatment, control),
-                },
-            }
-        })
+        cached(&self.forms[treatment as usize], || self.build(treatment, control))
+    }
+
+    fn build(&self, treatment: Treatment, control: &Control) -> Flow<Form<'a>> {
+        if let Some(lines) = self.operator.repeated() {
+            return Ok(Forms::new(lines.inner).build(treatment, control)?.repeated(lines));
+        }
+        let norms = self.row_norms(control)?;
+        let only_scales = matches!(treatment, Treatment::UnitRows | Treatment::Uniform);
+        match self.operator.structure() {
+            _ if !max_abs(norms).is_normal() => Ok(self.scaled(vec![1.0; norms.len()])),
+            Structure::Kronecker(Factors::Real(factors)) => from_factors(&views(factors), treatment, control),
+            Structure::Kronecker(Factors::Complex(factors)) => from_factors(&views(factors), treatment, control),
+            _ if only_scales => Ok(self.scaled(treatment.row_scale(norms))),
+            _ => match self.orthogonalized(treatment, norms)? {
+                Some(form) => Ok(form),
+                None => self.densified(treatment, control),
+            },
+        }
     }
 
     fn row_norms(&self, control: &Control) -> Flow<&Vec<f64>> {
