@@ -21,6 +21,7 @@ mod sparse_algebra;
 pub(crate) mod support;
 #[cfg(test)]
 mod tests;
+pub mod transforms;
 pub(crate) mod with_slack;
 
 pub(crate) use combinations::Orthogonalized;

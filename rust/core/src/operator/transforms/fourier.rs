@@ -1,0 +1,120 @@
+//! The unitary discrete Fourier transform of complex data.
+
+use std::sync::Arc;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use faer::c64;
+use kcs_fft::{Complex, Fft};
+
+use super::grid::{Grid, fft_cost};
+use super::table::{Rule, Table};
+use super::unitary_facts;
+use crate::linalg::vectorized;
+use crate::operator::lines::{LineMap, Real, map_lines};
+use crate::operator::{Direction, GramTable, Operator, Tabulated};
+use crate::runtime::error::Error;
+
+/// The inverse is the forward transform of the reversed line, which saves a second plan.
+struct Line<'a, T> {
+    fft: &'a dyn Fft<T>,
+    direction: Direction,
+}
+
+impl<T: Real> LineMap for Line<'_, T> {
+    type In = Complex<T>;
+    type Out = Complex<T>;
+    type Work = Complex<T>;
+
+    fn lengths(&self) -> [usize; 3] {
+        [self.fft.len(), self.fft.len(), self.fft.get_inplace_scratch_len()]
+    }
+
+    fn apply(&self, input: &[Complex<T>], out: &mut [Complex<T>], work: &mut [Complex<T>]) {
+        let (scale, direction, line) = (T::narrowed((input.len() as f64).sqrt().recip()), self.direction, &mut *out);
+        vectorized(
+            #[inline(always)]
+            move || match direction {
+                Direction::Forward => line.iter_mut().zip(input).for_each(|(out, x)| *out = x.scale(scale)),
+                Direction::Adjoint => {
+                    line[0] = input[0].scale(scale);
+                    line[1..].iter_mut().zip(input[1..].iter().rev()).for_each(|(out, x)| *out = x.scale(scale));
+                }
+            },
+        );
+        self.fft.process_with_scratch(out, work);
+    }
+}
+
+pub struct Fourier<T: Real = f64> {
+    grid: Grid,
+    plans: Vec<Arc<dyn Fft<T>>>,
+    is_inverse: bool,
+}
+
+impl<T: Real> Fourier<T> {
+    pub fn new(grid: &Grid, is_inverse: bool) -> Result<Self, Error> {
+        grid.ensure_plans()?;
+        let plans = grid.passes().map(|(len, _)| T::complex_plan(len)).collect();
+        Ok(Self { grid: grid.clone(), plans, is_inverse })
+    }
+
+    /// Without a source, in place.
+    pub(super) fn apply(&self, direction: Direction, source: Option<&[f64]>, out: &mut [f64]) {
+        let direction = if self.is_inverse { direction.reversed() } else { direction };
+        let (mut source, out) = (source.map(cast_slice::<f64, c64>), cast_slice_mut::<f64, c64>(out));
+        for (plan, (len, inner)) in self.plans.iter().zip(self.grid.passes()) {
+            map_lines(&Line { fft: &**plan, direction }, inner, out.len() as f64 * fft_cost(len), source.take(), out);
+        }
+        if let Some(source) = source {
+            out.copy_from_slice(source);
+        }
+    }
+}
+
+impl<T: Real> Operator for Fourier<T> {
+    fn rows(&self) -> usize {
+        2 * self.grid.size()
+    }
+
+    fn columns(&self) -> usize {
+        self.rows()
+    }
+
+    fn forward_into(&self, x: &[f64], out: &mut [f64]) {
+        self.apply(Direction::Forward, Some(x), out);
+    }
+
+    fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
+        self.apply(Direction::Adjoint, Some(v), out);
+    }
+
+    fn cost(&self) -> f64 {
+        T::SHARE * self.grid.fft_cost()
+    }
+
+    unitary_facts!();
+
+    fn tabulated(&self) -> Option<&dyn Tabulated> {
+        Some(self)
+    }
+
+    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+        Some(Box::new(Fourier::<f32>::new(&self.grid, self.is_inverse).ok()?))
+    }
+}
+
+impl<T: Real> Tabulated for Fourier<T> {
+    fn table(&self, weights: &[f64]) -> Option<Box<dyn GramTable>> {
+        let mut values = real_weights(weights, &self.grid)?;
+        self.apply(Direction::Adjoint, None, &mut values);
+        Some(Box::new(Table::new(&self.grid, Rule::Difference, values)))
+    }
+}
+
+/// The weights of the frequencies as complex numbers, scaled so that their inverse transform is the first column of the
+/// Gram matrix. `None` unless the two parts of each frequency weigh the same.
+pub(super) fn real_weights(weights: &[f64], grid: &Grid) -> Option<Vec<f64>> {
+    let (pairs, scale) = (weights.as_chunks::<2>().0, grid.extent().sqrt().recip());
+    let is_even = pairs.iter().all(|pair| crate::operator::uniform(pair).is_some());
+    is_even.then(|| pairs.iter().flat_map(|pair| [scale * pair[0], 0.0]).collect())
+}

@@ -1,0 +1,36 @@
+//! Fast transforms along the axes of a row-major tensor.
+//!
+//! Each is generic in the type that it computes in. Vectors stay `f64`, and are converted as lines are read and written.
+
+mod convolution;
+mod cosine;
+mod folding;
+mod fourier;
+mod grid;
+mod hadamard;
+mod real_fourier;
+mod table;
+mod wavelet;
+
+pub use convolution::{Window, convolution};
+pub use cosine::Cosine;
+pub use folding::Folding;
+pub use fourier::Fourier;
+pub use grid::Grid;
+pub use hadamard::Hadamard;
+pub use real_fourier::{HalfSpectrum, RealFourier};
+pub use wavelet::Wavelet;
+
+/// The facts of a transform whose adjoint is its inverse.
+macro_rules! unitary_facts {
+    () => {
+        fn orthogonal_rows(&self) -> Option<Vec<f64>> {
+            Some(vec![1.0; self.rows()])
+        }
+
+        fn orthogonal_columns(&self) -> Option<Vec<f64>> {
+            self.orthogonal_rows()
+        }
+    };
+}
+use unitary_facts;
