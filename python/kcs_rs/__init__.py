@@ -1,13 +1,25 @@
 """Fast compressed sensing, with a proof of optimality for every answer.
 
 `basis_pursuit`, `lasso` and `lad_lasso` recover a sparse x from measurements y of A x. A may be a matrix, a linear
-operator, or a `Kronecker`, `Sampled` or `Product`. The modules `sensing`, `theory` and `plot` help to design
-measurements and to look at results.
+operator, a fast transform such as `Fourier`, or a `Kronecker`, `Sampled`, `Stack` or `Product` of any of those. The
+modules `sensing`, `theory` and `plot` help to design measurements and to look at results.
 """
 
 from . import _core, plot, sensing, theory
 from ._linear_program import linear_program
-from ._operators import Kronecker, Product, Sampled
+from ._operators import (
+    Convolution,
+    Cosine,
+    Diagonal,
+    Fourier,
+    Hadamard,
+    Identity,
+    Kronecker,
+    Product,
+    Sampled,
+    Stack,
+    Wavelet,
+)
 from ._penalties import Groups
 from ._results import Path, Progress, Result, SolverWarning, Status
 from ._solve.batch import basis_pursuit_many
@@ -17,7 +29,13 @@ from ._solve.solvers import basis_pursuit, lad_lasso, lasso
 __version__: str = _core.VERSION
 
 __all__ = [
+    "Convolution",
+    "Cosine",
+    "Diagonal",
+    "Fourier",
     "Groups",
+    "Hadamard",
+    "Identity",
     "Kronecker",
     "Path",
     "Product",
@@ -25,7 +43,9 @@ __all__ = [
     "Result",
     "Sampled",
     "SolverWarning",
+    "Stack",
     "Status",
+    "Wavelet",
     "basis_pursuit",
     "basis_pursuit_many",
     "lad_lasso",
@@ -39,5 +59,6 @@ __all__ = [
 ]
 
 # Pickles then name the public module, and keep loading when private ones move.
-for _class in (Groups, Kronecker, Path, Product, Progress, Result, Sampled, SolverWarning, Status):
-    _class.__module__ = __name__
+for _name in __all__:
+    if isinstance(_class := globals()[_name], type):
+        _class.__module__ = __name__

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Any, ClassVar, Final, final
 
 from ._input.arrays import Array
@@ -10,6 +11,7 @@ __all__ = [
     "Outcome",
     "Path",
     "Solution",
+    "Transform",
     "Watch",
     "cores",
     "ensure_memory",
@@ -62,6 +64,36 @@ class Path:
     knots: Final[Array]
     coefs: Final[Columns]
     end: Final[Solution]
+
+@final
+class Transform:
+    rows: Final[int]
+    @staticmethod
+    def fourier(shape: Sequence[int], axes: Sequence[int], inverse: bool) -> Transform: ...
+    @staticmethod
+    def real_fourier(shape: Sequence[int], axes: Sequence[int]) -> Transform: ...
+    @staticmethod
+    def half_spectrum(shape: Sequence[int], axes: Sequence[int]) -> Transform: ...
+    @staticmethod
+    def unfolding(shape: Sequence[int], axes: Sequence[int], coordinates: Array) -> tuple[Array, Array]: ...
+    @staticmethod
+    def cosine(shape: Sequence[int], axes: Sequence[int], inverse: bool) -> Transform: ...
+    @staticmethod
+    def hadamard(shape: Sequence[int], axes: Sequence[int]) -> Transform: ...
+    @staticmethod
+    def wavelet(
+        shape: Sequence[int], axes: Sequence[int], level: int, low: Sequence[float], high: Sequence[float]
+    ) -> Transform: ...
+    @staticmethod
+    def convolution(
+        values: Array,
+        kernel: Sequence[int],
+        signal: Sequence[int],
+        result: Sequence[int],
+        start: Sequence[int],
+        is_circular: bool,
+    ) -> Transform: ...
+    def apply(self, vector: Array, adjoint: bool) -> Array: ...
 
 def simd_level() -> str: ...
 def cores() -> int: ...

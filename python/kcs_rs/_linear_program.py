@@ -68,7 +68,7 @@ def _sparse_form(operator: Operator) -> tuple[Any, Any]:
     """V and W, or the whole matrix and None."""
     if isinstance(operator, Kronecker):
         return operator.sparse_factors()
-    if isinstance(operator, Product):
+    if isinstance(operator, Product) and operator._is_sparse_pair:
         return operator.V, operator.W
     if isinstance(operator, Sampled):
         left, right = _sparse_form(operator._inner)

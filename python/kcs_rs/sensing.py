@@ -12,11 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._input.arrays import numeric_array
 from ._input.scalars import generator, integer, optional_module
+from ._input.wavelets import deepest_level, orthogonal_filters
 
 __all__ = ["dct_basis", "fourier_basis", "gaussian", "rademacher", "stack", "unstack", "wavelet_basis"]
-
-# PyWavelets' orthogonal filters have unit energy to 1e-10, apart from "dmey", a truncation that misses by 2e-3.
-_FILTER_ENERGY_ERROR = 1e-8
 
 
 def gaussian(m: int, n: int, *, seed: int | np.random.Generator | None = None) -> NDArray[np.float64]:
@@ -118,17 +116,12 @@ def wavelet_basis(n: int, wavelet: str = "db4", *, level: int | None = None) -> 
     """
     pywt = optional_module("pywt", package="PyWavelets", extra="wavelets")
     n = integer("n", n)
-    if not isinstance(wavelet, str):
-        raise TypeError(f"wavelet must be a name such as 'db4', got {wavelet!r}")
-    filters = pywt.Wavelet(wavelet) if wavelet in pywt.wavelist(kind="discrete") else None
-    if not (filters and filters.orthogonal and abs(np.square(filters.dec_lo).sum() - 1) < _FILTER_ENERGY_ERROR):
-        raise ValueError(f"wavelet must name an orthogonal wavelet (haar, dbN, symN or coifN), got {wavelet!r}")
-    halvings = (n & -n).bit_length() - 1
-    deepest = min(halvings, pywt.dwt_max_level(n, filters))
+    taps = len(orthogonal_filters(wavelet)[0])
+    deepest = deepest_level(n, taps)
     if deepest == 0:
-        raise ValueError(f"n must be even and at least {2 * filters.dec_len - 2} for wavelet {wavelet!r}, got {n}")
+        raise ValueError(f"n must be even and at least {2 * taps - 2} for wavelet {wavelet!r}, got {n}")
     level = deepest if level is None else integer("level", level, high=deepest)
-    return np.hstack(pywt.wavedec(np.eye(n), filters, mode="periodization", level=level))
+    return np.hstack(pywt.wavedec(np.eye(n), wavelet, mode="periodization", level=level))
 
 
 def stack(x: ArrayLike, rows: int | None = None) -> NDArray[Any]:

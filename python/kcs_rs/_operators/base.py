@@ -2,21 +2,33 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._input.arrays import Array, Shape, flat_vector, is_single_precision, numeric_array
+from .._input.arrays import Array, Shape, flat_vector, is_single_precision, is_sparse, numeric_array
+from .native import Description, Fields, Layout, Picked, chained, embedding, real_parts
 
-# The name of a kind of native operator, and its content.
-Description = tuple[str, Any]
+# Positional and keyword arguments.
+Arguments = tuple[tuple[Any, ...], dict[str, Any]]
 
 
 class Operator(ABC):
+    # Makes `array @ operator` come to `__rmatmul__`.
+    __array_ufunc__ = None
+    # Only a user's operator, and what is built on one, changes these. A real-linear one need not commute with i.
+    _is_real_linear = _has_real_signal = _has_real_measurements = False
+    # Whether the products are computed in single precision, which data in that precision do not imply.
+    _is_coarse = False
+    # The length of the last axis, if it is that of several columns.
+    _column_count: int | None = None
+
     def __init__(self, measurement_shape: Shape, signal_shape: Shape, is_complex: bool, *sources: Any) -> None:
-        # Each starts with the operator's own shape; any others are also accepted as input.
+        # Each starts with the operator's own shape; any others are also accepted as input. The last is the fullest.
         self._measurement_shapes = [measurement_shape]
         self._signal_shapes = [signal_shape]
         self._is_complex = is_complex
@@ -41,6 +53,13 @@ class Operator(ABC):
     def dtype(self) -> np.dtype[Any]:
         """float64 or complex128."""
         return np.dtype(complex if self._is_complex else float)
+
+    @property
+    def H(self) -> "Operator":
+        """The adjoint, whose `measure` is this operator's `backproject`."""
+        from .adjoint import Adjoint
+
+        return Adjoint(self)
 
     def measure(self, x: ArrayLike) -> Array:
         """Apply the operator.
@@ -95,6 +114,8 @@ class Operator(ABC):
         MemoryError
             At once, if it does not fit in memory.
         """
+        if self._is_real_linear and not self._has_real_signal:
+            raise TypeError("an operator that is linear over the reals only has no complex matrix; use measure")
         rows, columns = self.shape
         what = f"the explicit {rows} x {columns} matrix, which the solvers do not need,"
         _core.ensure_memory(rows * columns * self.dtype.itemsize / 8, what)
@@ -103,26 +124,101 @@ class Operator(ABC):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} from {self.signal_shape} to {self.measurement_shape}, {self.dtype}>"
 
-    def _state(self) -> dict[str, bool]:
-        """What a pickle must keep beside the converted parts."""
-        return {"_is_single_precision": self._is_single_precision}
+    def __matmul__(self, other: Any) -> Any:
+        """The `Product` with an operator or a sparse matrix, or the measurements of an array."""
+        from .product import Product
 
-    @abstractmethod
+        return Product(self, other) if has_products(other) or is_sparse(other) else self.measure(other)
+
+    def __rmatmul__(self, other: Any) -> "Operator":
+        from .product import Product
+
+        return Product(other, self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        arguments, keywords = self._arguments()
+        build = partial(type(self), **keywords) if keywords else type(self)
+        return build, arguments, {"_is_single_precision": self._is_single_precision}
+
+    def _inherit(
+        self, outputs: Sequence["Operator"], inputs: Sequence["Operator"], parts: Sequence["Operator"]
+    ) -> None:
+        """Take what follows from all `parts`, from those that give the measurements, and those that take the signal."""
+        self._is_single_precision = any(part._is_single_precision for part in parts)
+        self._is_real_linear = any(part._is_real_linear for part in parts)
+        self._is_coarse = any(part._is_coarse for part in parts)
+        self._has_real_signal = any(part._has_real_signal for part in inputs)
+        self._has_real_measurements = all(part._has_real_measurements for part in outputs)
+        self._signal_shapes = inputs[0]._signal_shapes
+
+    def _fields(self, y_is_complex: bool, real: bool = False) -> Fields:
+        """Which sides are complex in a problem with this operator. `real` restricts the signal."""
+        is_complex = self._is_complex or y_is_complex
+        signal = is_complex and not (real or self._has_real_signal)
+        return Fields(signal, y_is_complex or (is_complex and not self._has_real_measurements))
+
+    def _describe(self, fields: Fields) -> Description:
+        """The operator for the native solver."""
+        description = self._lower(Layout(fields.signal))
+        if fields.measurements == (fields.signal or self._is_complex):
+            return description
+        return chained([(embedding if fields.measurements else real_parts)(self.shape[0]), description])
+
+    def _lower_rows(self, indices: Array, layout: Layout) -> Description:
+        """Like `_lower`, for the given measurements only."""
+        result, rows = layout.as_complex(self._is_complex), self.shape[0]
+        return chained([Picked(None, result.size(rows), result.coordinates(indices, rows)), self._lower(layout)])
+
+    def _apply_to_columns(self, columns: Array, adjoint: bool) -> Array:
+        """The product with each column of a matrix."""
+        product = self._adjoint if adjoint else self._forward
+        return np.stack([product(column).ravel() for column in columns.T], axis=1)
+
+    def _rows(self, indices: Array) -> Array:
+        """The given rows of the explicit matrix."""
+        rows = np.empty((len(indices), self.shape[1]), self.dtype)
+        for row, index in zip(rows, indices, strict=True):
+            unit = np.eye(1, self.shape[0], index)[0]
+            row[:] = self._adjoint(unit).ravel().conj()
+            if self._has_real_signal:
+                row.imag = self._adjoint(1j * unit).ravel().real
+        return rows
+
+    def _matrix(self) -> Any:
+        """The dense or sparse matrix, if the operator is stored as one or only rearranges such, and otherwise None."""
+        return None
+
+    def _source(self) -> Any:
+        """What to pass to a combination in order to get this part of it again."""
+        return self
+
     def _bulk(self) -> int:
         """Like `arrays.bulk`."""
+        return sum(self.shape)
+
+    @abstractmethod
+    def _arguments(self) -> Arguments:
+        """What builds the operator again, as it is now."""
 
     @abstractmethod
     def _forward(self, x: Array) -> Array:
-        """The product with a flat vector, in any shape."""
+        """The product with a flat vector, as a new array of any shape."""
 
     @abstractmethod
     def _adjoint(self, y: Array) -> Array:
-        """The adjoint's product with a flat vector, in any shape."""
+        """Like `_forward`, for the adjoint."""
 
     @abstractmethod
-    def _rows(self, indices: Array) -> Array:
-        """The given rows of the explicit matrix."""
+    def _lower(self, layout: Layout) -> Description:
+        """The operator for the native solver, on each line of a tensor."""
 
-    @abstractmethod
-    def _describe(self, as_complex: bool) -> Description:
-        """The operator for the native solver. With `as_complex`, it acts on interleaved real and imaginary parts."""
+
+def has_products(value: Any) -> bool:
+    """Whether `value` is an operator: ours, SciPy's, PyLops', or any other that looks like them."""
+    return all(hasattr(value, attribute) for attribute in ("shape", "matvec", "rmatvec"))
+
+
+def joint_bulk(parts: Sequence[Operator]) -> int:
+    """The `_bulk` of a combination, which must stay on the caller's thread if any part must."""
+    sizes = [part._bulk() for part in parts]
+    return sum(sizes) if all(sizes) else 0

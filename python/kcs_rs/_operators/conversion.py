@@ -8,29 +8,32 @@ import scipy.sparse as sp
 
 from .._input.arrays import Array, bulk
 from .._supervision import LARGE
-from .base import Operator
+from .base import Operator, has_products
 from .explicit import Explicit
-from .kronecker import Kronecker
 from .matrix_free import MatrixFree
 
 # A pass over a matrix is about this much faster than a copy of it.
 _IN_PLACE_FACTOR = 25
 
 
-def as_operator(name: str, value: Any) -> Operator:
+def as_operator(name: str, value: Any, *, finite: bool = False) -> Operator:
+    """With `finite`, a dense matrix is checked now, and not by the solver's first pass."""
     if type(value) is np.ndarray:
-        return Explicit(name, value)
+        return Explicit(name, value, finite)
     if isinstance(value, Operator):
         return value
-    if not _has_products(value):
-        return Explicit(name, value)
+    if not has_products(value):
+        _refuse_stranger(name, value)
+        return Explicit(name, value, finite)
     factors = _pylops_factors(value)
     if factors is None:
         return MatrixFree(name, value)
     if len(factors) == 1:
-        return Explicit(name, factors[0])
-    # PyLops works on flat vectors, and so do the results for its operators.
-    return _FlatKronecker(*factors)
+        return Explicit(name, factors[0], finite)
+    # Its factors are converted here in turn.
+    from .kronecker import FlatKronecker
+
+    return FlatKronecker(*factors)
 
 
 def is_large(value: Any, y: Array) -> bool:
@@ -44,7 +47,7 @@ def is_large(value: Any, y: Array) -> bool:
         )
     if isinstance(value, Operator):
         return value._bulk() >= LARGE
-    return not _has_products(value) and bulk(value) >= LARGE and len(value.shape) == 2
+    return not has_products(value) and bulk(value) >= LARGE and len(value.shape) == 2
 
 
 def stand_in(name: str, value: Any) -> Operator:
@@ -56,8 +59,17 @@ def stand_in(name: str, value: Any) -> Operator:
     return Explicit(name, sp.csc_array(value.shape, dtype=complex if is_complex else float))
 
 
-def _has_products(value: Any) -> bool:
-    return all(hasattr(value, attribute) for attribute in ("shape", "matvec", "rmatvec"))
+def _refuse_stranger(name: str, value: Any) -> None:
+    """Tell an object that NumPy cannot read as numbers how to become an operator."""
+    signs_of_arrays = ("__array__", "__array_interface__", "__len__", "todense")
+    if np.isscalar(value) or any(hasattr(type(value), sign) for sign in signs_of_arrays):
+        return
+    missing = [attribute for attribute in ("shape", "matvec", "rmatvec") if not hasattr(value, attribute)]
+    raise TypeError(
+        f"{name} must be a matrix or an operator, got an object of type {type(value).__name__} without "
+        f"{' or '.join(missing)}; wrap its product and the adjoint's as "
+        "scipy.sparse.linalg.LinearOperator((m, n), matvec=forward, rmatvec=adjoint, dtype=float or complex)"
+    )
 
 
 def _pylops_factors(operator: Any) -> list[Any] | None:
@@ -72,11 +84,3 @@ def _pylops_factors(operator: Any) -> list[Any] | None:
         left, right = _pylops_factors(operator.Op1), _pylops_factors(operator.Op2)
         return left + right if left and right else None
     return None
-
-
-class _FlatKronecker(Kronecker):
-    def __init__(self, *factors: Any) -> None:
-        super().__init__(*factors)
-        rows, columns = self.shape
-        self._measurement_shapes.insert(0, (rows,))
-        self._signal_shapes.insert(0, (columns,))

@@ -6,16 +6,33 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._input.arrays import Array, bulk, is_sparse, numeric_array, sparse_matrix
-from .base import Description, Operator
+from .base import Arguments, Operator
+from .native import ComplexFactors, Dense, Description, Layout, Sparse, on_each_line
 
 
 class Explicit(Operator):
-    def __init__(self, name: str, matrix: Any) -> None:
+    def __init__(self, name: str, matrix: Any, finite: bool = False) -> None:
         # The solver finds entries that are not finite in its own first pass over a dense matrix.
+        self._name = name
         self.matrix: Any = (
-            sparse_matrix(name, matrix) if is_sparse(matrix) else numeric_array(name, matrix, 2, finite=False)
+            sparse_matrix(name, matrix) if is_sparse(matrix) else numeric_array(name, matrix, 2, finite=finite)
         )
         super().__init__(self.matrix.shape[:1], self.matrix.shape[1:], self.matrix.dtype.kind == "c", matrix)
+
+    @property
+    def H(self) -> Operator:
+        adjoint = Explicit(self._name, self.matrix.conj().T if self._is_complex else self.matrix.T)
+        adjoint._is_single_precision = self._is_single_precision
+        return adjoint
+
+    def _arguments(self) -> Arguments:
+        return (self._name, self.matrix), {}
+
+    def _source(self) -> Any:
+        return self.matrix
+
+    def _matrix(self) -> Any:
+        return self.matrix
 
     def _bulk(self) -> int:
         return bulk(self.matrix)
@@ -26,32 +43,44 @@ class Explicit(Operator):
     def _adjoint(self, y: Array) -> Array:
         return np.asarray(self.matrix.T @ y.conj()).conj()
 
-    def _rows(self, indices: Array) -> Array:
-        rows = self.matrix[indices]
-        return rows if isinstance(rows, np.ndarray) else np.asarray(rows.toarray())
+    def _apply_to_columns(self, columns: Array, adjoint: bool) -> Array:
+        return self._adjoint(columns) if adjoint else self._forward(columns)
 
-    def _describe(self, as_complex: bool) -> Description:
-        if not isinstance(self.matrix, np.ndarray):
-            return "sparse", describe_sparse(self.matrix, as_complex)
-        if as_complex:
-            return "complex kronecker", [contiguous(self.matrix, complex)]
-        return "dense", contiguous(self.matrix, float)
+    def _rows(self, indices: Array) -> Array:
+        return dense(self.matrix[indices])
+
+    def _lower(self, layout: Layout) -> Description:
+        return on_each_line(self._lower_line, self._is_complex, layout, self.shape[1])
+
+    def _lower_line(self, on_complex: bool) -> Description:
+        matrix = self.matrix
+        if not isinstance(matrix, np.ndarray):
+            return describe_sparse(matrix, on_complex)
+        if on_complex:
+            return ComplexFactors([contiguous(matrix, complex)])
+        # On a real signal, the real and the imaginary part of a row are two rows.
+        return Dense(np.ascontiguousarray(matrix.T).view(float).T if self._is_complex else contiguous(matrix, float))
+
+
+def dense(matrix: Any) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
 def contiguous(matrix: Array, dtype: type) -> Array:
-    """The matrix in C or Fortran order, whichever needs no copy."""
+    """The matrix, aligned and in C or Fortran order, whichever needs no copy."""
     # rust-numpy aborts if the dtype of the object that it has borrowed is reassigned, so that object is ours.
-    return matrix.astype(dtype, copy=False).view() if matrix.flags.forc else np.ascontiguousarray(matrix, dtype)
+    is_usable = matrix.flags.forc and matrix.flags.aligned
+    return matrix.astype(dtype, copy=False).view() if is_usable else np.array(matrix, dtype, order="C")
 
 
-def describe_sparse(matrix: Any, as_complex: bool) -> tuple[int, Array, Array, Array]:
-    """The arrays of a canonical CSC matrix. With `as_complex`, each entry becomes a real 2 x 2 block."""
-    if as_complex:
+def describe_sparse(matrix: Any, on_complex: bool) -> Sparse:
+    """A canonical CSC matrix, in which a complex entry or one that acts on complex numbers becomes a real block."""
+    if on_complex or matrix.dtype.kind == "c":
         # The compressed columns of a matrix are the compressed rows of its transpose.
-        re, im = matrix.data.real, matrix.data.imag
-        blocks = np.stack([re, im, -im, re], axis=1).reshape(-1, 2, 2)
+        re, im, width = matrix.data.real, matrix.data.imag, 1 + on_complex
+        blocks = np.stack([re, im, -im, re] if on_complex else [re, im], axis=1).reshape(-1, width, 2)
         rows, columns = matrix.shape
-        matrix = sp.bsr_array((blocks, matrix.indices, matrix.indptr), (2 * columns, 2 * rows)).tocsr().T
+        matrix = sp.bsr_array((blocks, matrix.indices, matrix.indptr), (width * columns, 2 * rows)).tocsr().T
         matrix.eliminate_zeros()
-    pointers, indices = (np.ascontiguousarray(part, np.int64) for part in (matrix.indptr, matrix.indices))
-    return matrix.shape[0], pointers, indices, np.ascontiguousarray(matrix.data, float)
+    pointers, indices = (np.require(part, np.int64, ["C", "A"]) for part in (matrix.indptr, matrix.indices))
+    return Sparse(matrix.shape[0], pointers, indices, np.require(matrix.data, float, ["C", "A"]))

@@ -1,4 +1,4 @@
-"""The Kronecker product of explicit factors."""
+"""The Kronecker product of matrices and operators."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,9 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import _core
-from .._input.arrays import Array, bulk, numeric_array
-from .base import Description, Operator
-from .explicit import contiguous
+from .._input.arrays import Array
+from .base import Arguments, Operator, joint_bulk
+from .conversion import as_operator
+from .explicit import Explicit, contiguous, dense
+from .factors import dense_factor, lower_factors
+from .native import Description, Layout
 
 
 class Kronecker(Operator):
@@ -17,8 +20,9 @@ class Kronecker(Operator):
 
     Parameters
     ----------
-    *factors : array_like or sparse matrix
-        Two or more real or complex matrices, one for each axis of the signal. Sparse factors are stored dense.
+    *factors : array_like, sparse matrix or operator
+        Two or more, real or complex, one for each axis of the signal. An operator takes a 1-D signal; `Identity` leaves
+        its axis alone at no cost.
 
     Notes
     -----
@@ -34,14 +38,16 @@ class Kronecker(Operator):
     def __init__(self, *factors: Any) -> None:
         if len(factors) < 2:
             raise ValueError(f"Kronecker needs at least two factors, got {len(factors)}")
-        self._factors = tuple(numeric_array(_label(axis), factor, 2) for axis, factor in enumerate(factors))
-        rows, columns = zip(*(factor.shape for factor in self._factors), strict=True)
-        super().__init__(rows, columns, any(factor.dtype.kind == "c" for factor in self._factors), *factors)
+        self._parts = parts = [_checked_factor(axis, factor) for axis, factor in enumerate(factors)]
+        rows, columns = zip(*(part.shape for part in parts), strict=True)
+        super().__init__(rows, columns, any(part._is_complex for part in parts))
+        self._inherit(parts, parts, parts)
+        self._signal_shapes = [columns]
 
     @property
-    def factors(self) -> tuple[Array, ...]:
-        """The factors, as dense arrays."""
-        return self._factors
+    def factors(self) -> tuple[Any, ...]:
+        """The factors: matrices as dense arrays, and operators as they were given."""
+        return tuple(dense(part.matrix) if isinstance(part, Explicit) else part._source() for part in self._parts)
 
     def sparse_factors(self) -> tuple["sp.csc_array[Any]", "sp.csc_array[Any]"]:
         """Split the operator into the paper's two sparse matrices.
@@ -61,7 +67,8 @@ class Kronecker(Operator):
         -----
         The paper stacks the columns of X, so its U, V and W are those of ``Kronecker(B, A)``.
         """
-        (rows, columns), (first, *others) = self.shape, self._factors
+        factors = [dense_factor(part) for part in self._parts]
+        (rows, columns), (first, *others) = self.shape, factors
         block_columns = columns // first.shape[1]
         inner = first.shape[0] * block_columns
         if self._is_complex:
@@ -71,40 +78,65 @@ class Kronecker(Operator):
             for factor in others:
                 left = sp.kron(left, factor, "csc")
             return sp.csc_array(left), sp.csc_array(sp.kron(first, sp.identity(block_columns), "csc"))
-        pair = _core.sparse_factors([contiguous(factor, float) for factor in self._factors])
+        pair = _core.sparse_factors([contiguous(factor, float) for factor in factors])
         left_parts, right_parts = ((part.values, part.rows, part.starts) for part in pair)
         return sp.csc_array(left_parts, (rows, inner)), sp.csc_array(right_parts, (inner, columns))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._factors, self._state()
+    @property
+    def H(self) -> Operator:
+        is_flat = all(len(part.measurement_shape) == 1 for part in self._parts)
+        return type(self)(*(part.H for part in self._parts)) if is_flat else super().H
+
+    def _arguments(self) -> Arguments:
+        return tuple(part._source() for part in self._parts), {}
 
     def _bulk(self) -> int:
-        entries = bulk(*self._factors)
+        entries = joint_bulk(self._parts)
         return entries and entries + sum(self.shape)
 
     def _forward(self, x: Array) -> Array:
-        return _along_axes(self._factors, x.reshape(self._signal_shapes[-1]))
+        return _along_axes(self._parts, x, adjoint=False)
 
     def _adjoint(self, y: Array) -> Array:
-        return _along_axes([factor.conj().T for factor in self._factors], y.reshape(self._measurement_shapes[-1]))
+        return _along_axes(self._parts, y, adjoint=True)
 
     def _rows(self, indices: Array) -> Array:
-        rows = np.ones((len(indices), 1))
-        for factor, picks in zip(self._factors, np.unravel_index(indices, self._measurement_shapes[-1]), strict=True):
-            rows = (rows[:, :, None] * factor[picks, None, :]).reshape(len(indices), -1)
+        rows, lengths = np.ones((len(indices), 1)), [part.shape[0] for part in self._parts]
+        for part, picks in zip(self._parts, np.unravel_index(indices, lengths), strict=True):
+            used, places = np.unique(picks, return_inverse=True)
+            rows = (rows[:, :, None] * part._rows(used)[places, None, :]).reshape(len(indices), -1)
         return rows
 
-    def _describe(self, as_complex: bool) -> Description:
-        factors = [contiguous(factor, complex if as_complex else float) for factor in self._factors]
-        return "complex kronecker" if as_complex else "kronecker", factors
+    def _lower(self, layout: Layout) -> Description:
+        return lower_factors(self._parts, layout)
 
 
-def _label(axis: int) -> str:
-    return f"Kronecker factor {chr(ord('A') + axis)}"
+class FlatKronecker(Kronecker):
+    """PyLops works on flat vectors, and so do the results for its operators."""
+
+    def __init__(self, *factors: Any) -> None:
+        super().__init__(*factors)
+        rows, columns = self.shape
+        self._measurement_shapes = [(rows,), self.measurement_shape, (rows,)]
+        self._signal_shapes = [(columns,), self.signal_shape, (columns,)]
 
 
-def _along_axes(factors: Sequence[Array], tensor: Array) -> Array:
+def _checked_factor(axis: int, factor: Any) -> Operator:
+    name = f"Kronecker factor {chr(ord('A') + axis)}"
+    part = as_operator(name, factor, finite=True)
+    if len(part.signal_shape) > 1:
+        raise ValueError(f"{name} acts along one axis and must take a 1-D signal, got shape {part.signal_shape}")
+    if part._is_real_linear:
+        raise ValueError(f"{name} must be linear over the complex numbers; pass the whole product as one operator")
+    return part
+
+
+def _along_axes(parts: Sequence[Operator], tensor: Array, adjoint: bool) -> Array:
     # Each product consumes the first axis and appends its own, so the axes end in their order.
-    for factor in factors:
-        tensor = np.tensordot(tensor, factor, (0, 1))
+    for part in parts:
+        lines = tensor.reshape(part.shape[not adjoint], -1)
+        if isinstance(part, Explicit):
+            tensor = np.asarray(lines.T @ (part.matrix.conj() if adjoint else part.matrix.T))
+        else:
+            tensor = part._apply_to_columns(lines, adjoint).T
     return tensor

@@ -1,4 +1,7 @@
-"""SciPy and PyLops linear operators, of which only the two products are known."""
+"""SciPy and PyLops linear operators, of which only the two products are known.
+
+A few products with random vectors tell which side is complex, whether the adjoint is right, and the precision.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._input.arrays import Array, check_finite
-from .base import Description, Operator
+from .base import Arguments, Operator
+from .native import Description, Functions, Layout, on_each_line
 
 # Loose enough for operators that compute in single precision.
 _ADJOINT_TOLERANCE = 2e-5
+# A relative error above that of double precision after heavy cancellation, and below any of single precision.
+_SINGLE_PRECISION_ERROR = 1e-10
 
 
 class MatrixFree(Operator):
@@ -21,65 +27,104 @@ class MatrixFree(Operator):
         is_complex = np.dtype(getattr(operator, "dtype", None)).kind == "c"
         super().__init__((rows,), (columns,), is_complex, operator)
         if hasattr(operator, "dims") and hasattr(operator, "dimsd"):
-            self._signal_shapes.append(tuple(operator.dims))
-            self._measurement_shapes.append(tuple(operator.dimsd))
-        self._check_adjoint()
+            self._signal_shapes.append(tuple(map(int, operator.dims)))
+            self._measurement_shapes.append(tuple(map(int, operator.dimsd)))
+        self._probe()
 
-    def _check_adjoint(self) -> None:
-        """The dot test. It also finds an operator that is complex without saying so."""
-        rng = np.random.default_rng(0)
-        v, x = (rng.standard_normal(2 * size if self._is_complex else size).view(self.dtype) for size in self.shape)
-        image, back = self._forward(x), self._adjoint(v)
-        if not self._is_complex and (np.iscomplexobj(image) or np.iscomplexobj(back)):
-            self._is_complex = True
-            return self._check_adjoint()
+    def _probe(self) -> None:
+        """Each product gets the kind of numbers that the other gives, whatever `dtype` says."""
+        rng, (rows, columns) = np.random.default_rng(0), self.shape
+        is_linear = getattr(self._operator, "clinear", True)
+
+        def draw(size: int, is_complex: bool) -> Array:
+            return rng.standard_normal(2 * size).view(complex) if is_complex else rng.standard_normal(size)
+
+        # A real-linear operator may refuse complex measurements, so it is first tried with real ones.
+        for starts_complex in (self._is_complex and is_linear, True):
+            v = draw(rows, starts_complex)
+            back = self._call("rmatvec", v)
+            x = draw(columns, np.iscomplexobj(back))
+            image = self._call("matvec", x)
+            if starts_complex or not (np.iscomplexobj(image) or (self._is_complex and np.isrealobj(back))):
+                break
+        self._is_complex = np.iscomplexobj(back) or np.iscomplexobj(image)
+        self._has_real_signal, self._has_real_measurements = (
+            self._is_complex and np.isrealobj(a) for a in (back, image)
+        )
+        self._check_adjoint(x, image, v, back)
+        # A third is not exact in binary, so the two products round differently.
+        third = (1j if np.iscomplexobj(x) and is_linear else 1) / 3
+        errors = _error(self._call("matvec", third * x), third * image), _error(self._call("rmatvec", v / 3), back / 3)
+        is_uneven = self._has_real_signal or self._has_real_measurements
+        self._is_real_linear = self._is_complex and (is_uneven or not is_linear or errors[0] > _ADJOINT_TOLERANCE)
+        self._is_coarse = max(errors[self._is_real_linear :]) > _SINGLE_PRECISION_ERROR
+
+    def _check_adjoint(self, x: Array, image: Array, v: Array, back: Array) -> None:
+        """The dot test, on real parts: all that holds for a real-linear operator, and enough for any other."""
         for product in (image, back):
             check_finite(f"the products of {self._name}", product)
-        left, right = np.vdot(v, image), np.vdot(back, x)
+        left, right = complex(np.vdot(v, image)).real, complex(np.vdot(back, x)).real
         # For standard normal v and x, each side is about as large as the norm of its product.
         size = max(np.abs(image).max(), np.abs(back).max()) or 1.0
         if abs(left - right) / size > _ADJOINT_TOLERANCE * (np.linalg.norm(image / size) + np.linalg.norm(back / size)):
             raise ValueError(
                 f"{self._name}.rmatvec must be the adjoint (conjugate transpose) of {self._name}.matvec, "
-                f"but for random x and v, <v, A x> = {left:.6g} and <A^H v, x> = {right:.6g}"
+                f"but for random x and v, Re <v, A x> = {left:.6g} and Re <A^H v, x> = {right:.6g}"
             )
 
-    def _apply(self, product: Callable[[Array], Any], vector: Array, size: int) -> Array:
-        if np.iscomplexobj(vector) and not self._is_complex:
-            return self._apply(product, vector.real, size) + 1j * self._apply(product, vector.imag, size)
+    def _call(self, product: str, vector: Array) -> Array:
         # A copy, because a product may overwrite its argument.
-        result = np.asarray(product(vector.astype(self.dtype))).ravel()
+        result, size = np.asarray(getattr(self._operator, product)(vector.copy())), self.shape[product == "rmatvec"]
         if result.size != size:
             raise ValueError(f"a product of {self._name} must have {size} values, got {result.size}")
-        return result.astype(complex if result.dtype.kind == "c" else float)
+        return result.ravel().astype(complex if result.dtype.kind == "c" else float)
+
+    def _apply(self, product: str, vector: Array, takes_real: bool) -> Array:
+        if self._is_complex:
+            return self._call(product, vector.real if takes_real else vector.astype(complex, copy=False))
+        if np.iscomplexobj(vector):
+            return self._call(product, vector.real) + 1j * self._call(product, vector.imag)
+        return self._call(product, vector)
+
+    def _arguments(self) -> Arguments:
+        return (self._name, self._operator), {}
+
+    def _source(self) -> Any:
+        return self._operator
 
     def _bulk(self) -> int:
         """Nothing is copied, and the user's products belong on the user's thread."""
         return 0
 
     def _forward(self, x: Array) -> Array:
-        return self._apply(self._operator.matvec, x, self.shape[0])
+        return self._apply("matvec", x, self._has_real_signal)
 
     def _adjoint(self, y: Array) -> Array:
-        return self._apply(self._operator.rmatvec, y, self.shape[1])
+        return self._apply("rmatvec", y, self._has_real_measurements)
 
-    def _rows(self, indices: Array) -> Array:
-        rows = np.empty((len(indices), self.shape[1]), self.dtype)
-        for row, index in zip(rows, indices, strict=True):
-            row[:] = self._adjoint(np.eye(1, self.shape[0], index)[0]).conj()
-        return rows
+    def _lower(self, layout: Layout) -> Description:
+        return on_each_line(self._lower_line, self._is_complex, layout, self.shape[1])
 
-    def _describe(self, as_complex: bool) -> Description:
-        dtype, width = (complex, 2) if as_complex else (float, 1)
+    def _lower_line(self, on_complex: bool) -> Description:
+        (rows, columns), to_complex = self.shape, on_complex or self._is_complex
 
-        def on_reals(product: Callable[[Array], Array]) -> Callable[[Array], Array]:
-            return lambda vector: product(vector.view(dtype)).astype(dtype, casting="safe", copy=False).view(float)
+        def on_reals(product: Callable[[Array], Array], takes: bool, gives: bool) -> Callable[[Array], Array]:
+            def coordinates(vector: Array) -> Array:
+                result = product(vector.view(complex) if takes else vector)
+                if to_complex and not gives:
+                    return result.real.copy()
+                return result.astype(complex if gives else float, casting="safe", copy=False).view(float)
 
-        rows, columns = self.shape
-        return "functions", (width * rows, width * columns, on_reals(self._forward), on_reals(self._adjoint))
+            return coordinates
+
+        forward, adjoint = (
+            on_reals(self._forward, on_complex, to_complex),
+            on_reals(self._adjoint, to_complex, on_complex),
+        )
+        precision = float(np.finfo(np.float32 if self._is_coarse else float).eps)
+        return Functions((1 + to_complex) * rows, (1 + on_complex) * columns, forward, adjoint, precision)
 
 
-def describe_zero(shape: tuple[int, int], as_complex: bool) -> Description:
-    """The zero operator, which takes no room at any size."""
-    rows, columns = (2 * length if as_complex else length for length in shape)
-    return "functions", (rows, columns, lambda _: np.zeros(rows), lambda _: np.zeros(columns))
+def _error(found: Array, expected: Array) -> float:
+    size = np.abs(expected).max()
+    return float(np.abs(found - expected).max() / size) if size > np.finfo(float).tiny ** 0.5 else 0.0

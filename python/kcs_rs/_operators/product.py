@@ -1,64 +1,116 @@
-"""The product of two sparse matrices."""
+"""The product of operators."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._input.arrays import Array, bulk, sparse_matrix
-from .base import Description, Operator
-from .explicit import describe_sparse
+from .._input.arrays import Array, sparse_matrix
+from .base import Arguments, Operator, has_products, joint_bulk
+from .conversion import as_operator
+from .explicit import Explicit, describe_sparse
+from .native import Description, Layout, SparsePair, chained, on_each_line
 
 
 class Product(Operator):
-    """The operator ``V @ W`` for two sparse matrices, which is never multiplied out.
+    """The operator ``V @ W @ ...``, which is never multiplied out. The last factor is applied first.
 
     Parameters
     ----------
-    V, W : sparse matrix or array_like
-        Real or complex, of shapes (m, p) and (p, n). They are copied to CSC.
+    V, W, *more : operator, sparse matrix or array_like
+        Anything that the solvers accept as A. Each takes as many values as the next one gives, in any shape. Just two
+        matrices are copied to CSC.
 
     See Also
     --------
     Kronecker.sparse_factors : The V and W of the paper.
+
+    Examples
+    --------
+    >>> Product(Diagonal([1, 10]), [[1, 1, 0], [0, 1, 1]]).measure([1, 2, 3])
+    array([ 3., 50.])
     """
 
-    def __init__(self, V: Any, W: Any) -> None:
-        self._left, self._right = sparse_matrix("V", V), sparse_matrix("W", W)
-        (rows, inner), (needed, columns) = self._left.shape, self._right.shape
-        if inner != needed:
-            raise ValueError(f"W must have a row for each of the {inner} columns of V, got shape {self._right.shape}")
-        super().__init__((rows,), (columns,), "c" in (self._left.dtype.kind, self._right.dtype.kind), V, W)
+    def __init__(self, V: Any, W: Any, *more: Any) -> None:
+        given = {"V": V, "W": W} | {f"factor {i}": factor for i, factor in enumerate(more, 3)}
+        self._is_sparse_pair = not (more or has_products(V) or has_products(W))
+        convert = _sparse_part if self._is_sparse_pair else lambda name, value: as_operator(name, value, finite=True)
+        self._parts: list[Operator] = [convert(name, factor) for name, factor in given.items()]
+        for (left_name, left), (name, right) in pairwise(zip(given, self._parts, strict=True)):
+            if left.shape[1] != right.shape[0]:
+                raise ValueError(
+                    f"{name} must give the {left.shape[1]} values that {left_name} takes, in shape {left.signal_shape} "
+                    f"or any other, got {right.measurement_shape}"
+                )
+        parts = self._parts
+        super().__init__(parts[0].measurement_shape, parts[-1].signal_shape, any(part._is_complex for part in parts))
+        self._inherit([_first_complex(parts)], [parts[-1], _first_complex(parts[::-1])], parts)
+        self._measurement_shapes = parts[0]._measurement_shapes
 
     @property
-    def V(self) -> "sp.csc_array[Any]":
-        """The left factor."""
-        return self._left
+    def V(self) -> Any:
+        """The left factor. A sparse matrix, or either of just two matrices, is a `scipy.sparse.csc_array`."""
+        return self._parts[0]._source()
 
     @property
-    def W(self) -> "sp.csc_array[Any]":
-        """The right factor."""
-        return self._right
+    def W(self) -> Any:
+        """The right factor, like `V`; or the `Product` of all factors but the first."""
+        return Product(*self._parts[1:]) if len(self._parts) > 2 else self._parts[1]._source()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._left, self._right), self._state()
+    @property
+    def H(self) -> Operator:
+        adjoint = Product(*(part.H for part in reversed(self._parts)))
+        adjoint._is_sparse_pair = self._is_sparse_pair
+        return adjoint
+
+    def _arguments(self) -> Arguments:
+        return tuple(part._source() if self._is_sparse_pair else part for part in self._parts), {}
 
     def _bulk(self) -> int:
-        return bulk(self._left, self._right)
+        return joint_bulk(self._parts)
 
     def _forward(self, x: Array) -> Array:
-        return np.asarray(self._left @ (self._right @ x))
+        for part in reversed(self._parts):
+            x = part._forward(x).ravel()
+        return x
 
     def _adjoint(self, y: Array) -> Array:
-        return np.asarray(self._right.T @ (self._left.T @ y.conj())).conj()
+        for part in self._parts:
+            y = part._adjoint(y).ravel()
+        return y
 
     def _rows(self, indices: Array) -> Array:
+        if not self._is_sparse_pair:
+            return super()._rows(indices)
         rows = np.empty((len(indices), self.shape[1]), self.dtype)
-        left, right = self._left.tocsr(), self._right.tocsr()
+        left, right = self.V.tocsr(), self.W.tocsr()
         # In blocks, because a sparse product that fills in is larger than the dense result.
         for first in range(0, len(indices), 64):
             rows[first : first + 64] = (left[indices[first : first + 64]] @ right).toarray()
         return rows
 
-    def _describe(self, as_complex: bool) -> Description:
-        return "product", (describe_sparse(self._left, as_complex), describe_sparse(self._right, as_complex))
+    def _lower(self, layout: Layout) -> Description:
+        if self._is_sparse_pair:
+            return on_each_line(self._lower_pair, self._is_complex, layout, self.shape[1])
+        steps = []
+        for part in reversed(self._parts):
+            steps.append(part._lower(layout))
+            layout = layout.as_complex(part._is_complex)
+        return chained(steps[::-1])
+
+    def _lower_pair(self, on_complex: bool) -> Description:
+        left = describe_sparse(self.V, on_complex or self._parts[1]._is_complex)
+        return SparsePair(left, describe_sparse(self.W, on_complex))
+
+
+def _sparse_part(name: str, matrix: Any) -> Operator:
+    part = Explicit(name, matrix, finite=True)
+    if isinstance(part.matrix, np.ndarray):
+        part.matrix = sparse_matrix(name, part.matrix)
+    return part
+
+
+def _first_complex(parts: Sequence[Operator]) -> Operator:
+    """The part that decides whether an end of the product is real, since real parts pass on what they get."""
+    return next((part for part in parts if part._is_complex), parts[0])

@@ -11,7 +11,7 @@ from .. import _core
 from .._input.arrays import Array, check_shape, is_single_precision, numeric_array
 from .._input.scalars import flag, nonnegative_number
 from .._native import Bounded
-from .._operators import Operator, as_operator
+from .._operators import Operator, as_operator, posed
 from .._results import Result
 from .._supervision import LARGE, Supervisor
 from .options import BatchOptions, Options, takes
@@ -60,6 +60,7 @@ def basis_pursuit_many(
     if isinstance(ys, Sized) and getattr(ys, "ndim", 1) > 0 and len(ys) == 0:
         return []
     items = numeric_array("ys", ys)
+    operator = posed(operator, items.shape[1:], options.get("penalty") is not None)
     check_shape("each item of ys", items.shape[1:], operator._measurement_shapes)
     settings = Options(**options)
     if executor is not None and settings.threads is None:
@@ -86,7 +87,7 @@ def _solve_chunk(
     request.attach(None if bar is None else lambda done: bar.update(done - bar.n), supervisor)
 
     def job() -> list[_core.Solution]:
-        request.operator = operator._describe(request.has_complex_data)
+        request.operator = operator._describe(request.fields)
         return _core.solve_many(request, [Bounded(sigma)] * len(items), request.coordinates(items))
 
     solutions = job() if supervisor is None else supervisor.run(job)

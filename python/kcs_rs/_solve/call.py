@@ -11,8 +11,8 @@ from .. import _core
 from .._input.arrays import Array, flat_vector, is_single_precision, numeric_array
 from .._input.scalars import flag
 from .._native import Fit, Squared
-from .._operators import Operator, as_operator, is_large, stand_in
-from .._operators.matrix_free import describe_zero
+from .._operators import Operator, as_operator, is_large, posed, stand_in
+from .._operators.native import zero
 from .._results import Path, Result
 from .._supervision import SetUpTimeoutError, Supervisor
 from .options import Options
@@ -62,9 +62,9 @@ def _run(
         return make_request(operator, measurements, fit, options), measurements
 
     def job(report: Callable[..., bool] | None) -> tuple[Operator, Request, Array, _Output]:
-        operator = as_operator("A", A)
+        operator = posed(as_operator("A", A), y.shape, options.penalty is not None)
         request, measurements = prepare(operator)
-        request.operator, request.every_iteration = operator._describe(request.has_complex_data), callback is not None
+        request.operator, request.every_iteration = operator._describe(request.fields), callback is not None
         request.time_limit = max(0.0, deadline - time.perf_counter())
         request.attach(report, supervisor)
         return operator, request, measurements, native(request, measurements)
@@ -76,7 +76,7 @@ def _run(
         with suppress(SetUpTimeoutError):
             return supervisor.run(lambda: job(report), deadline)
     # The answer is x = 0, whose figures do not depend on the entries of A.
-    operator = stand_in("A", A)
+    operator = posed(stand_in("A", A), y.shape, options.penalty is not None)
     request, measurements = prepare(operator)
-    request.operator, request.time_limit = describe_zero(operator.shape, request.has_complex_data), 0.0
+    request.operator, request.time_limit = zero(operator.shape, request.fields), 0.0
     return operator, request, measurements, native(request, measurements)

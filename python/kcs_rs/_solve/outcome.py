@@ -43,6 +43,8 @@ def make_result(
         status, message = Status.OPTIMAL, _PROVEN + (_fitted_rounding(solution, fit, y) if single_precision else "")
     elif outcome == Outcome.INFEASIBLE:
         status, message = Status.INFEASIBLE, _infeasible(request, fit, solution.residual_norm)
+    elif outcome == Outcome.TROUBLE and operator._is_coarse:
+        status, message = Status.NUMERICAL_TROUBLE, _coarse_products(solution, request.tol)
     else:
         status = Status.LIMIT_REACHED if outcome in _LIMITS else Status.NUMERICAL_TROUBLE
         message = _unproven(solution, request.tol)
@@ -82,7 +84,8 @@ def warn_about_many(results: Sequence[Result], stacklevel: int) -> None:
 
 
 def _infeasible(request: Request, fit: Fit, residual_norm: float) -> str:
-    allowed = "nonnegative x" if request.penalty.nonnegative else "x"
+    kind = "real x" if request.has_complex_data and not request.signal.is_complex else "x"
+    allowed = "nonnegative x" if request.penalty.nonnegative else kind
     if isinstance(fit, Bounded) and fit.sigma > 0:
         return (
             f"The problem is infeasible: no {allowed} comes within sigma = {fit.sigma:.6g} of y. "
@@ -110,6 +113,15 @@ def _unproven(solution: Solution, tol: float) -> str:
         return message
     # The errors of another run differ, so it needs some room.
     return f"{message} The problem is too sensitive for a closer proof in float64; try tol={_rounded_up(4 * error)}."
+
+
+def _coarse_products(solution: Solution, tol: float) -> str:
+    error = max(solution.gap, solution.infeasibility)
+    message = f"The products of A are computed in single precision (float32), too coarsely to prove tol = {tol:.1e}."
+    proven = (
+        f" x is proven to tol={_rounded_up(error)}: pass that, or" if error <= _NEAR_MISS else " Nothing is proven:"
+    )
+    return f"{message}{proven} compute them in float64."
 
 
 def _rounded_up(value: float) -> str:

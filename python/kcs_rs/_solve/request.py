@@ -12,7 +12,7 @@ from .._core import Watch
 from .._input.arrays import Array, flat_vector, numeric_array
 from .._input.scalars import flag, integer, nonnegative_number, number_above, thread_count
 from .._operators import Operator
-from .._operators.base import Description
+from .._operators.native import Description, Fields
 from .._penalties import Layout, Signal, layout_of
 from .._results import Result
 from .._supervision import Supervisor
@@ -41,6 +41,10 @@ class Request:
     report: Callable[..., Any] | None = None
     every_iteration: bool = False
 
+    @property
+    def fields(self) -> Fields:
+        return Fields(self.signal.is_complex, self.has_complex_data)
+
     def attach(self, report: Callable[..., Any] | None, supervisor: Supervisor | None) -> None:
         """Set the hooks through which the solver reports and is stopped."""
         self.report = report
@@ -68,14 +72,12 @@ class Request:
 def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Options) -> Request:
     """A request that still lacks the description of its operator, which may take long."""
     nonnegative = flag("nonnegative", options.nonnegative)
-    has_complex_data = operator._is_complex or y.dtype.kind == "c"
-    if has_complex_data and isinstance(fit, _native.Absolute):
+    fields = operator._fields(y.dtype.kind == "c", flag("real", options.real) or nonnegative)
+    if any(fields) and isinstance(fit, _native.Absolute):
         raise ValueError("A and y are complex, expected real data for this problem; lasso takes complex data")
-    if (flag("real", options.real) or nonnegative) and has_complex_data:
-        raise ValueError("nonnegative=True and real=True need real A and y, got complex data")
     if not isinstance(options.method, str) or options.method not in _METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, _METHODS))}, got {options.method!r}")
-    signal = Signal(operator._signal_shapes, has_complex_data)
+    signal = Signal(operator._signal_shapes, fields.signal, operator._column_count is not None)
     layout = layout_of(options.penalty, signal)
     tol = layout.default_tol if options.tol is None else number_above("tol", options.tol, 0)
     if tol >= 1:
@@ -84,7 +86,7 @@ def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Option
     return Request(
         signal,
         layout,
-        has_complex_data,
+        fields.measurements,
         _native.Penalty(layout.terms, weights, nonnegative),
         nonnegative_number("ridge", options.ridge),
         options.method,

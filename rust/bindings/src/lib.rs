@@ -8,6 +8,7 @@ mod operator;
 mod problem;
 mod request;
 mod shutdown;
+mod transform;
 
 use pyo3::prelude::*;
 
@@ -26,6 +27,8 @@ mod _core {
     use crate::answer::{Columns, Outcome, Path, Solution};
     #[pymodule_export]
     use crate::observer::Watch;
+    #[pymodule_export]
+    use crate::transform::Transform;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -12,11 +12,17 @@ use crate::failure::Failure;
 const CALL_COST: f64 = 4e5;
 const ENTRY_COST: f64 = 300.0;
 
+#[derive(FromPyObject)]
+pub struct Functions {
+    rows: usize,
+    columns: usize,
+    forward: Py<PyAny>,
+    adjoint: Py<PyAny>,
+    precision: f64,
+}
+
 pub struct MatrixFree<'a> {
-    pub rows: usize,
-    pub columns: usize,
-    pub forward: Py<PyAny>,
-    pub adjoint: Py<PyAny>,
+    pub functions: &'a Functions,
     pub failure: &'a Failure,
     /// A user's operator need not be thread-safe, so the threads of a batch take turns.
     pub turn: Mutex<()>,
@@ -40,22 +46,26 @@ impl MatrixFree<'_> {
 
 impl Operator for MatrixFree<'_> {
     fn rows(&self) -> usize {
-        self.rows
+        self.functions.rows
     }
 
     fn columns(&self) -> usize {
-        self.columns
+        self.functions.columns
     }
 
     fn forward_into(&self, x: &[f64], out: &mut [f64]) {
-        self.call(&self.forward, x, out);
+        self.call(&self.functions.forward, x, out);
     }
 
     fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
-        self.call(&self.adjoint, v, out);
+        self.call(&self.functions.adjoint, v, out);
     }
 
     fn cost(&self) -> f64 {
-        CALL_COST + ENTRY_COST * (self.rows + self.columns) as f64
+        CALL_COST + ENTRY_COST * (self.rows() + self.columns()) as f64
+    }
+
+    fn precision(&self) -> f64 {
+        self.functions.precision
     }
 }

@@ -1,62 +1,161 @@
-//! Builds a core operator from its description, a tuple that starts with the name of its kind. Copies are made
+//! Builds a core operator from its description, one of the classes of `kcs_rs._operators.native`. Copies are made
 //! without the GIL.
 
 use std::sync::Mutex;
 
-use kcs_core::operator::{Csc, Dense, Kronecker, Layout, Operator, Part, Picks, Product, Sampled};
-use kcs_core::{Scalar, memory};
+use kcs_core::operator::{
+    Adjoint, Along, Chain, ComplexDiagonal, Csc, Dense, Kronecker, Layout, Part, Picks, Product, Sampled, Stack,
+    scratch,
+};
+use kcs_core::{Error, Scalar, memory};
 use numpy::{Complex64, Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::PyTypeError;
+use pyo3::intern;
 use pyo3::prelude::*;
 
 use crate::failure::{Failure, to_exception};
-use crate::matrix_free::MatrixFree;
+use crate::matrix_free::{Functions, MatrixFree};
 use crate::shutdown::detach;
+use crate::transform::Transform;
 
 /// A description, with the arrays that the operator borrows held read-only.
-pub enum Description<'py> {
+pub struct Description<'py>(Python<'py>, Kind<'py>);
+
+enum Kind<'py> {
     Dense(PyReadonlyArray2<'py, f64>),
-    Sampled(Box<Self>, PyReadonlyArray1<'py, bool>),
-    /// A kind that copies what it needs.
-    Owned(String, Bound<'py, PyAny>),
+    Sparse(Sparse<'py>),
+    SparsePair(Sparse<'py>, Sparse<'py>),
+    RealFactors(Vec<PyReadonlyArray2<'py, f64>>),
+    ComplexFactors(Vec<PyReadonlyArray2<'py, Complex64>>),
+    ComplexGains(PyReadonlyArray1<'py, Complex64>),
+    Functions(Functions),
+    Transform(Py<Transform>),
+    Picked(Picked<'py>, Option<Box<Self>>),
+    Chained(Box<Self>, Box<Self>),
+    Stacked(Vec<Self>),
+    Transposed(Box<Self>),
+    Repeated(Repeated, Box<Self>),
+}
+
+#[derive(FromPyObject)]
+struct Sparse<'py> {
+    rows: usize,
+    pointers: PyReadonlyArray1<'py, i64>,
+    indices: PyReadonlyArray1<'py, i64>,
+    values: PyReadonlyArray1<'py, f64>,
+}
+
+#[derive(FromPyObject)]
+struct Picked<'py> {
+    length: usize,
+    sources: Option<PyReadonlyArray1<'py, i64>>,
+    gains: Option<PyReadonlyArray1<'py, f64>>,
+}
+
+#[derive(FromPyObject)]
+struct Repeated {
+    before: usize,
+    lines: usize,
+    width: usize,
 }
 
 impl<'py> Description<'py> {
     pub fn parse(description: &Bound<'py, PyAny>) -> PyResult<Self> {
-        let (kind, content): (String, Bound<PyAny>) = description.extract()?;
-        Ok(match kind.as_str() {
-            "dense" => Self::Dense(content.extract()?),
-            "sampled" => Self::Sampled(Box::new(Self::parse(&content.get_item(0)?)?), content.get_item(1)?.extract()?),
-            _ => Self::Owned(kind, content),
+        Ok(Self(description.py(), Kind::parse(description)?))
+    }
+
+    pub fn build<'a>(&'a self, failure: &'a Failure) -> PyResult<Part<'a>> {
+        self.1.build(self.0, failure)
+    }
+}
+
+impl Drop for Description<'_> {
+    /// The operator's products are over.
+    fn drop(&mut self) {
+        scratch::release();
+    }
+}
+
+impl<'py> Kind<'py> {
+    fn parse(node: &Bound<'py, PyAny>) -> PyResult<Self> {
+        let part = |name| Self::parse(&node.getattr(name)?).map(Box::new);
+        Ok(match &*node.get_type().name()?.to_cow()? {
+            "Dense" => Self::Dense(node.getattr(intern!(node.py(), "matrix"))?.extract()?),
+            "Sparse" => Self::Sparse(node.extract()?),
+            "SparsePair" => Self::SparsePair(node.getattr("left")?.extract()?, node.getattr("right")?.extract()?),
+            "RealFactors" => Self::RealFactors(node.getattr(intern!(node.py(), "factors"))?.extract()?),
+            "ComplexFactors" => Self::ComplexFactors(node.getattr("factors")?.extract()?),
+            "ComplexGains" => Self::ComplexGains(node.getattr("gains")?.extract()?),
+            "Functions" => Self::Functions(node.extract()?),
+            "Transform" => Self::Transform(node.extract()?),
+            "Picked" if node.getattr("inner")?.is_none() => Self::Picked(node.extract()?, None),
+            "Picked" => Self::Picked(node.extract()?, Some(part("inner")?)),
+            "Chained" => Self::Chained(part("left")?, part("right")?),
+            "Stacked" => Self::Stacked(
+                node.getattr("parts")?.try_iter()?.map(|part| Self::parse(&part?)).collect::<PyResult<_>>()?,
+            ),
+            "Transposed" => Self::Transposed(part("inner")?),
+            "Repeated" => Self::Repeated(node.extract()?, part("inner")?),
+            other => return Err(PyTypeError::new_err(format!("{other} does not describe an operator"))),
         })
     }
 
-    pub fn build<'a>(&'a self, failure: &'a Failure) -> PyResult<Box<dyn Operator + 'a>> {
+    fn build<'a>(&'a self, py: Python, failure: &'a Failure) -> PyResult<Part<'a>> {
+        let part = |kind: &'a Self| kind.build(py, failure);
         Ok(match self {
             Self::Dense(matrix) => {
-                Box::new(Dense::new(matrix.as_slice()?, matrix.shape()[0], matrix.shape()[1], layout(matrix)))
+                Part::new(Dense::new(matrix.as_slice()?, matrix.shape()[0], matrix.shape()[1], layout(matrix)))
             }
-            Self::Sampled(inner, mask) => {
-                let mask = mask.as_slice()?;
-                let kept: Vec<usize> = (0..mask.len()).filter(|&i| mask[i]).collect();
-                let picks = Picks::new(mask.len(), kept.as_slice().into(), vec![1.0; kept.len()]);
-                Box::new(Sampled::new(picks.map_err(to_exception)?, Part::Owned(inner.build(failure)?)))
+            Self::Sparse(matrix) => Part::new(matrix.copied(py)?),
+            Self::SparsePair(left, right) => {
+                let (left, right) = (left.copied(py)?, right.copied(py)?);
+                Part::new(detach(py, || Product::new(left, right)).map_err(to_exception)?)
             }
-            Self::Owned(kind, content) => match kind.as_str() {
-                "sparse" => Box::new(csc(content)?),
-                "product" => {
-                    let (left, right) = (csc(&content.get_item(0)?)?, csc(&content.get_item(1)?)?);
-                    Box::new(detach(content.py(), || Product::new(left, right)).map_err(to_exception)?)
-                }
-                "kronecker" => Box::new(kronecker::<f64>(content.py(), &content.extract::<Vec<_>>()?)?),
-                "complex kronecker" => Box::new(kronecker::<Complex64>(content.py(), &content.extract::<Vec<_>>()?)?),
-                "functions" => {
-                    let (rows, columns, forward, adjoint) = content.extract()?;
-                    Box::new(MatrixFree { rows, columns, forward, adjoint, failure, turn: Mutex::new(()) })
-                }
-                _ => return Err(PyValueError::new_err(format!("unknown kind of operator: {kind}"))),
-            },
+            Self::RealFactors(factors) => Part::new(kronecker(py, factors)?),
+            Self::ComplexFactors(factors) => Part::new(kronecker(py, factors)?),
+            Self::ComplexGains(gains) => Part::new(ComplexDiagonal(gains.as_slice()?)),
+            Self::Functions(functions) => Part::new(MatrixFree { functions, failure, turn: Mutex::new(()) }),
+            Self::Transform(transform) => Part::Borrowed(transform.get().operator()),
+            Self::Picked(picks, None) => Part::new(picks.copied(py)?),
+            Self::Picked(picks, Some(inner)) => Part::new(Sampled::new(picks.copied(py)?, part(inner)?)),
+            Self::Chained(left, right) => Part::new(Chain::new(part(left)?, part(right)?).map_err(to_exception)?),
+            Self::Stacked(parts) => Part::new(Stack::new(parts.iter().map(part).collect::<PyResult<_>>()?)),
+            Self::Transposed(inner) => Part::new(Adjoint(part(inner)?)),
+            Self::Repeated(shape, inner) => Part::new(Along::new(part(inner)?, shape.before, shape.lines, shape.width)),
         })
+    }
+}
+
+impl Sparse<'_> {
+    /// Negative indices wrap to ones that the core refuses.
+    fn copied(&self, py: Python) -> PyResult<Csc> {
+        let (starts, indices, values) = (self.pointers.as_slice()?, self.indices.as_slice()?, self.values.as_slice()?);
+        let rows = self.rows;
+        let copy = || {
+            // The solver also keeps a scaled copy.
+            memory::ensure(3.0 * values.len() as f64 + 2.0 * starts.len() as f64, "a copy of the sparse matrix")?;
+            let starts = starts.iter().map(|&start| start as usize).collect();
+            let indices = indices.iter().map(|&row| u32::try_from(row).unwrap_or(u32::MAX)).collect();
+            Csc::new(rows, starts, indices, values.to_vec())
+        };
+        detach(py, copy).map_err(to_exception)
+    }
+}
+
+impl Picked<'_> {
+    fn copied(&self, py: Python) -> PyResult<Picks> {
+        let sources = self.sources.as_ref().map(|sources| sources.as_slice()).transpose()?;
+        let (gains, length) = (self.gains.as_ref().map(|gains| gains.as_slice()).transpose()?, self.length);
+        let copy = || -> Result<Picks, Error> {
+            let rows = sources.map_or(length, <[i64]>::len);
+            memory::ensure(3.0 * rows as f64, "the list of the measurements")?;
+            let gains = gains.map_or_else(|| vec![1.0; rows], <[f64]>::to_vec);
+            match sources {
+                Some(sources) => Picks::new(length, sources.iter().map(|&source| source as usize).collect(), gains),
+                None => Ok(Picks::diagonal(gains)),
+            }
+        };
+        detach(py, copy).map_err(to_exception)
     }
 }
 
@@ -71,20 +170,4 @@ pub fn kronecker<T: Scalar + Element>(py: Python, factors: &[PyReadonlyArray2<T>
         views.push(layout(factor).view(factor.as_slice()?, factor.shape()[0], factor.shape()[1]));
     }
     detach(py, || Kronecker::from_views(&views)).map_err(to_exception)
-}
-
-/// From (rows, column pointers, row indices, values). Negative indices wrap to ones that the core refuses.
-fn csc(content: &Bound<PyAny>) -> PyResult<Csc> {
-    let (rows, starts, indices, values): (usize, PyReadonlyArray1<i64>, PyReadonlyArray1<i64>, PyReadonlyArray1<f64>) =
-        content.extract()?;
-    // The solver also keeps a scaled copy.
-    memory::ensure(3.0 * values.len() as f64 + 2.0 * starts.len() as f64, "a copy of the sparse matrix")
-        .map_err(to_exception)?;
-    let (starts, indices, values) = (starts.as_slice()?, indices.as_slice()?, values.as_slice()?);
-    let copy = || {
-        let starts = starts.iter().map(|&start| start as usize).collect();
-        let indices = indices.iter().map(|&row| u32::try_from(row).unwrap_or(u32::MAX)).collect();
-        Csc::new(rows, starts, indices, values.to_vec())
-    };
-    detach(content.py(), copy).map_err(to_exception)
 }

@@ -1,0 +1,120 @@
+//! A fast transform with its plans, which serves both a Python operator's own products and the solver.
+
+use kcs_core::operator::transforms::{
+    self, Cosine, Fourier, Grid, Hadamard, HalfSpectrum, RealFourier, Wavelet, Window,
+};
+use kcs_core::operator::{Operator, scratch};
+use kcs_core::{Error, memory};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
+use pyo3::prelude::*;
+
+use crate::failure::Failure;
+use crate::shutdown::detach;
+
+type Array<'py, T> = Bound<'py, PyArray1<T>>;
+
+#[pyclass(frozen, module = "kcs_rs._core")]
+pub struct Transform(Box<dyn Operator>);
+
+impl Transform {
+    pub fn operator(&self) -> &dyn Operator {
+        &*self.0
+    }
+
+    fn planned<T: Operator + 'static>(py: Python, plan: impl FnOnce() -> Result<T, Error> + Send) -> PyResult<Self> {
+        Ok(Self(Box::new(Failure::default().guard(|| detach(py, plan))?)))
+    }
+}
+
+#[pymethods]
+impl Transform {
+    #[staticmethod]
+    fn fourier(py: Python, shape: Vec<usize>, axes: Vec<usize>, inverse: bool) -> PyResult<Self> {
+        Self::planned(py, || Fourier::<f64>::new(&Grid::new(&shape, &axes), inverse))
+    }
+
+    #[staticmethod]
+    fn real_fourier(py: Python, shape: Vec<usize>, axes: Vec<usize>) -> PyResult<Self> {
+        Self::planned(py, || HalfSpectrum::new(&Grid::new(&shape, &axes)).map(RealFourier))
+    }
+
+    #[staticmethod]
+    fn half_spectrum(py: Python, shape: Vec<usize>, axes: Vec<usize>) -> PyResult<Self> {
+        Self::planned(py, || HalfSpectrum::<f64>::new(&Grid::new(&shape, &axes)))
+    }
+
+    /// For the given real coordinates of the whole spectrum, the rows of the half spectrum and their signs.
+    #[staticmethod]
+    fn unfolding<'py>(
+        shape: Vec<usize>,
+        axes: Vec<usize>,
+        coordinates: PyReadonlyArray1<'py, i64>,
+    ) -> PyResult<(Array<'py, i64>, Array<'py, f64>)> {
+        let (py, coordinates) = (coordinates.py(), coordinates.as_slice()?);
+        let (rows, signs): (Vec<_>, Vec<_>) = Failure::default().guard(|| {
+            memory::ensure(2.0 * coordinates.len() as f64, "the list of the frequencies")?;
+            let folding = transforms::Folding::new(&Grid::new(&shape, &axes));
+            let held = coordinates.iter().map(|&coordinate| folding.held(coordinate as usize));
+            Ok(detach(py, || held.map(|(row, sign)| (row as i64, sign)).unzip()))
+        })?;
+        Ok((rows.into_pyarray(py), signs.into_pyarray(py)))
+    }
+
+    #[staticmethod]
+    fn cosine(py: Python, shape: Vec<usize>, axes: Vec<usize>, inverse: bool) -> PyResult<Self> {
+        Self::planned(py, || Ok(Cosine::<f64>::new(&Grid::new(&shape, &axes))?.inverted(inverse)))
+    }
+
+    #[staticmethod]
+    fn hadamard(py: Python, shape: Vec<usize>, axes: Vec<usize>) -> PyResult<Self> {
+        Self::planned(py, || Ok(Hadamard::new(&Grid::new(&shape, &axes))))
+    }
+
+    #[staticmethod]
+    fn wavelet(
+        py: Python,
+        shape: Vec<usize>,
+        axes: Vec<usize>,
+        level: u32,
+        low: Vec<f64>,
+        high: Vec<f64>,
+    ) -> PyResult<Self> {
+        Self::planned(py, || Ok(Wavelet::new(&Grid::new(&shape, &axes), level, &low, &high)))
+    }
+
+    /// `values` are the real coordinates of the kernel.
+    #[staticmethod]
+    fn convolution(
+        values: PyReadonlyArray1<f64>,
+        kernel: Vec<usize>,
+        signal: Vec<usize>,
+        result: Vec<usize>,
+        start: Vec<usize>,
+        is_circular: bool,
+    ) -> PyResult<Self> {
+        let (py, values) = (values.py(), values.as_slice()?);
+        let is_complex = values.len() > kernel.iter().product();
+        let window = Window { signal, kernel, result, start, is_circular };
+        Failure::default().guard(|| detach(py, || transforms::convolution(&window, values, is_complex))).map(Self)
+    }
+
+    #[getter]
+    fn rows(&self) -> usize {
+        self.0.rows()
+    }
+
+    fn apply<'py>(&self, vector: PyReadonlyArray1<'py, f64>, adjoint: bool) -> PyResult<Array<'py, f64>> {
+        let (py, vector) = (vector.py(), vector.as_slice()?);
+        let (from, to) = if adjoint { (self.0.rows(), self.0.columns()) } else { (self.0.columns(), self.0.rows()) };
+        Failure::default().guard(|| {
+            assert_eq!(vector.len(), from);
+            memory::ensure(3.0 * to.max(from) as f64, "a product of the transform")?;
+            let result = PyArray1::zeros(py, to, false);
+            // SAFETY: the array is new and contiguous, and nothing else can reach it before it is returned.
+            let out = unsafe { std::slice::from_raw_parts_mut(result.data(), to) };
+            detach(py, || if adjoint { self.0.adjoint_into(vector, out) } else { self.0.forward_into(vector, out) });
+            scratch::release();
+            Ok(result)
+        })
+    }
+}
