@@ -41,7 +41,7 @@ DEFECTS = {
     "ragged": lambda array: [[1.0, 2.0], [3.0]],
     "text": lambda array: array.astype(str),
     "dates": lambda array: array.astype(int).astype("datetime64[s]"),
-    "too-many-axes": lambda array: np.stack([array, array]),
+    "too-many-axes": lambda array: np.tile(array, (2, 2, 1)),
     "dictionary": lambda array: {"data": array},
 }
 every_defect = pytest.mark.parametrize("spoil", DEFECTS.values(), ids=DEFECTS)

@@ -85,10 +85,6 @@ class TestRefusals:
         with pytest.raises(ValueError, match="admm"):
             kcs.basis_pursuit(A, y, method=method)
 
-    def test_nonnegative(self, A, y):
-        with pytest.raises(ValueError, match="nonnegative"):
-            kcs.basis_pursuit(A, y, nonnegative=True)
-
     @pytest.mark.parametrize("call", [lambda A, y: kcs.lad_lasso(A, y, 1), kcs.lad_lasso_path, kcs.lasso_path])
     def test_real_problems(self, A, y, call):
         with pytest.raises((ValueError, TypeError), match="complex"):

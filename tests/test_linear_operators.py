@@ -1,5 +1,6 @@
 """SciPy and PyLops operators as A."""
 
+import re
 from itertools import count
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.fft import dct, idct
 from scipy.sparse.linalg import LinearOperator
 
 import kcs_rs as kcs
-from harness.assertions import assert_optimal, assert_recovers
+from harness.assertions import assert_certified, assert_optimal, assert_recovers
 from harness.instances import every_method, every_type_and_method, gaussian, make_problem, small_problem, sparse_signal
 from harness.problem import Problem
 from harness.solving import solve
@@ -109,3 +110,31 @@ def test_pylops_kronecker_with_a_matrix_free_factor(rng):
     operator = pylops.Kronecker(pylops.MatrixMult(gaussian(rng, (3, 7))), pylops.Restriction(5, [0, 1, 3, 4]))
     y = gaussian(rng, 12)
     assert_optimal(Problem(operator.todense(), y), kcs.basis_pursuit(operator, y))
+
+
+@pytest.mark.parametrize("hidden", [False, True], ids=["declared", "hidden"])
+@pytest.mark.parametrize("type_", ["equality", "noisy", "lasso", "lad_lasso"])
+def test_single_precision_products_end_early_and_name_the_tolerance(rng, type_, hidden):
+    single = gaussian(rng, (20, 54)).astype(np.float32)
+    problem, dtype = make_problem(rng, type_, single.astype(float)), float if hidden else np.float32
+    products = [lambda v, M=M: (M @ v.astype(np.float32)).astype(dtype) for M in (single, single.T)]
+    operator = LinearOperator(single.shape, *products, dtype=dtype)
+    with pytest.warns(kcs.SolverWarning, match="single precision") as caught:
+        result = solve(problem, operator)
+    assert result.nit < 3000
+    assert result.gap > 1e-7
+    tol = float(re.search(r"tol=([\de.-]+\d)", str(caught[0].message))[1])
+    assert tol <= 1e-4
+    assert_certified(problem, solve(problem, operator, tol=tol), tol)
+
+
+def test_a_float32_matrix_that_is_multiplied_in_float64_keeps_all_digits(rng):
+    single = gaussian(rng, (20, 54)).astype(np.float32)
+    problem = make_problem(rng, "lasso", single.astype(float))
+    assert_certified(problem, solve(problem, matrix_free(single)))
+
+
+def test_pylops_dims_are_the_signal_shape_under_a_penalty(rng):
+    operator, y = pylops.Diagonal(rng.uniform(1, 2, (4, 6))), gaussian(rng, (4, 6))
+    assert kcs.lasso(operator, y, 0.1).x.shape == (24,)
+    assert kcs.lasso(operator, y, 0.1, penalty=kcs.Groups(axis=1)).x.shape == (4, 6)
