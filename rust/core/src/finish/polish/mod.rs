@@ -21,18 +21,6 @@ use crate::problem::penalty::Penalty;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// Offers an approximate point and dual, and returns whether that settles the problem. A dual bounds nothing while it
-/// pulls on an unrestricted entry at all, so it is first projected off their columns, if `budget` work allows.
-pub fn offer_iterate(run: &Run, x: Vec<f64>, dual: &[f64], budget: f64) -> Flow<bool> {
-    let free = run.problem.penalty.unrestricted_coordinates();
-    if free.is_empty() || Support::cost(run.problem.operator, free.len()) > budget {
-        return Ok(run.offer(x, dual));
-    }
-    let mut support = run.empty_support();
-    support.extend(&free, run.control)?;
-    Ok(run.offer(x, &support.refined_least_squares(dual).1))
-}
-
 /// The largest support that `budget` work can factor.
 pub fn affordable_size(run: &Run, budget: f64) -> usize {
     let operator = run.problem.operator;

@@ -1,5 +1,8 @@
 //! The exact fit: a greedy search for a sparse x with A x = y, and then a search for the dual that proves it.
+//!
+//! If either fails, the solution is probably not sparse. A slower method can go on from there, and says so in its outlook.
 
+use super::continuation::{self, Continuation};
 use crate::finish::polish::{self, Completion, SPARSE_SHARE, Vertex};
 use crate::linalg::vector::nonzeros;
 use crate::methods::algorithm::{Algorithm, Outlook, Step};
@@ -10,12 +13,16 @@ use crate::runtime::error::Flow;
 
 /// The search for a dual may use the work of this many products, which only a vertex that is barely optimal needs.
 const DUAL_PRODUCTS: f64 = 2000.0;
+/// The greedy search ends within a dozen rounds, one way or the other, and most of its work is soon behind it.
+const ROUNDS_LEFT: f64 = 3.0;
 
 enum Stage<'a> {
     /// The start is not sparse, but has few enough entries to be a vertex as it is.
     Checking(Vec<f64>),
     Completing(Box<Completion<'a>>),
-    Done,
+    /// The greedy search has failed. The continuation is set up only when it is asked for a step.
+    Failed,
+    Continuing(Box<Continuation<'a>>),
 }
 
 pub struct Greedy<'a> {
@@ -59,12 +66,19 @@ impl<'a> Greedy<'a> {
 impl Algorithm for Greedy<'_> {
     fn step(&mut self) -> Flow<Step> {
         let run = self.run;
-        if let Stage::Completing(completion) = &mut self.stage
-            && !completion.is_complete()
-        {
-            return Ok(if completion.round()? { Step::Took(completion.take_work()) } else { Step::Ended });
+        match &mut self.stage {
+            Stage::Completing(completion) if !completion.is_complete() => {
+                let (goes_on, work) = (completion.round()?, completion.take_work());
+                if !goes_on {
+                    self.offer();
+                    self.stage = Stage::Failed;
+                }
+                return Ok(Step::Took(work));
+            }
+            Stage::Continuing(continuation) => return continuation.step(),
+            _ => {}
         }
-        match std::mem::replace(&mut self.stage, Stage::Done) {
+        Ok(Step::Took(match std::mem::replace(&mut self.stage, Stage::Failed) {
             Stage::Checking(x) => {
                 run.step(|| (x.clone(), vec![0.0; run.problem.y.len()]))?;
                 let support = polish::support_of(&run, &x, usize::MAX)?;
@@ -73,25 +87,35 @@ impl Algorithm for Greedy<'_> {
                 if !run.is_settled() {
                     self.stage = Self::from_largest(&run, &x)?;
                 }
-                Ok(Step::Took(work + proof))
+                work + proof
             }
-            Stage::Completing(completion) => self.prove(completion.into_vertex()?).map(|_| Step::Ended),
-            Stage::Done => Ok(Step::Ended),
-        }
+            Stage::Completing(completion) => self.prove(completion.into_vertex()?)?,
+            _ => {
+                self.stage = Stage::Continuing(Box::new(Continuation::new(run)));
+                3.0 * run.problem.operator.cost()
+            }
+        }))
     }
 
     fn offer(&mut self) {
-        if let Stage::Completing(completion) = &self.stage {
-            self.run.offer_iterate(completion.iterate().into());
+        match &mut self.stage {
+            Stage::Completing(completion) => drop(self.run.offer_iterate(completion.iterate().into())),
+            Stage::Continuing(continuation) => continuation.offer(),
+            Stage::Checking(_) | Stage::Failed => {}
         }
     }
 
     fn outlook(&self) -> Outlook {
-        let next_step = match &self.stage {
-            Stage::Checking(x) => Support::cost(self.run.problem.operator, nonzeros(x).len()),
-            Stage::Completing(completion) => completion.round_cost(),
-            Stage::Done => 0.0,
-        };
-        Outlook { next_step, remaining: None }
+        match &self.stage {
+            Stage::Checking(x) => {
+                Outlook { next_step: Support::cost(self.run.problem.operator, nonzeros(x).len()), remaining: None }
+            }
+            Stage::Completing(completion) => {
+                let next_step = completion.round_cost();
+                Outlook { next_step, remaining: Some(ROUNDS_LEFT * next_step) }
+            }
+            Stage::Failed => continuation::outlook(self.run.problem),
+            Stage::Continuing(continuation) => continuation.outlook(),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! The working-set method: add the columns that pull hardest, solve on the set, and check all columns again.
 
+mod continuation;
 mod exact;
 mod penalised;
 

@@ -1,0 +1,117 @@
+//! The exact fit when its solution is not sparse: the method of multipliers, on working sets.
+//!
+//! The squared fit of y + λ v has the residual λ v′, and v′ is a better dual than v. As v converges, x comes to fit y
+//! exactly at any λ. A falling λ speeds that up, and keeps the early sets small.
+
+use crate::finish::polish::{self, Vertex};
+use crate::finish::rounds::{Rounds, State};
+use crate::linalg::vector::{difference, map_pairs, norm, scaled};
+use crate::methods::algorithm::{Algorithm, Outlook, Step};
+use crate::operator::support::Support;
+use crate::problem::{Fit, Problem};
+use crate::proof::run::Run;
+use crate::runtime::error::Flow;
+
+/// λ starts at this share of the strongest pull, and falls to this share of itself at each update of v,
+const FALL: f64 = 0.1;
+/// until λ‖v‖ is this small, below which the squared fit is too close to singular.
+const LEAST_SHIFT: f64 = 1e-6;
+/// A squared fit is solved to this share of the misfit that the one before has left, and of the tolerance at the end.
+const ACCURACY: f64 = 0.1;
+/// Rounds that one squared fit may take, and updates that may pass without halving the misfit.
+const MOST_ROUNDS: usize = 60;
+const PATIENCE: usize = 6;
+/// The work of a whole solve, in factorisations of a full support.
+const FACTORISATIONS: f64 = 200.0;
+
+pub struct Continuation<'a> {
+    run: Run<'a>,
+    /// The squared fit at the present λ. Its state's residual is that of y + `shift`.
+    squared: Problem<'a>,
+    rounds: Rounds<'a>,
+    shift: Vec<f64>,
+    /// The error at which v is updated, and the rounds since the last update.
+    aim: f64,
+    taken: usize,
+    /// The misfit when it had last halved, and the updates since then.
+    mark: f64,
+    waited: usize,
+    last_work: f64,
+    /// The work since a vertex was last tried.
+    credit: f64,
+}
+
+/// What to expect before the start.
+pub fn outlook(problem: Problem) -> Outlook {
+    let (operator, overhead) = (problem.operator, Rounds::overhead(problem));
+    let factoring = Support::cost(operator, operator.rows().min(operator.columns()));
+    Outlook { next_step: overhead + factoring, remaining: Some(FACTORISATIONS * (overhead + factoring)) }
+}
+
+impl<'a> Continuation<'a> {
+    pub fn new(run: Run<'a>) -> Self {
+        let Problem { operator, y, penalty, .. } = run.problem;
+        let level = Some(FALL * penalty.gauge(&operator.adjoint(y))).filter(|level| level.is_normal()).unwrap_or(FALL);
+        let squared = Problem { fit: Fit::Squared(level), ..run.problem };
+        let rounds = Rounds::new(squared, State::new(squared, run.best_point()), run.control);
+        let (shift, aim, mark) = (vec![0.0; y.len()], ACCURACY * FALL, f64::INFINITY);
+        Self { run, squared, rounds, shift, aim, taken: 0, mark, waited: 0, last_work: 0.0, credit: 0.0 }
+    }
+
+    fn dual(&self) -> Vec<f64> {
+        scaled(&self.rounds.state.residual, self.squared.fit.level().recip())
+    }
+
+    /// Tries to finish, and otherwise moves on to the next squared fit. Returns whether there is use in that.
+    fn update(&mut self) -> Flow<bool> {
+        let (run, dual) = (self.run, self.dual());
+        let misfit = difference(&self.rounds.state.residual, &self.shift);
+        if self.try_vertex(&dual)? || (norm(&misfit) <= run.tol && run.offer(self.rounds.state.x.clone(), &dual)) {
+            return Ok(false);
+        }
+        (self.mark, self.waited) =
+            if norm(&misfit) < 0.5 * self.mark { (norm(&misfit), 0) } else { (self.mark, self.waited + 1) };
+        let level = (FALL * self.squared.fit.level()).max(LEAST_SHIFT / norm(&dual));
+        if self.waited > PATIENCE || !level.is_normal() {
+            return Ok(false);
+        }
+        let mut state = self.rounds.state.clone();
+        self.shift = scaled(&dual, level);
+        state.residual = map_pairs(&misfit, &self.shift, |misfit, shift| misfit + shift);
+        run.problem.operator.adjoint_into(&state.residual, &mut state.correlation);
+        self.squared.fit = Fit::Squared(level);
+        self.rounds = Rounds::new(self.squared, state, run.control);
+        (self.aim, self.taken) = (ACCURACY * (FALL * norm(&misfit)).max(run.tol), 0);
+        Ok(true)
+    }
+
+    /// Fits y exactly on the present support, once the rounds have paid for that. Returns whether that is proven.
+    fn try_vertex(&mut self, dual: &[f64]) -> Flow<bool> {
+        let (run, state) = (&self.run, &self.rounds.state);
+        let size = state.live.len() * run.problem.penalty.width();
+        if size > dual.len() || Support::cost(run.problem.operator, size) > self.credit {
+            return Ok(false);
+        }
+        let budget = std::mem::take(&mut self.credit);
+        let vertex = Vertex::on(run, polish::support_of(run, &state.x, usize::MAX)?)?;
+        vertex.map_or(Ok(false), |mut vertex| vertex.prove(run, dual, budget))
+    }
+}
+
+impl Algorithm for Continuation<'_> {
+    fn step(&mut self) -> Flow<Step> {
+        self.run.step(|| (self.rounds.state.x.clone(), self.dual()))?;
+        self.last_work = self.rounds.round(ACCURACY * self.aim / self.rounds.state.error(self.squared))?;
+        (self.taken, self.credit) = (self.taken + 1, self.credit + self.last_work);
+        let is_solved = self.rounds.state.error(self.squared) <= self.aim || self.taken >= MOST_ROUNDS;
+        Ok(if !is_solved || self.update()? { Step::Took(self.last_work) } else { Step::Ended })
+    }
+
+    fn offer(&mut self) {
+        self.run.offer(self.rounds.state.x.clone(), &self.dual());
+    }
+
+    fn outlook(&self) -> Outlook {
+        Outlook { next_step: self.last_work, ..outlook(self.run.problem) }
+    }
+}
