@@ -9,6 +9,8 @@ use crate::runtime::error::Flow;
 const FEW_ROWS: usize = 256;
 /// Probes behind an estimated row norm, which is then right within a factor of about 1.5.
 const ROW_PROBES: u64 = 16;
+/// Of the estimates for equal rows, one in ten thousand strays from their median by this factor.
+const ROW_SCATTER: f64 = 2.5;
 /// Column norms only set the scale of tolerances, where an underestimate errs on the strict side.
 const COLUMN_PROBES: u64 = 6;
 /// Rounding errors must not be underestimated in any of thousands of columns.
@@ -37,7 +39,14 @@ pub fn row_norms<A: Operator + ?Sized>(operator: &A, control: &Control) -> Flow<
             control.check()?;
             update(&mut sums, &operator.forward(&random_vector(operator.columns(), seed)), f64::hypot);
         }
-        return Ok(scaled(&sums, (ROW_PROBES as f64).sqrt().recip()));
+        // Scaling by mere noise would spoil the symmetries of an operator whose rows are alike.
+        let middle = *sums.clone().select_nth_unstable_by(rows / 2, f64::total_cmp).1;
+        let is_alike = |sum: f64| sum <= ROW_SCATTER * middle && middle <= ROW_SCATTER * sum;
+        return Ok(map_pairs(
+            &sums,
+            &sums,
+            |sum, _| if is_alike(sum) { middle } else { sum } / (ROW_PROBES as f64).sqrt(),
+        ));
     }
     (0..rows).map(|i| control.check().map(|()| norm(&operator.adjoint(&vector::scatter(rows, &[i], &[1.0]))))).collect()
 }
