@@ -73,6 +73,11 @@ impl Blocks {
         Self { diagonal, groups: Rc::clone(groups), gains, vectors, span: None }
     }
 
+    /// Without groups.
+    pub fn plain(diagonal: Vec<f64>) -> Self {
+        Self::diagonal(diagonal, &Rc::new(Groups::none()))
+    }
+
     /// The gain, the members and the vector of each group.
     pub fn iter(&self) -> impl Iterator<Item = (f64, &[usize], &[f64])> {
         let places = self.groups.starts.windows(2).map(|ends| ends[0]..ends[1]);

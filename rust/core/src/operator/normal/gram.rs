@@ -3,174 +3,198 @@
 use std::borrow::Cow;
 
 use faer::reborrow::ReborrowMut;
-use faer::{Mat, MatMut, MatRef};
+use faer::{Mat, MatMut};
 
+use super::complex_pairs::{ComplexPairs, are_entries};
+use super::panel::{self, Panel};
 use super::sparse;
 use crate::linalg::blocks::{Blocks, Groups};
-use crate::linalg::rank_update::add_gram;
-use crate::linalg::{gemm, matvec, vector, vectorized};
-use crate::operator::{Csc, Operator};
+use crate::linalg::{gemm, matvec, vector};
+use crate::operator::{Csc, Factors, Operator, Repeated, Structure};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// Columns that go into the Gram matrix at a time.
-const PANEL: usize = 96;
-/// The entries up to which an operator is copied although it could form the matrix itself.
-const LARGEST_COPY: f64 = 3e7;
+/// The values up to which a route may keep a copy or a table although the operator could form the matrix itself.
+pub const LARGEST_COPY: f64 = 3e7;
 
 pub enum Gram<'a> {
     Sparse(Cow<'a, Csc>),
-    /// The operator forms the matrix for the diagonal of W, and each group adds one column.
-    Structured(&'a dyn Operator),
     /// From the columns of C, which are written out at first use.
     Explicit {
-        operator: &'a dyn Operator,
-        is_transposed: bool,
+        source: Source<'a>,
         columns: Vec<f64>,
     },
+    /// From the operator's structure. A group that the route cannot take in adds one column.
+    Structured(&'a dyn Operator, Route<'a>),
+}
+
+#[derive(Clone, Copy)]
+pub struct Source<'a> {
+    pub operator: &'a dyn Operator,
+    pub is_transposed: bool,
+}
+
+pub enum Route<'a> {
+    /// The operator's own weighted Gram matrix.
+    Own,
+    ComplexPairs(ComplexPairs<'a>),
+    /// One matrix for each line that the inner operator acts on.
+    Lines(Repeated<'a>, Box<Gram<'a>>),
 }
 
 impl<'a> Gram<'a> {
     pub fn of_rows(operator: &'a dyn Operator, groups: &Groups) -> Self {
-        let explicit = Self::Explicit { operator, is_transposed: false, columns: Vec::new() };
-        let structured = Self::Structured(operator);
-        if explicit.room() <= LARGEST_COPY && explicit.cost(groups) < structured.cost(groups) {
-            explicit
-        } else {
-            structured
-        }
+        let pairs = match operator.structure() {
+            Structure::Kronecker(Factors::Complex(factors)) => ComplexPairs::new(factors).map(Route::ComplexPairs),
+            _ => None,
+        };
+        let lines =
+            operator.repeated().map(|all| Route::Lines(all, Box::new(Self::of_rows(all.inner, &Groups::none()))));
+        let structured = [pairs, lines].into_iter().flatten().map(|route| Self::Structured(operator, route));
+        let others = structured.chain([Self::explicit(Source { operator, is_transposed: false })]);
+        let cheaper = |best: Self, other: Self| if other.cost(groups) < best.cost(groups) { other } else { best };
+        others.filter(|other| other.room() <= LARGEST_COPY).fold(Self::Structured(operator, Route::Own), cheaper)
     }
 
-    pub fn of_columns(operator: &'a dyn Operator) -> Self {
-        Self::Explicit { operator, is_transposed: true, columns: Vec::new() }
+    pub fn explicit(source: Source<'a>) -> Self {
+        Self::Explicit { source, columns: Vec::new() }
     }
 
     /// The rows and the columns of C.
-    fn shape(&self) -> (usize, usize) {
-        match *self {
-            Self::Sparse(ref matrix) => (matrix.rows(), matrix.columns()),
-            Self::Explicit { operator, is_transposed: true, .. } => (operator.columns(), operator.rows()),
-            Self::Structured(operator) | Self::Explicit { operator, .. } => (operator.rows(), operator.columns()),
+    pub fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Sparse(matrix) => (matrix.rows(), matrix.columns()),
+            Self::Explicit { source, .. } => source.shape(),
+            Self::Structured(operator, _) => (operator.rows(), operator.columns()),
         }
     }
 
     /// The values that it keeps.
     pub fn room(&self) -> f64 {
-        if let Self::Explicit { .. } = self { self.shape().0 as f64 * self.shape().1 as f64 } else { 0.0 }
+        match self {
+            Self::Explicit { .. } => self.shape().0 as f64 * self.shape().1 as f64,
+            Self::Structured(_, Route::ComplexPairs(pairs)) => pairs.room(),
+            Self::Structured(_, Route::Lines(_, inner)) => inner.room(),
+            Self::Sparse(_) | Self::Structured(_, Route::Own) => 0.0,
+        }
     }
 
     pub fn cost(&self, groups: &Groups) -> f64 {
-        let rows = self.shape().0 as f64;
+        let (rows, columns) = (self.shape().0 as f64, self.shape().1 as f64);
         let per_column = rows * (0.6 * rows + 31.0) + 200.0;
-        match self {
-            Self::Sparse(matrix) => sparse::gram_cost(matrix, groups),
-            Self::Structured(operator) => {
-                let images = groups.members.len() as f64 * (operator.column_cost() + 4.0 * rows);
-                operator.gram_cost() + images + groups.count() as f64 * per_column
+        let (operator, diagonal) = match self {
+            Self::Sparse(matrix) => return sparse::gram_cost(matrix, groups),
+            Self::Explicit { .. } => return columns * per_column,
+            Self::Structured(_, Route::ComplexPairs(pairs)) if are_entries(groups) => return pairs.cost(),
+            Self::Structured(operator, Route::ComplexPairs(pairs)) => (operator, pairs.cost()),
+            Self::Structured(operator, Route::Own) => (operator, operator.gram_cost()),
+            Self::Structured(operator, Route::Lines(all, inner)) => {
+                // Lines that share their terms mostly share their weights too.
+                let lines = all.before * all.count;
+                let distinct =
+                    if groups.width.is_some_and(|width| width % (lines * all.width) == 0) { 1 } else { lines };
+                (operator, distinct as f64 * inner.cost(&Groups::none()) + 10.0 * rows * rows)
             }
-            Self::Explicit { .. } => self.shape().1 as f64 * per_column,
-        }
+        };
+        diagonal
+            + groups.members.len() as f64 * (operator.column_cost() + 4.0 * rows)
+            + groups.count() as f64 * per_column
     }
 
-    /// Adds to the lower triangle of `out`, which for a structured operator must be zero.
+    /// Adds to the lower triangle of `out`, or for a structured operator overwrites it.
     fn add(&mut self, weights: &Blocks, mut out: MatMut<f64>, control: &Control) -> Flow {
-        let rows = out.nrows();
-        match self {
-            Self::Sparse(matrix) => {
-                let no_groups = Blocks::diagonal(Vec::new(), &Groups::none().into());
-                let matrix = sparse::extended(matrix, [weights, &no_groups])?;
-                let (transpose, weights) =
-                    (matrix.transposed(control)?, [&weights.diagonal[..], &weights.gains].concat());
-                (0..rows).try_for_each(|i| {
-                    matrix.add_gram_column(&transpose, &weights, i, gemm::column(out.rb_mut(), i));
-                    control.check()
-                })
+        let (operator, route) = match self {
+            Self::Sparse(matrix) => return sparse::add_gram(matrix, weights, out, control),
+            Self::Explicit { source, columns } => {
+                return Panel::new(out, 1.0, control).add_weighted(source.cached(columns, control)?, weights);
             }
-            Self::Structured(operator) => {
-                operator.weighted_gram(&weights.diagonal, out.rb_mut(), control)?;
-                add_images(*operator, weights, out, control)
-            }
-            Self::Explicit { operator, is_transposed, columns } => {
-                if columns.is_empty() {
-                    *columns = written_out(*operator, *is_transposed, control)?;
-                }
-                add_explicit(columns, weights, Panel::new(out, 1.0, control))
+            Self::Structured(operator, route) => (*operator, route),
+        };
+        match route {
+            Route::ComplexPairs(pairs) if are_entries(&weights.groups) => return pairs.gram(weights, out, control),
+            Route::ComplexPairs(pairs) => pairs.gram(weights, out.rb_mut(), control)?,
+            Route::Own => operator.weighted_gram(&weights.diagonal, out.rb_mut(), control)?,
+            Route::Lines(all, inner) => by_lines(all, inner, &weights.diagonal, out.rb_mut(), control)?,
+        }
+        add_images(operator, weights, out, control)
+    }
+}
+
+impl Source<'_> {
+    fn shape(&self) -> (usize, usize) {
+        let (rows, columns) = (self.operator.rows(), self.operator.columns());
+        if self.is_transposed { (columns, rows) } else { (rows, columns) }
+    }
+
+    /// The columns of C one after another, which are written to `values` unless they are there.
+    pub fn cached<'v>(&self, values: &'v mut Vec<f64>, control: &Control) -> Flow<&'v [f64]> {
+        const CHUNK: usize = 32;
+        if !values.is_empty() {
+            return Ok(values);
+        }
+        let (rows, columns) = (self.operator.rows(), self.operator.columns());
+        let (mut all, indices) = (vec![0.0; rows * columns], (0..columns).collect::<Vec<_>>());
+        let mut chunk = vec![0.0; if self.is_transposed { rows * CHUNK.min(columns) } else { 0 }];
+        for indices in indices.chunks(CHUNK) {
+            control.check()?;
+            let room = if self.is_transposed { &mut chunk[..] } else { &mut all[indices[0] * rows..] };
+            self.operator.write_columns(indices, &mut room[..indices.len() * rows], control)?;
+            for (i, row) in all.chunks_exact_mut(columns).enumerate().filter(|_| self.is_transposed) {
+                indices.iter().enumerate().for_each(|(slot, &j)| row[j] = chunk[slot * rows + i]);
             }
         }
+        *values = all;
+        Ok(values)
     }
 }
 
 /// Overwrites the lower triangle of `out` with the sum over the parts of C. The groups of W lie in the first part.
 pub fn sum(parts: &mut [Gram], weights: &Blocks, mut out: MatMut<f64>, control: &Control) -> Flow {
-    if !matches!(parts, [Gram::Structured(_)]) {
-        (0..out.ncols()).for_each(|j| gemm::column(out.rb_mut(), j)[j..].fill(0.0));
+    if !matches!(parts, [Gram::Structured(..)]) {
+        clear(out.rb_mut());
     }
     let [first, second] = parts else { return parts[0].add(weights, out, control) };
-    let (mut left, middle) = (weights.clone(), first.shape().1);
-    second.add(&Blocks::diagonal(left.diagonal.split_off(middle), &Groups::none().into()), out.rb_mut(), control)?;
+    let mut left = weights.clone();
+    second.add(&Blocks::plain(left.diagonal.split_off(first.shape().1)), out.rb_mut(), control)?;
     first.add(&left, out, control)
 }
 
-/// The columns of the operator, or of its transpose, one after another.
-fn written_out(operator: &dyn Operator, is_transposed: bool, control: &Control) -> Flow<Vec<f64>> {
-    const CHUNK: usize = 32;
-    let (rows, columns) = (operator.rows(), operator.columns());
-    let (mut values, indices) = (vec![0.0; rows * columns], (0..columns).collect::<Vec<_>>());
-    let mut chunk = vec![0.0; if is_transposed { rows * CHUNK.min(columns) } else { 0 }];
-    for indices in indices.chunks(CHUNK) {
-        control.check()?;
-        if !is_transposed {
-            operator.write_columns(indices, &mut values[indices[0] * rows..][..indices.len() * rows], control)?;
-            continue;
-        }
-        operator.write_columns(indices, &mut chunk[..indices.len() * rows], control)?;
-        for (i, row) in values.chunks_exact_mut(columns).enumerate() {
-            indices.iter().enumerate().for_each(|(slot, &j)| row[j] = chunk[slot * rows + i]);
-        }
-    }
-    Ok(values)
+fn clear(mut lower: MatMut<f64>) {
+    (0..lower.ncols()).for_each(|j| gemm::column(lower.rb_mut(), j)[j..].fill(0.0));
 }
 
-/// Adds C R (C R)ᵀ for a root R of W. That of d + κ u uᵀ has the columns √dⱼ eⱼ + γ u · uⱼ / √dⱼ.
-fn add_explicit(columns: &[f64], weights: &Blocks, mut panel: Panel) -> Flow {
-    let rows = panel.out.nrows();
-    let column = |j: usize| &columns[j * rows..][..rows];
-    let (mut roots, mut image) =
-        (vector::map_pairs(&weights.diagonal, &weights.diagonal, |d, _| d.sqrt()), vec![0.0; rows]);
-    vectorized(
-        #[inline(always)]
-        || {
-            for (gain, members, vector) in weights.iter() {
-                image.fill(0.0);
-                let mut square = 0.0;
-                for (&j, &u) in members.iter().zip(vector) {
-                    image.iter_mut().zip(column(j)).for_each(|(image, a)| *image += u * a);
-                    square += u * u / weights.diagonal[j];
-                }
-                let bend = gain / (1.0 + (1.0 + gain * square).max(0.0).sqrt());
-                for (&j, &u) in members.iter().zip(vector) {
-                    let root = std::mem::take(&mut roots[j]);
-                    let (share, sources) = (bend * u / root, column(j).iter().zip(&image));
-                    panel.next()?.iter_mut().zip(sources).for_each(|(out, (a, image))| *out = root * a + share * image);
-                }
-            }
-            for (j, &root) in roots.iter().enumerate().filter(|(_, root)| **root != 0.0) {
-                panel.next()?.iter_mut().zip(column(j)).for_each(|(out, a)| *out = root * a);
-            }
-            panel.flush()
-        },
-    )
+/// Lines do not meet under diagonal weights, so the matrix is that of the inner operator once for each.
+fn by_lines(all: &Repeated, inner: &mut Gram, weights: &[f64], mut out: MatMut<f64>, control: &Control) -> Flow {
+    let &Repeated { before, count, width, .. } = all;
+    let (rows, columns) = inner.shape();
+    let (mut small, mut previous) = (Mat::zeros(rows, rows), Vec::new());
+    clear(out.rb_mut());
+    for (first, line) in (0..before).flat_map(|first| (0..count).map(move |line| (first, line))) {
+        let places =
+            |len: usize| (0..len).map(move |k| first * len * count + (k / width * count + line) * width + k % width);
+        let (own, places): (Vec<f64>, Vec<usize>) =
+            (places(columns).map(|j| weights[j]).collect(), places(rows).collect());
+        if own != previous {
+            sum(std::slice::from_mut(inner), &Blocks::plain(own.clone()), small.as_mut(), control)?;
+            previous = own;
+        }
+        for (j, &place) in places.iter().enumerate() {
+            let column = gemm::column(out.rb_mut(), place);
+            places[j..].iter().zip(&small.col_as_slice(j)[j..]).for_each(|(&i, &value)| column[i] = value);
+        }
+    }
+    Ok(())
 }
 
 /// Adds gainₜ (C uₜ) (C uₜ)ᵀ for each group.
 fn add_images(operator: &dyn Operator, weights: &Blocks, mut out: MatMut<f64>, control: &Control) -> Flow {
     let mut columns = Vec::new();
-    for sign in [1.0, -1.0] {
+    for sign in [1.0, -1.0].into_iter().filter(|sign| weights.gains.iter().any(|gain| sign * gain > 0.0)) {
         let mut panel = Panel::new(out.rb_mut(), sign, control);
         for (gain, members, vector) in weights.iter().filter(|(gain, ..)| sign * gain > 0.0) {
             let (image, vector) = (panel.next()?, vector::scaled(vector, gain.abs().sqrt()));
             image.fill(0.0);
-            for (members, vector) in members.chunks(PANEL).zip(vector.chunks(PANEL)) {
+            for (members, vector) in members.chunks(panel::WIDTH).zip(vector.chunks(panel::WIDTH)) {
                 columns.resize(members.len() * image.len(), 0.0);
                 operator.write_columns(members, &mut columns, control)?;
                 matvec::add_lines(&columns, vector, image);
@@ -179,35 +203,4 @@ fn add_images(operator: &dyn Operator, weights: &Blocks, mut out: MatMut<f64>, c
         panel.flush()?;
     }
     Ok(())
-}
-
-/// Collects columns c, and adds sign · c cᵀ to a lower triangle for many at a time.
-struct Panel<'a> {
-    out: MatMut<'a, f64>,
-    sign: f64,
-    control: &'a Control<'a>,
-    columns: Mat<f64>,
-    filled: usize,
-}
-
-impl<'a> Panel<'a> {
-    fn new(out: MatMut<'a, f64>, sign: f64, control: &'a Control<'a>) -> Self {
-        Self { columns: Mat::zeros(out.nrows(), PANEL), out, sign, control, filled: 0 }
-    }
-
-    /// Room for one more column.
-    #[inline(always)]
-    fn next(&mut self) -> Flow<&mut [f64]> {
-        if self.filled == PANEL {
-            self.flush()?;
-        }
-        self.filled += 1;
-        Ok(self.columns.col_as_slice_mut(self.filled - 1))
-    }
-
-    #[inline(never)]
-    fn flush(&mut self) -> Flow {
-        let filled: MatRef<f64> = self.columns.as_ref().subcols(0, std::mem::take(&mut self.filled));
-        add_gram(self.out.rb_mut(), filled, self.sign, self.control)
-    }
 }

@@ -4,7 +4,10 @@
 //! M becomes singular near a sparse optimum and with dependent rows. It is scaled to a unit diagonal and shifted, so a
 //! solve is approximate, and the caller refines it against the true products.
 
+mod complex_pairs;
 mod gram;
+mod panel;
+mod second_pass;
 mod sparse;
 #[cfg(test)]
 pub(super) mod tests;
@@ -13,7 +16,9 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use faer::MatMut;
-use gram::Gram;
+use gram::{Gram, LARGEST_COPY, Source};
+use second_pass::SecondPass;
+pub use sparse::NARROW_BAND;
 use sparse::SparseNormal;
 
 use super::{Csc, Operator, Structure};
@@ -33,11 +38,13 @@ const PIVOT_FLOOR: f64 = 0.1;
 const ADVICE: &str = "; use method=\"admm\", which factors no such matrix";
 
 enum Storage<'a> {
-    Dense { parts: Vec<Gram<'a>>, lower: Vec<f64> },
+    Dense { parts: Vec<Gram<'a>>, lower: Vec<f64>, second: Option<SecondPass> },
     Sparse(Box<SparseNormal<'a>>),
 }
 
 pub struct NormalMatrix<'a> {
+    /// The parts of C.
+    sources: Vec<Source<'a>>,
     storage: Storage<'a>,
     /// The scaling that gives M a unit diagonal.
     scale: Vec<f64>,
@@ -47,7 +54,12 @@ impl<'a> NormalMatrix<'a> {
     /// Plans A W Aᵀ + X, for W with these groups and a diagonal X.
     pub fn of_rows(operator: &'a dyn Operator, inner: &Rc<Groups>, control: &Control) -> Flow<Self> {
         let part = sparse_form(operator).map_or_else(|| Gram::of_rows(operator, inner), Gram::Sparse);
-        Self::new(vec![part], operator.rows(), [inner, &Rc::new(Groups::none())], control)
+        Self::new(
+            vec![Source { operator, is_transposed: false }],
+            vec![part],
+            [inner, &Rc::new(Groups::none())],
+            control,
+        )
     }
 
     /// Plans Bᵀ W B + X, where B is `top` above `operator`. The groups of W lie in the rows of `top`.
@@ -57,35 +69,44 @@ impl<'a> NormalMatrix<'a> {
         [inner, outer]: [&Rc<Groups>; 2],
         control: &Control,
     ) -> Flow<Self> {
-        let part = |operator| match sparse_form(operator) {
+        let sources: Vec<_> =
+            top.into_iter().chain([operator]).map(|operator| Source { operator, is_transposed: true }).collect();
+        let part = |source: &Source<'a>| match sparse_form(source.operator) {
             Some(matrix) => Flow::Ok(Gram::Sparse(Cow::Owned(matrix.transposed(control)?))),
-            None => Ok(Gram::of_columns(operator)),
+            None => Ok(Gram::explicit(*source)),
         };
-        let mut parts = top.into_iter().chain([operator]).map(part).collect::<Flow<Vec<_>>>()?;
+        let mut parts = sources.iter().map(part).collect::<Flow<Vec<_>>>()?;
         if let [Gram::Sparse(left), Gram::Sparse(right)] = &parts[..] {
             parts = vec![Gram::Sparse(Cow::Owned(sparse::side_by_side(left, right)?))];
         }
-        Self::new(parts, operator.columns(), [inner, outer], control)
+        Self::new(sources, parts, [inner, outer], control)
     }
 
-    fn new(mut parts: Vec<Gram<'a>>, order: usize, groups: [&Rc<Groups>; 2], control: &Control) -> Flow<Self> {
+    fn new(
+        sources: Vec<Source<'a>>,
+        mut parts: Vec<Gram<'a>>,
+        groups: [&Rc<Groups>; 2],
+        control: &Control,
+    ) -> Flow<Self> {
+        let scale = vec![1.0; parts[0].shape().0];
         if let [Gram::Sparse(matrix)] = &mut parts[..]
             && let Some(layout) = sparse::layout(matrix, groups, control)?
             && let Some(Gram::Sparse(matrix)) = parts.pop()
         {
             let storage = Storage::Sparse(Box::new(SparseNormal::new(matrix, layout)));
-            return Ok(Self { storage, scale: vec![1.0; order] });
+            return Ok(Self { sources, storage, scale });
         }
-        Ok(Self { storage: Storage::Dense { parts, lower: Vec::new() }, scale: vec![1.0; order] })
+        Ok(Self { sources, storage: Storage::Dense { parts, lower: Vec::new(), second: None }, scale })
     }
 
     /// The work of forming and factoring M once, for W with these groups.
     pub fn cost(&self, inner: &Groups) -> f64 {
         let order = self.scale.len() as f64;
         match &self.storage {
-            Storage::Dense { parts, .. } => {
+            Storage::Dense { parts, second, .. } => {
                 let others: f64 = parts[1..].iter().map(|part| part.cost(&Groups::none())).sum();
-                parts[0].cost(inner) + others + order * order * (order / 5.0 + 40.0)
+                let second = second.as_ref().map_or(0.0, |_| SecondPass::cost(order, self.depth()));
+                parts[0].cost(inner) + others + second + order * order * (order / 5.0 + 40.0)
             }
             Storage::Sparse(sparse) => sparse.cost(inner),
         }
@@ -101,7 +122,34 @@ impl<'a> NormalMatrix<'a> {
 
     /// The share of its diagonal below which the factor knows nothing of M.
     pub fn shift(&self) -> f64 {
-        if matches!(&self.storage, Storage::Sparse(sparse) if sparse.is_banded()) { BAND_SHIFT } else { SHIFT }
+        match &self.storage {
+            Storage::Sparse(sparse) if sparse.is_banded() => BAND_SHIFT,
+            Storage::Dense { second: Some(_), .. } => SHIFT * second_pass::SHIFT,
+            _ => SHIFT,
+        }
+    }
+
+    /// The columns of C.
+    fn depth(&self) -> f64 {
+        let entries = |source: &Source| source.operator.rows() as f64 * source.operator.columns() as f64;
+        self.sources.iter().map(entries).sum::<f64>() / self.scale.len() as f64
+    }
+
+    /// Gives all later factorisations a second pass, if that takes no more than `budget` work.
+    pub fn sharpen(&mut self, budget: f64, control: &Control) -> Flow {
+        let (order, depth) = (self.scale.len() as f64, self.depth());
+        let room = order * (depth + 3.0 * order);
+        if SecondPass::cost(order, depth) > budget || room > LARGEST_COPY || memory::ensure(2.0 * room, "").is_err() {
+            return Ok(());
+        }
+        if let Storage::Sparse(sparse) = &self.storage {
+            let parts = vec![Gram::Sparse(sparse.matrix().clone())];
+            self.storage = Storage::Dense { parts, lower: Vec::new(), second: None };
+        }
+        if let Storage::Dense { second: second @ None, .. } = &mut self.storage {
+            *second = Some(SecondPass::new(&self.sources, self.scale.len(), control)?);
+        }
+        Ok(())
     }
 
     /// Refuses at once if there is no room for M.
@@ -118,11 +166,11 @@ impl<'a> NormalMatrix<'a> {
     /// Factors M. Returns `false` if it is not finite.
     pub fn factor(&mut self, inner: &Blocks, outer: &Blocks, control: &Control) -> Flow<bool> {
         let (order, shift) = (self.scale.len(), self.shift());
-        let (parts, lower) = match &mut self.storage {
+        let (parts, lower, second) = match &mut self.storage {
             Storage::Sparse(sparse) => {
                 return sparse.factor([inner, outer], &mut self.scale, (shift, PIVOT_FLOOR * shift), control);
             }
-            Storage::Dense { parts, lower } => (parts, lower),
+            Storage::Dense { parts, lower, second } => (parts, lower, second),
         };
         lower.resize(order * order, 0.0);
         gram::sum(parts, inner, MatMut::from_column_major_slice_mut(lower, order, order), control)?;
@@ -142,19 +190,21 @@ impl<'a> NormalMatrix<'a> {
                 for (column, j) in values.chunks_exact_mut(order).zip(32 * block..) {
                     let own = scale[j];
                     vector::update(&mut column[j..], &scale[j..], move |value, other| value * other * own);
-                    column[j] = 1.0 + shift;
+                    column[j] = 1.0 + SHIFT;
                 }
             },
         );
-        cholesky::factor(MatMut::from_column_major_slice_mut(lower, order, order), PIVOT_FLOOR * shift, control)
+        Ok(cholesky::factor(MatMut::from_column_major_slice_mut(lower, order, order), PIVOT_FLOOR * SHIFT, control)?
+            && second.as_mut().map_or(Ok(true), |second| second.factor([inner, outer], scale, lower, control))?)
     }
 
     /// Approximately M⁻¹ b.
     pub fn solve(&self, b: &[f64]) -> Vec<f64> {
         let mut x = vector::map_pairs(b, &self.scale, |b, scale| b * scale);
         match &self.storage {
-            Storage::Dense { lower, .. } => {
+            Storage::Dense { lower, second, .. } => {
                 cholesky::forward_substitute(lower, b.len(), &mut x);
+                second.iter().for_each(|second| second.solve(&mut x));
                 cholesky::back_substitute(lower, b.len(), &mut x);
             }
             Storage::Sparse(sparse) => sparse.solve(&mut x),
@@ -167,6 +217,6 @@ impl<'a> NormalMatrix<'a> {
 fn sparse_form(operator: &dyn Operator) -> Option<Cow<'_, Csc>> {
     match operator.structure() {
         Structure::Sparse(matrix) => Some(Cow::Borrowed(matrix)),
-        _ => None,
+        _ => operator.sparse().map(Cow::Owned),
     }
 }

@@ -6,10 +6,12 @@ use std::borrow::Cow;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use faer::MatMut;
 use faer::sparse::SymbolicSparseColMat;
 
 use crate::linalg::banded::Banded;
 use crate::linalg::blocks::{Blocks, Groups};
+use crate::linalg::gemm;
 use crate::linalg::sparse_cholesky::{Analysis, SparseCholesky};
 use crate::operator::{Csc, Operator};
 use crate::runtime::control::Control;
@@ -19,7 +21,7 @@ use crate::runtime::memory;
 /// The share of nonzeros in C Cᵀ from which the dense factorisation is faster.
 const DENSE_SHARE: f64 = 0.3;
 /// Up to this bandwidth, no ordering saves as much as its indices cost.
-const NARROW_BAND: usize = 32;
+pub const NARROW_BAND: usize = 32;
 /// The work of adding a product to an entry, and of the passes over each column.
 const PRODUCT_COST: f64 = 25.0;
 const COLUMN_COST: f64 = 150.0;
@@ -54,6 +56,10 @@ pub fn layout(matrix: &Csc, groups: [&Rc<Groups>; 2], control: &Control) -> Flow
 impl<'a> SparseNormal<'a> {
     pub fn new(matrix: Cow<'a, Csc>, layout: Layout) -> Self {
         Self { matrix, layout }
+    }
+
+    pub fn matrix(&self) -> &Cow<'a, Csc> {
+        &self.matrix
     }
 
     pub fn is_banded(&self) -> bool {
@@ -152,6 +158,16 @@ pub fn gram_cost(matrix: &Csc, inner: &Groups) -> f64 {
     PRODUCT_COST * (products + 4.0 * matrix.entries() as f64) + COLUMN_COST * matrix.columns() as f64
 }
 
+/// Adds C W Cᵀ to the lower triangle of a dense matrix.
+pub fn add_gram(matrix: &Csc, weights: &Blocks, mut out: MatMut<f64>, control: &Control) -> Flow {
+    let matrix = extended(matrix, [weights, &Blocks::plain(Vec::new())])?;
+    let (transpose, weights) = (matrix.transposed(control)?, [&weights.diagonal[..], &weights.gains].concat());
+    (0..out.ncols()).try_for_each(|i| {
+        matrix.add_gram_column(&transpose, &weights, i, gemm::column(out.as_mut(), i));
+        control.check()
+    })
+}
+
 pub fn side_by_side(left: &Csc, right: &Csc) -> Flow<Csc> {
     let column = |j: usize| if j < left.columns() { left.column(j) } else { right.column(j - left.columns()) };
     let entries = (left.entries() + right.entries()) as f64;
@@ -159,7 +175,7 @@ pub fn side_by_side(left: &Csc, right: &Csc) -> Flow<Csc> {
 }
 
 /// C with the further columns C uₜ for the inner groups and uₜ for the outer ones. Its pattern depends on no value.
-pub fn extended<'a>(matrix: &'a Csc, [inner, outer]: [&Blocks; 2]) -> Flow<Cow<'a, Csc>> {
+fn extended<'a>(matrix: &'a Csc, [inner, outer]: [&Blocks; 2]) -> Flow<Cow<'a, Csc>> {
     if inner.gains.is_empty() && outer.gains.is_empty() {
         return Ok(Cow::Borrowed(matrix));
     }

@@ -34,6 +34,9 @@ fn assert_solves(mut normal: NormalMatrix, factor: &Mat<f64>, inner: &Blocks, ou
     let x = random_vector(factor.nrows(), 9);
     let mut rhs = times(factor.as_ref(), &inner.times(&times(factor.transpose(), &x)));
     crate::linalg::vector::axpy(&mut rhs, 1.0, &outer.times(&x));
-    assert!(normal.factor(inner, outer, &Control::unlimited()).unwrap());
-    assert_close(&normal.solve(&rhs), &x, 1e-8);
+    for budget in [0.0, f64::INFINITY] {
+        normal.sharpen(budget, &Control::unlimited()).unwrap();
+        assert!(normal.factor(inner, outer, &Control::unlimited()).unwrap());
+        assert_close(&normal.solve(&rhs), &x, 1e-8);
+    }
 }
