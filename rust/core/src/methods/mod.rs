@@ -2,6 +2,7 @@
 
 pub mod admm;
 pub mod algorithm;
+pub mod dual_newton;
 pub mod homotopy;
 pub mod interior_point;
 pub mod simplex;
