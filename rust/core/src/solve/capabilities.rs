@@ -1,7 +1,7 @@
 //! What each method can do, and on which form of the problem it works best. A new method is one row here.
 
 use crate::methods::algorithm::{Algorithm, Outlook};
-use crate::methods::{admm, homotopy, interior_point, simplex, working_set};
+use crate::methods::{admm, dual_newton, homotopy, interior_point, simplex, working_set};
 use crate::operator::Structure;
 use crate::problem::form::{Forms, Treatment};
 use crate::problem::solution::Method;
@@ -49,7 +49,7 @@ const SIMPLEX: Capability = Capability {
 };
 
 /// The first that applies opens the schedule.
-static TABLE: [Capability; 6] = [
+static TABLE: [Capability; 7] = [
     Capability {
         method: Method::WorkingSet,
         solves: |problem| problem.analysis.is_none() && !is_piecewise_linear(problem),
@@ -57,6 +57,14 @@ static TABLE: [Capability; 6] = [
         knows_ridge: true,
         expected_work: working_set::expected_work,
         start: working_set::start,
+    },
+    Capability {
+        method: Method::WorkingSet,
+        solves: dual_newton::applies,
+        nature: Nature::Newton,
+        knows_ridge: true,
+        expected_work: dual_newton::expected_work,
+        start: dual_newton::start,
     },
     Capability {
         method: Method::Homotopy,
@@ -82,9 +90,9 @@ static TABLE: [Capability; 6] = [
     },
     Capability {
         method: Method::InteriorPoint,
-        solves: |problem| problem.analysis.is_none() && problem.intervals.is_none(),
+        solves: |_| true,
         nature: Nature::Newton,
-        knows_ridge: false,
+        knows_ridge: true,
         expected_work: interior_point::expected_work,
         start: interior_point::start,
     },
@@ -138,7 +146,9 @@ impl Capability {
             _ if first == plain => &[rotated, plain],
             _ => &[plain, rotated],
         };
-        let retries = retries.iter().filter(|&&form| form == plain || forms.rotation_cost() <= COSTLY_ROTATION);
+        // Beside a transform, a rotation would also fill in a normal matrix that is sparse.
+        let most = if problem.analysis.is_some() && !projects { CHEAP_ROTATION } else { COSTLY_ROTATION };
+        let retries = retries.iter().filter(|&&form| form == plain || forms.rotation_cost() <= most);
         [first].into_iter().chain(retries.copied()).collect()
     }
 }

@@ -20,13 +20,13 @@ const FULL_ACCURACY: f64 = 1e-15;
 /// An entry that the projection shrinks by this factor belongs to the zeros.
 const VANISHED: f64 = 1e-6;
 
-/// The face that the predictor heads for.
-pub fn guess(program: &Program, predictor: &Direction) -> [Face; 2] {
+/// The face that `direction` heads for.
+pub fn guess(program: &Program, direction: &Direction) -> [Face; 2] {
     let mut faces = program.sides.each_ref().map(|side| {
         let zeros = vec![0.0; side.len()];
         Face { basic: zeros.clone(), rests: zeros, pulls: vec![f64::NAN; side.len()] }
     });
-    program.pieces().zip(&predictor.pairs).for_each(|((side, piece), pair)| piece.mark_face(pair, &mut faces[side]));
+    program.pieces().zip(&direction.pairs).for_each(|((side, piece), pair)| piece.mark_face(pair, &mut faces[side]));
     faces
 }
 
@@ -64,13 +64,23 @@ pub fn signal(run: &Run, newton: &Newton, faces: &[Face; 2]) -> Flow<Option<Vec<
     Ok(Some(values))
 }
 
-/// The u that exerts the pulls of the face.
-pub fn dual(run: &Run, newton: &Newton, faces: &[Face; 2]) -> Flow<Vec<f64>> {
+/// The u that exerts no pull on the free coordinates.
+pub fn dual_off_free_columns(run: &Run, newton: &Newton) -> Flow<Vec<f64>> {
+    let [signal, errors] = newton.program.sides.each_ref().map(|side| {
+        let mut pulls = vec![f64::NAN; side.len()];
+        side.free.iter().for_each(|&j| pulls[j] = 0.0);
+        pulls
+    });
+    dual(run, newton, [&signal, &errors])
+}
+
+/// The u that exerts these `pulls` on the two sides, where they are not NaN.
+pub fn dual(run: &Run, newton: &Newton, pulls: [&[f64]; 2]) -> Flow<Vec<f64>> {
     let (program, mut dual) = (newton.program, newton.program.dual.clone());
     let excess = |dual: &[f64]| {
         let beyond = |pull: f64, wanted: f64| if wanted.is_nan() { 0.0 } else { pull - wanted };
-        let on_signal = map_pairs(&program.rows.adjoint(dual), &faces[SIGNAL].pulls, beyond);
-        [on_signal, map_pairs(dual, &faces[ERRORS].pulls, beyond)].concat()
+        let on_signal = map_pairs(&program.rows.adjoint(dual), pulls[SIGNAL], beyond);
+        [on_signal, map_pairs(dual, pulls[ERRORS], beyond)].concat()
     };
     let correction = |excess: &[f64]| {
         let (signal, errors) = excess.split_at(program.rows.columns());
@@ -78,7 +88,10 @@ pub fn dual(run: &Run, newton: &Newton, faces: &[Face; 2]) -> Flow<Vec<f64>> {
         let [_, change] = newton.system.solve(&vec![0.0; errors.len()], offsets, f64::INFINITY).pulls;
         change
     };
-    refine(run, &mut dual, excess, max_abs, correction)?;
+    let unit = max_abs(&dual).min(1.0);
+    refine(run, &mut dual, excess, |excess| max_abs(excess) / unit, correction)?;
+    // A row inside its interval bounds nothing, and may have an infinite end.
+    update(&mut dual, pulls[ERRORS], |dual, wanted| if wanted == 0.0 { 0.0 } else { dual });
     Ok(dual)
 }
 
@@ -87,7 +100,7 @@ fn refine(
     run: &Run,
     values: &mut Vec<f64>,
     defect: impl Fn(&[f64]) -> Vec<f64>,
-    size: fn(&[f64]) -> f64,
+    size: impl Fn(&[f64]) -> f64,
     correction: impl Fn(&[f64]) -> Vec<f64>,
 ) -> Flow<f64> {
     let mut current = defect(values);

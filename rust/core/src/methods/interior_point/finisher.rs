@@ -6,14 +6,13 @@ use super::program::{Direction, Program, SIGNAL};
 use crate::finish::polish::{self, Vertex};
 use crate::linalg::vector::{nonzeros, norm};
 use crate::operator::support::Support;
-use crate::problem::Fit;
-use crate::problem::penalty::Domain;
+use crate::problem::{Fit, Iterate};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// The error from which the optimal face of a linear program may be known.
+/// The error from which the optimal face may be known.
 pub const FACE_ERROR: f64 = 1e-4;
-/// The projection of any other program is only as exact as the point, which must be this near to the tolerance.
+/// Unless the program is linear, the projection is only as exact as the point, which must be this near to the tolerance.
 const NEAR_TOLERANCE: f64 = 30.0;
 /// The share of a factorisation's work that a polish on the way may take.
 const POLISH_SHARE: f64 = 0.15;
@@ -23,34 +22,48 @@ const RAY_NORM: f64 = 1e11;
 pub struct Finisher<'a> {
     run: Run<'a>,
     factor_cost: f64,
-    /// The error from which the face is tried.
-    threshold: f64,
-    /// The least error at which it was tried, with that x on its face and that dual.
-    best: Option<(f64, Vec<f64>, Vec<f64>)>,
+
+    best: Option<Best>,
+}
+
+/// The point of least error among those near the optimum, which later ones may drift away from.
+struct Best {
+    error: f64,
+    iterate: Iterate,
+    /// Its x with the entries at rest that the face has at rest.
+    on_face: Vec<f64>,
 }
 
 impl<'a> Finisher<'a> {
     pub fn new(run: Run<'a>, factor_cost: f64) -> Self {
-        let Run { problem, tol, .. } = run;
-        let is_linear =
-            problem.penalty.domain() != Domain::Complex && matches!(problem.fit, Fit::Exact | Fit::Absolute(_));
-        let threshold = if is_linear { FACE_ERROR.max(tol) } else { NEAR_TOLERANCE * tol };
-        Self { run, factor_cost, threshold, best: None }
+        Self { run, factor_cost, best: None }
     }
 
-    /// Projects the point on the face that the predictor heads for, and returns whether that settles the problem.
-    pub fn try_face(&mut self, newton: &Newton, predictor: &Direction) -> Flow<bool> {
+    /// Projects the point on the face that `direction` heads for, and returns whether that settles the problem.
+    pub fn try_face(&mut self, newton: &Newton, direction: &Direction) -> Flow<bool> {
         let (run, program, error) = (&self.run, newton.program, newton.defects.error);
-        if error > self.threshold || newton.system.steps_left.get().is_some() {
+        let threshold = if program.is_linear { FACE_ERROR.max(run.tol) } else { NEAR_TOLERANCE * run.tol };
+        if error > threshold || newton.system.steps_left.get().is_some() {
             return Ok(false);
         }
-        let faces = face::guess(program, predictor);
-        if self.best.as_ref().is_none_or(|best| error < best.0) {
-            self.best = Some((error, face::restricted(program, &faces, SIGNAL), program.dual.clone()));
+        let faces = face::guess(program, direction);
+        if self.best.as_ref().is_none_or(|best| error < best.error) {
+            let on_face = face::restricted(program, &faces, SIGNAL);
+            self.best = Some(Best { error, iterate: program.iterate(program.signal(), &program.dual), on_face });
         }
-        let Some(x) = face::signal(run, newton, &faces)? else { return Ok(false) };
-        let dual = face::dual(run, newton, &faces)?;
-        Ok(self.offer(x.clone(), &dual) || (error <= run.tol && self.offer(x, &program.dual)))
+        let has_transform = run.problem.analysis.is_some();
+        if let Some(x) = face::signal(run, newton, &faces)? {
+            let dual = face::dual(run, newton, faces.each_ref().map(|face| &face.pulls[..]))?;
+            if run.offer_iterate(program.iterate(x.clone(), &dual))
+                || (error <= run.tol && !has_transform && run.offer(x, &program.dual))
+            {
+                return Ok(true);
+            }
+        }
+        // Under a transform x has no zeros to wait for.
+        Ok(has_transform
+            && error <= run.tol
+            && run.offer_iterate(program.iterate(program.signal(), &face::dual_off_free_columns(run, newton)?)))
     }
 
     /// Tries whether the largest entries already explain y, or the dual has become a ray. Returns whether either
@@ -66,38 +79,42 @@ impl<'a> Finisher<'a> {
                 return Ok(true);
             }
         }
-        let ray = &program.dual[program.rows.middle()..];
-        Ok(run.problem.fit.radius().is_some() && norm(ray) > RAY_NORM && run.offer_ray(program.signal(), ray))
+        Ok(norm(&program.dual) > RAY_NORM && self.try_ray(program))
     }
 
-    /// Makes the most of the best face, once the method can get no further.
-    pub fn conclude(&mut self) -> Flow {
-        let (run, Some((_, x, dual))) = (&self.run, self.best.take()) else { return Ok(()) };
+    fn try_ray(&self, program: &Program) -> bool {
+        program.fit.radius().is_some() && self.run.offer_ray(program.signal(), &program.dual[program.rows.middle()..])
+    }
+
+    /// Makes the most of the best point, once the method can get no further.
+    pub fn conclude(&mut self, program: &Program) -> Flow {
+        if self.try_ray(program) {
+            return Ok(());
+        }
+        let (run, Some(Best { iterate, on_face, .. })) = (&self.run, self.best.take()) else { return Ok(()) };
         // The normal equations lose the tiniest entries of x, which the residual of the others still shows.
         let budget = 20.0 * self.factor_cost + 1e10;
         if self.has_vertices()
-            && Support::cost(run.problem.operator, nonzeros(&x).len()) <= budget
-            && let Some(mut vertex) = Vertex::complete(run, polish::support_of(run, &x, usize::MAX)?, 1.0, budget)?
+            && Support::cost(run.problem.operator, nonzeros(&on_face).len()) <= budget
+            && let Some(mut vertex) =
+                Vertex::complete(run, polish::support_of(run, &on_face, usize::MAX)?, 1.0, budget)?
         {
-            vertex.prove(run, &dual, budget)?;
+            vertex.prove(run, &iterate.dual, budget)?;
         }
-        self.offer(x, &dual);
+        run.offer_iterate(Iterate { x: on_face, ..iterate.clone() });
+        run.offer_iterate(iterate);
         Ok(())
     }
 
-    /// Offers the best point on a face if there is one. The interior point might be proven too, but has no zeros.
+    /// Offers the best point on its face if there is one. The interior point might be proven too, but has no zeros.
     pub fn offer_progress(&self, program: &Program) {
-        match &self.best {
-            Some((_, x, dual)) => self.offer(x.clone(), dual),
-            None => self.offer(program.signal(), &program.dual),
-        };
-    }
-
-    fn offer(&self, x: Vec<f64>, dual: &[f64]) -> bool {
-        self.run.offer(x, dual)
+        self.run.offer_iterate(match &self.best {
+            Some(best) => Iterate { x: best.on_face.clone(), ..best.iterate.clone() },
+            None => program.iterate(program.signal(), &program.dual),
+        });
     }
 
     fn has_vertices(&self) -> bool {
-        self.run.problem.fit == Fit::Exact && self.run.problem.penalty.domain() != Domain::Complex
+        self.run.problem.fit == Fit::Exact && self.run.problem.is_plain() && self.run.problem.intervals.is_none()
     }
 }

@@ -29,13 +29,17 @@ use crate::runtime::memory;
 
 const TYPICAL_ITERATIONS: f64 = 16.0;
 const MAX_ITERATIONS: usize = 200;
-/// Iterations without progress after which the method gives up.
+/// Iterations without progress after which the method gives up: at first, and once it is well within the tolerance.
 const PATIENCE: usize = 12;
+const LATE_PATIENCE: usize = 2;
+/// When a factor proves too inexact, a sharper one may take this many times its work, or this much in any case.
+const SHARPENING: f64 = 5.0;
+const CHEAP_SHARPENING: f64 = 3e9;
 /// The error at which nothing more can be gained.
 const FINAL_ERROR: f64 = 1e-14;
-/// A centrality corrector is tried for each time that a factorisation costs this many directions, up to a limit.
+/// A centrality corrector is tried for each time that a factorisation costs this many directions.
 const DIRECTIONS_PER_CORRECTOR: f64 = 2.5;
-const MAX_CORRECTORS: usize = 2;
+
 /// Fewer conjugate-gradient steps than this solve not even the first systems.
 const USEFUL_STEPS: usize = 50;
 /// Vectors of the length of x and of e that an iteration holds at once.
@@ -61,9 +65,13 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
 }
 
 pub fn expected_work(problem: Problem, control: &Control) -> Flow<Outlook> {
-    let program = Program::new(problem);
-    let system = shape::system(&program, false, control)?;
-    let iteration = iteration_cost(&program, &system);
+    let iteration = match shape::picture_cost(problem) {
+        Some(cost) => cost,
+        None => {
+            let program = Program::new(problem);
+            iteration_cost(&program, &shape::system(&program, false, control)?)
+        }
+    };
     Ok(Outlook { next_step: 2.0 * iteration, remaining: Some(TYPICAL_ITERATIONS * iteration) })
 }
 
@@ -92,11 +100,12 @@ struct Progress {
 
 impl Progress {
     /// Records an iteration, and returns whether another is worthwhile.
-    fn record(&mut self, error: f64) -> bool {
+    fn record(&mut self, error: f64, tol: f64) -> bool {
         let least = self.least_error.unwrap_or(f64::INFINITY);
         (self.iterations, self.least_error) = (self.iterations + 1, Some(least.min(error)));
         self.idle = if error < 0.9 * least { 0 } else { self.idle + 1 };
-        error > FINAL_ERROR && self.idle <= PATIENCE && self.iterations < MAX_ITERATIONS
+        let patience = if least <= 0.01 * tol { LATE_PATIENCE } else { PATIENCE };
+        error > FINAL_ERROR && self.idle <= patience && self.iterations < MAX_ITERATIONS
     }
 }
 
@@ -104,7 +113,10 @@ impl InteriorPoint<'_> {
     /// One iteration. Returns whether the method can go on.
     fn iterate(&mut self) -> Flow<bool> {
         let Self { run, program, system, finisher, progress, .. } = self;
-        run.step(|| (program.signal(), program.dual[program.rows.middle()..].to_vec()))?;
+        run.step(|| program.iterate(program.signal(), &program.dual))?;
+        if system.fell_short.take() {
+            system.normal.sharpen((SHARPENING * self.factor_cost).max(CHEAP_SHARPENING), run.control)?;
+        }
         let (responses, defects) = program.linearize(if system.is_tall { TALL_FREEDOM } else { 1.0 });
         let (give, error) = (shape::give(program, system, &responses[program::ERRORS], &defects), defects.error);
         system.solves.set(0);
@@ -113,13 +125,13 @@ impl InteriorPoint<'_> {
             return Ok(false);
         }
         let newton = Newton::new(program, system, defects);
-        let predictor = newton.predictor();
-        if finisher.try_face(&newton, &predictor.0)? || !progress.record(error) {
+        let predictor = newton.predictor(error <= FACE_ERROR);
+        if finisher.try_face(&newton, &predictor.0)? || !progress.record(error, run.tol) {
             return Ok(false);
         }
         let correctors = self.factor_cost / shape::direction_cost(program, system) / DIRECTIONS_PER_CORRECTOR;
-        let correctors = if self.steps.is_some() { 0 } else { MAX_CORRECTORS.min(correctors as usize) };
-        let (direction, lengths) = newton.corrector(&predictor, correctors);
+        let (direction, lengths) =
+            newton.corrector(&predictor, if self.steps.is_some() { 0 } else { correctors as usize });
         program.advance(&direction, lengths);
         // Each iteration needs about half as many steps again as the one before.
         self.steps = self.steps.filter(|steps| system.steps_left.get() > Some(steps / 3) && error > FACE_ERROR);
@@ -129,13 +141,13 @@ impl InteriorPoint<'_> {
 
 impl Algorithm for InteriorPoint<'_> {
     fn step(&mut self) -> Flow<Step> {
-        let factoring = if self.steps.is_some() { 0.0 } else { self.factor_cost };
+        let factoring = if self.steps.is_some() { 0.0 } else { shape::factor_cost(&self.program, &self.system) };
         if self.iterate()? {
             let solving = self.system.solves.get() as f64 * self.system.solve_cost();
             return Ok(Step::Took(factoring + solving + 3.0 * shape::direction_cost(&self.program, &self.system)));
         }
         if !self.run.is_settled() {
-            self.finisher.conclude()?;
+            self.finisher.conclude(&self.program)?;
         }
         Ok(Step::Ended)
     }

@@ -5,13 +5,16 @@ use super::program::{Defects, Direction, ERRORS, Program, SIGNAL};
 use super::system::{Changes, System};
 use crate::linalg::vector::{axpy, norm, scaled};
 
-/// The share of the way to the boundary that a step takes.
+/// The share of the way to the boundary that a step takes. Near a curved one, the next steps would be short.
 const TO_BOUNDARY: f64 = 0.995;
+const TO_CURVED_BOUNDARY: f64 = 0.98;
 /// For a centrality corrector: the longer step that it aims at, the band around the target to which it brings the
 /// products, and the gain for which it is kept.
 const AIM: f64 = 0.25;
 const BAND: f64 = 10.0;
 const WORTHWHILE: f64 = 1.02;
+const MAX_CORRECTORS: usize = 2;
+const SHORT_STEP: f64 = 0.2;
 
 pub struct Newton<'a, 'p> {
     pub program: &'a Program<'p>,
@@ -31,14 +34,14 @@ impl<'a, 'p> Newton<'a, 'p> {
         Self { program, system, defects, to_zero }
     }
 
-    /// The affine-scaling direction, which aims straight at products of zero.
-    pub fn predictor(&self) -> Move {
-        self.direction(&self.to_zero, self.system.steps_left.get().is_some())
+    /// The affine-scaling direction, which aims straight at products of zero. It need be exact only to tell the face.
+    pub fn predictor(&self, is_exact: bool) -> Move {
+        self.direction(&self.to_zero, is_exact || self.system.steps_left.get().is_some())
     }
 
-    /// The direction that recentres and makes up for the predictor's second-order error, with up to `further`
-    /// corrections for centrality.
-    pub fn corrector(&self, (predictor, lengths): &Move, further: usize) -> Move {
+    /// The direction that recentres and makes up for the predictor's second-order error. Corrections for centrality
+    /// follow: as many as are `affordable`, and all if the step is short.
+    pub fn corrector(&self, (predictor, lengths): &Move, affordable: usize) -> Move {
         let pieces = || self.program.pieces().map(|(_, piece)| piece);
         let predicted: f64 =
             pieces().zip(&predictor.pairs).map(|(piece, pair)| piece.point().gap_after(pair, *lengths)).sum();
@@ -49,9 +52,9 @@ impl<'a, 'p> Newton<'a, 'p> {
             piece.add_centre(change, target);
         }
         let mut best = self.direction(&changes, true);
-        for _ in 0..further {
+        for count in 0..MAX_CORRECTORS {
             let (direction, (primal, dual)) = &best;
-            if primal.min(*dual) > 1.0 - 0.5 * AIM {
+            if primal.min(*dual) > if count < affordable { 1.0 - 0.5 * AIM } else { SHORT_STEP } {
                 break;
             }
             for ((piece, change), pair) in pieces().zip(&mut changes).zip(&direction.pairs) {
@@ -95,9 +98,10 @@ impl<'a, 'p> Newton<'a, 'p> {
     /// Most of the way to the boundary, or all the way to the Newton point if that is nearer.
     fn step_lengths(&self, pairs: &[Pair]) -> (f64, f64) {
         let rates = self.program.pieces().zip(pairs).map(|((_, piece), pair)| piece.rates(pair));
-        let (primal, dual) = rates.fold((TO_BOUNDARY, TO_BOUNDARY), |all, own| (own.0.max(all.0), own.1.max(all.1)));
-        let (primal, dual) =
-            if self.program.is_quadratic { (primal.max(dual), primal.max(dual)) } else { (primal, dual) };
-        (TO_BOUNDARY / primal, TO_BOUNDARY / dual)
+        let share = if self.program.is_linear { TO_BOUNDARY } else { TO_CURVED_BOUNDARY };
+        let (primal, dual) = rates.fold((share, share), |all, own| (own.0.max(all.0), own.1.max(all.1)));
+        // Squares tie the primal variables to the dual ones, and cones gain nothing from lengths of their own.
+        let (primal, dual) = if self.program.is_linear { (primal, dual) } else { (primal.max(dual), primal.max(dual)) };
+        (share / primal, share / dual)
     }
 }

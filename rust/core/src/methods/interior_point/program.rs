@@ -7,10 +7,10 @@ use super::pieces::{Pair, Piece, Surroundings};
 use super::rows::Rows;
 use super::side::Side;
 use crate::linalg::blocks::Blocks;
-use crate::linalg::vector::{axpy, difference, map_pairs, norm};
-use crate::operator::{Operator, probe};
-use crate::problem::penalty::Domain;
-use crate::problem::{Fit, Problem};
+use crate::linalg::vector::{axpy, difference, map_pairs, norm, scaled};
+use crate::operator::{Adjoint, Operator, Part, probe};
+
+use crate::problem::{Fit, Iterate, Problem};
 
 /// The places of x and of e in a pair of sides.
 pub const SIGNAL: usize = 0;
@@ -25,8 +25,8 @@ pub struct Program<'a> {
     pub data: Vec<f64>,
     pub sides: [Side; 2],
     pub dual: Vec<f64>,
-    /// Whether the objective has squares, which tie the primal variables to the dual ones.
-    pub is_quadratic: bool,
+    /// Whether there are neither squares nor second-order cones.
+    pub is_linear: bool,
 }
 
 /// A change of the point: a pair for each piece, and one of u.
@@ -49,19 +49,41 @@ pub struct Defects {
 
 impl<'a> Program<'a> {
     pub fn new(problem: Problem<'a>) -> Self {
-        let Problem { operator, y, penalty, fit, .. } = problem;
-        let rows = Rows { transform: None, operator };
+        let Problem { operator, y, penalty, fit, analysis, ridge, intervals } = problem;
+        let rows = Rows { transform: analysis.map(|analysis| analysis.transform.operator()), operator };
         let (mut signal, mut errors) = (Side::new(rows.columns()), Side::new(rows.rows()));
-        signal.add_penalty(penalty, fit.level(), 0.0, penalty.domain() == Domain::Nonnegative);
-        errors.add_fit(fit, rows.middle()..rows.rows());
-        let is_quadratic = matches!(fit, Fit::Squared(_));
-        Self { rows, fit, data: y.to_vec(), sides: [signal, errors], dual: vec![0.0; rows.rows()], is_quadratic }
+        if analysis.is_some() {
+            signal.add_unpenalised((0..rows.columns()).collect(), 0.0, problem.is_nonnegative());
+            errors.add_penalty(penalty, fit.level(), 0.0);
+        } else {
+            signal.add_penalty(penalty, fit.level(), ridge);
+        }
+        let y = match intervals.map(|intervals| intervals.dead_zone(y)) {
+            Some((low, high)) => difference(y, &errors.add_intervals(fit, &low, &high)),
+            None => {
+                errors.add_fit(fit, rows.middle()..rows.rows(), penalty.weights().len());
+                y.to_vec()
+            }
+        };
+        let data = [vec![0.0; rows.middle()], y].concat();
+        let is_linear = penalty.is_plain() && matches!(fit, Fit::Exact | Fit::Absolute(_));
+        Self { rows, fit, dual: vec![0.0; data.len()], data, sides: [signal, errors], is_linear }
     }
 
-    /// Finds the norms of the columns, which takes some products.
+    /// Finds the norms of the columns, as if the rows of a transform had norm 1. That takes some products.
     pub fn measure_columns(&mut self) {
+        if let Some(transform) = self.rows.transform {
+            let norms = probe::term_sizes(&Adjoint(Part::Borrowed(transform)), &vec![1.0; transform.columns()]);
+            self.sides[ERRORS].set_norms(norms.into_iter().map(f64::recip));
+        }
         let norms = probe::term_sizes(&self.rows, &self.sides[ERRORS].norms);
         self.sides[SIGNAL].set_norms(norms);
+    }
+
+    /// `x` and u in the problem's terms.
+    pub fn iterate(&self, x: Vec<f64>, dual: &[f64]) -> Iterate {
+        let (top, dual) = dual.split_at(self.rows.middle());
+        Iterate { x, dual: dual.to_vec(), penalty_dual: self.rows.transform.map(|_| scaled(top, -1.0)) }
     }
 
     /// Each piece, with its side.
@@ -88,7 +110,7 @@ impl<'a> Program<'a> {
         let (x, size) = (self.signal(), norm(&map_pairs(&self.dual, &self.sides[ERRORS].norms, |u, norm| u / norm)));
         let (correlation, mut dual_error) = (self.rows.adjoint(&self.dual), 0.0_f64);
         let responses = [(SIGNAL, &correlation), (ERRORS, &self.dual)].map(|(place, pulls)| {
-            let Side { pieces, groups, costs, norms } = &mut self.sides[place];
+            let Side { pieces, groups, costs, norms, .. } = &mut self.sides[place];
             let scales = &map_pairs(costs, norms, move |cost, norm| cost + norm * size + f64::MIN_POSITIVE);
             let at = Surroundings { pulls, scales, norms, mean_product: mean_product / freedom };
             let mut response = Blocks::diagonal(vec![0.0; costs.len()], groups);

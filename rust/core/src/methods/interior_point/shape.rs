@@ -1,16 +1,20 @@
 //! Which side of the system is factored, and what an iteration then costs.
 
+use super::pieces::map_many;
 use super::program::{Defects, ERRORS, Program, SIGNAL};
 use super::system::System;
 use crate::linalg::blocks::Blocks;
-use crate::linalg::vector::{dot, map_pairs};
+use crate::linalg::vector::{max_pairs, nonzeros, scatter, update};
 use crate::operator::Operator;
-use crate::operator::normal::NormalMatrix;
+use crate::operator::normal::{NARROW_BAND, NormalMatrix};
+use crate::problem::{Fit, Problem};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
 /// Up to this many rows, a careful run factors the other side than the quick run before it.
 const FEW_ROWS: usize = 1000;
+/// Up to this many unknowns, the analysis of a sparse normal matrix takes no time to speak of.
+const SMALL_PICTURE: usize = 4096;
 /// The work of one direction for each coordinate that has a piece, apart from the solve.
 const COORDINATE_COST: f64 = 500.0;
 /// In a tall system, the fit's stiffness stays this far above what the factor can resolve beside that of the transform.
@@ -46,14 +50,33 @@ pub fn give(program: &Program, system: &System, errors: &Blocks, defects: &Defec
         return Vec::new();
     }
     let (side, product) = (&program.sides[ERRORS], defects.mean_product);
-    let sizes = map_pairs(&program.dual, &side.norms, |dual, norm| dual * dual + norm * norm);
-    let mut give =
-        map_pairs(&side.costs, &sizes, move |cost, size| if cost.is_finite() { 0.0 } else { product / size });
-    let middle = program.rows.middle();
-    if middle > 0 && (program.is_quadratic || errors.span.is_some()) {
-        let norms = &program.sides[SIGNAL].norms;
-        let least = RESOLVED * system.normal.shift() * errors.diagonal[middle] * norms.len() as f64 / dot(norms, norms);
-        give[..middle].iter_mut().zip(&side.norms).for_each(|(give, norm)| *give += least / (norm * norm));
+    let largest_cost =
+        max_pairs(&side.costs, &side.norms, |cost, norm| if cost.is_finite() { cost / norm } else { 0.0 });
+    let typical = if largest_cost > 0.0 { largest_cost } else { 1.0 };
+    let mut give = map_many([&side.costs, &program.dual, &side.norms], move |[cost, dual, norm]| {
+        if cost.is_finite() { 0.0 } else { product / (dual * dual + (typical * norm).powi(2)) }
+    });
+    let (middle, operator) = (program.rows.middle(), program.rows.operator);
+    if middle > 0 && matches!(program.fit, Fit::Within(_) | Fit::Squared(_)) {
+        let fit = errors.diagonal[middle] * operator.columns() as f64 / operator.rows() as f64;
+        let least = RESOLVED * system.normal.shift() * fit;
+        update(&mut give[..middle], &side.norms[..middle], move |give, norm| give + least / (norm * norm));
     }
     give
+}
+
+/// For a large picture, a rough cost of a factorisation. Finding the true one would take longer than other methods do.
+pub fn picture_cost(problem: Problem) -> Option<f64> {
+    let (transform, order) = (problem.analysis?.transform.operator(), problem.operator.columns());
+    if order <= SMALL_PICTURE {
+        return None;
+    }
+    let column = transform.adjoint(&transform.forward(&scatter(order, &[order / 2], &[1.0])));
+    let (neighbours, order) = (nonzeros(&column), order as f64);
+    let bandwidth = neighbours.last().map_or(0, |last| (last - neighbours[0]) / 2);
+    if problem.operator.sparse().is_none() || neighbours.len() as f64 > order.sqrt() {
+        return Some(order * order * (order / 5.0 + 0.6 * (problem.operator.rows() + transform.rows()) as f64));
+    }
+    // Nested dissection of a grid whose slices have this many points (George, 1973).
+    (bandwidth > NARROW_BAND).then_some(order * (40.0 * bandwidth as f64 + 1e4) + 2.0 * (bandwidth as f64).powi(3))
 }

@@ -3,11 +3,11 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::pieces::{Parts, Piece, Smooth, Terms};
+use super::pieces::{Boxes, Parts, Piece, Smooth, Terms};
 use crate::linalg::blocks::Groups;
-use crate::linalg::vector::is_safe_square;
+use crate::linalg::vector::{is_safe_square, map_pairs};
 use crate::problem::Fit;
-use crate::problem::penalty::{Domain, Penalty};
+use crate::problem::penalty::Penalty;
 
 pub struct Side {
     pub pieces: Vec<Box<dyn Piece>>,
@@ -15,13 +15,21 @@ pub struct Side {
     pub groups: Rc<Groups>,
     /// The cost of each coordinate's term; infinite without a piece.
     pub costs: Vec<f64>,
+    /// The coordinates that are unrestricted and cost nothing.
+    pub free: Vec<usize>,
     /// The rough norm of each coordinate's column, which is the unit in which it is large or small.
     pub norms: Vec<f64>,
 }
 
 impl Side {
     pub fn new(len: usize) -> Self {
-        Self { pieces: vec![], groups: Rc::new(Groups::none()), costs: vec![f64::INFINITY; len], norms: vec![1.0; len] }
+        Self {
+            pieces: vec![],
+            free: vec![],
+            groups: Rc::new(Groups::none()),
+            costs: vec![f64::INFINITY; len],
+            norms: vec![1.0; len],
+        }
     }
 
     /// Sets the norms of the first columns, but for those that are zero or out of range.
@@ -41,7 +49,8 @@ impl Side {
     }
 
     /// Adds level · P + ½ ridge · ‖·‖² on the first coordinates. Terms of weight 0 are free of both.
-    pub fn add_penalty(&mut self, penalty: &Penalty, level: f64, ridge: f64, is_nonnegative: bool) {
+    pub fn add_penalty(&mut self, penalty: &Penalty, level: f64, ridge: f64) {
+        let is_nonnegative = penalty.is_nonnegative();
         let (mut free, mut ridged, mut penalised) = (vec![], vec![], vec![]);
         for (term, &weight) in penalty.weights().iter().enumerate().filter(|(_, weight)| (level * **weight).is_finite())
         {
@@ -54,7 +63,7 @@ impl Side {
         self.add_unpenalised(penalty.coordinates_of(&free), 0.0, is_nonnegative);
         self.add_unpenalised(penalty.coordinates_of(&ridged), ridge, is_nonnegative);
         let costs: Vec<f64> = penalised.iter().map(|&term| level * penalty.weights()[term]).collect();
-        if penalty.domain() != Domain::Complex {
+        if penalty.is_plain() {
             self.add_parts(penalised.clone(), 1.0, costs.clone(), ridge);
             if !is_nonnegative {
                 self.add_parts(penalised, -1.0, costs, ridge);
@@ -75,17 +84,18 @@ impl Side {
             self.add_parts(entries, 1.0, costs, ridge);
         } else if !entries.is_empty() {
             entries.iter().for_each(|&j| self.costs[j] = 0.0);
+            self.free.extend(entries.iter().filter(|_| ridge == 0.0));
             self.pieces.push(Box::new(Smooth::new(entries, ridge)));
         }
     }
 
-    /// Adds the fit on `errors`, which are the last coordinates.
-    pub fn add_fit(&mut self, fit: Fit, errors: Range<usize>) {
+    /// Adds the fit on `errors`, which are the last coordinates. The penalty has `others` terms.
+    pub fn add_fit(&mut self, fit: Fit, errors: Range<usize>, others: usize) {
         match fit {
             Fit::Exact => {}
             Fit::Within(radius) => {
                 self.costs[errors.clone()].fill(0.0);
-                self.pieces.push(Box::new(Terms::ball(errors, radius)));
+                self.pieces.push(Box::new(Terms::ball(errors, radius, others as f64)));
             }
             Fit::Squared(_) => self.add_unpenalised(errors.collect(), 1.0, false),
             Fit::Absolute(_) => {
@@ -94,6 +104,36 @@ impl Side {
                 }
             }
         }
+    }
+
+    /// Adds an exact or an absolute fit whose errors are free of charge from `low` to `high`. They are measured from a
+    /// finite end where there is one, and those origins are returned.
+    pub fn add_intervals(&mut self, fit: Fit, low: &[f64], high: &[f64]) -> Vec<f64> {
+        let rows = |is_wanted: fn(f64, f64) -> bool| -> Vec<usize> {
+            (0..low.len()).filter(|&i| is_wanted(low[i], high[i])).collect()
+        };
+        let boxed = rows(|low, high| low < high && (high - low).is_finite());
+        if !boxed.is_empty() {
+            boxed.iter().for_each(|&i| self.costs[i] = 0.0);
+            let widths = boxed.iter().map(|&i| high[i] - low[i]).collect();
+            self.pieces.push(Box::new(Boxes::new(boxed, widths)));
+        }
+        self.add_unpenalised(rows(|low, high| low.is_infinite() && high.is_infinite()), 0.0, false);
+        let charge = if fit == Fit::Exact { f64::INFINITY } else { 1.0 };
+        for (sign, ahead, behind) in [(1.0, high, low), (-1.0, low, high)] {
+            let cost = |i: usize| {
+                if ahead[i].is_finite() {
+                    charge
+                } else if behind[i].is_finite() {
+                    0.0
+                } else {
+                    f64::INFINITY
+                }
+            };
+            let (entries, costs) = (0..low.len()).map(|i| (i, cost(i))).filter(|(_, cost)| cost.is_finite()).unzip();
+            self.add_parts(entries, sign, costs, 0.0);
+        }
+        map_pairs(low, high, |low, high| [low, high].into_iter().find(|end| end.is_finite()).unwrap_or(0.0))
     }
 
     fn add_parts(&mut self, entries: Vec<usize>, sign: f64, costs: Vec<f64>, ridge: f64) {

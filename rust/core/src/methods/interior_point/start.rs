@@ -3,7 +3,7 @@
 //! A careful run measures each entry in the units of its column, and starts farther out. That takes more iterations, but
 //! is what columns of very different sizes need.
 
-use super::pieces::{Offsets, Start};
+use super::pieces::{Offsets, Start, map_many};
 use super::program::{ERRORS, Program, SIGNAL};
 use super::system::System;
 use crate::linalg::blocks::Blocks;
@@ -24,7 +24,9 @@ pub fn place(run: &Run, program: &mut Program, system: &mut System) -> Flow {
     let units = [SIGNAL, ERRORS].map(unit);
     let values = least_norm(run, program, system, &units)?;
     let (mut largest, mut sum, mut cost, mut penalised) = (0.0_f64, 0.0, 0.0, 0.0);
-    for ((side, values), units) in program.sides.iter().zip(&values).zip(&units) {
+    // Under a transform, the size of x says nothing of the size of its terms.
+    let first = if program.rows.transform.is_some() { ERRORS } else { SIGNAL };
+    for ((side, values), units) in program.sides.iter().zip(&values).zip(&units).skip(first) {
         let sizes = map_pairs(values, units, |value, unit| value * unit);
         (largest, sum) = (largest.max(max_abs(&sizes)), sum + sum_abs(&sizes));
         cost += sum_pairs(&side.costs, units, |cost, unit| if cost.is_finite() { cost / unit } else { 0.0 });
@@ -49,21 +51,17 @@ fn least_norm(run: &Run, program: &Program, system: &mut System, units: &[Vec<f6
     });
     // The errors are about this much smaller than the dual, if x is of its size.
     let softness = match program.fit {
-        Fit::Exact => 0.0,
         Fit::Within(size) | Fit::Squared(size) => size.clamp(STIFF, 1.0),
-        Fit::Absolute(_) => 1.0,
+        Fit::Exact | Fit::Absolute(_) => 1.0,
     };
     errors.diagonal[program.rows.middle()..].iter_mut().for_each(|response| *response *= softness);
     if program.rows.transform.is_some() {
         signal.diagonal.iter_mut().for_each(|response| *response /= STIFF);
     }
+    let give = map_pairs(&units[ERRORS], &units[ERRORS], |unit, _| STIFF / (unit * unit));
     let multiplier = match run.spectrum().filter(|_| !run.careful && !system.is_tall) {
-        Some(spectrum) => map_pairs(&program.data, spectrum, |y, square| y / (square + softness)),
-        None if system.factor(
-            [signal.clone(), errors],
-            map_pairs(&units[ERRORS], &units[ERRORS], |unit, _| STIFF / (unit * unit)),
-        )? =>
-        {
+        Some(spectrum) => map_many([&program.data, spectrum, &errors.diagonal], |[y, square, own]| y / (square + own)),
+        None if system.factor([signal.clone(), errors], give)? => {
             let offsets = program.sides.each_ref().map(|side| Offsets::zeros(side.len()));
             return Ok(system.solve(&program.data, offsets, f64::INFINITY).values);
         }

@@ -6,12 +6,11 @@
 
 use std::cell::Cell;
 
-use super::pieces::Offsets;
-use super::program::{ERRORS, SIGNAL};
+use super::pieces::{Offsets, map_many};
 use super::rows::Rows;
 use crate::linalg::blocks::Blocks;
 use crate::linalg::conjugate_gradients::ConjugateGradients;
-use crate::linalg::vector::{axpy, difference, dot, map_pairs, norm, scaled};
+use crate::linalg::vector::{axpy, difference, dot, norm, scaled};
 use crate::operator::Operator;
 use crate::operator::normal::NormalMatrix;
 use crate::runtime::control::Control;
@@ -42,6 +41,8 @@ pub struct System<'a> {
     pub steps_left: Cell<Option<usize>>,
     /// The solves with the factor, or steps without one, so far.
     pub solves: Cell<usize>,
+    /// Whether refinement has ever failed to make up for the errors of the factor.
+    pub fell_short: Cell<bool>,
 }
 
 /// The s that solves the reduced system, with Cᵀs and W Cᵀs. These are summed beside s, since a large W would magnify
@@ -51,8 +52,19 @@ struct Solved([Vec<f64>; 3]);
 
 impl<'a> System<'a> {
     pub fn new(rows: Rows<'a>, normal: NormalMatrix<'a>, is_tall: bool, control: &'a Control<'a>) -> Self {
-        let (steps_left, solves) = Default::default();
-        Self { rows, control, normal, is_tall, weights: None, give: Vec::new(), span: None, steps_left, solves }
+        let (steps_left, solves, fell_short) = Default::default();
+        Self {
+            rows,
+            control,
+            normal,
+            is_tall,
+            weights: None,
+            give: Vec::new(),
+            span: None,
+            steps_left,
+            solves,
+            fell_short,
+        }
     }
 
     /// Returns `false` if the system is not finite.
@@ -80,32 +92,27 @@ impl<'a> System<'a> {
     pub fn solve(&self, residual: &[f64], offsets: [Offsets; 2], accuracy: f64) -> Changes {
         let [inner, outer] = self.weights.as_ref().expect("the system is factored before a solve");
         let [mut signal, mut errors] = offsets;
-        if !self.is_tall {
-            axpy(&mut signal.values, 1.0, &inner.times(&signal.pulls));
-            axpy(&mut errors.values, 1.0, &outer.times(&errors.pulls));
+        if self.is_tall {
+            // In the values, g would pass through E⁻¹ and back, and lose its digits on the way.
+            axpy(&mut signal.pulls, 1.0, &outer.times(&signal.values));
+            let mut dual = inner.times(&difference(residual, &errors.values));
+            let mut rhs = self.rows.adjoint(&difference(&dual, &errors.pulls));
+            axpy(&mut rhs, 1.0, &signal.pulls);
+            let Solved([moved, image, weighted]) = self.solve_reduced(&rhs, accuracy);
+            axpy(&mut dual, -1.0, &weighted);
+            let left =
+                map_many([residual, &image, &dual, &self.give], |[r, image, dual, give]| r - image - give * dual);
+            axpy(&mut dual, -1.0, &errors.pulls);
+            return Changes { pulls: [difference(&outer.times(&moved), &signal.pulls), dual], values: [moved, left] };
         }
-        let mut left = difference(residual, &self.rows.forward(&signal.values));
-        axpy(&mut left, -1.0, &errors.values);
-        if !self.is_tall {
-            let Solved([dual, correlation, moved]) = self.solve_reduced(&left, accuracy);
-            axpy(&mut signal.values, 1.0, &moved);
-            axpy(&mut errors.values, 1.0, &outer.times(&dual));
-            return Changes { values: [signal.values, errors.values], pulls: [correlation, dual] };
-        }
-        let mut dual = inner.times(&left);
-        let mut rhs = self.rows.adjoint(&difference(&dual, &errors.pulls));
-        axpy(&mut rhs, 1.0, &signal.pulls);
-        let Solved([moved, image, weighted]) = self.solve_reduced(&rhs, accuracy);
-        axpy(&mut dual, -1.0, &weighted);
-        axpy(&mut left, -1.0, &image);
-        axpy(&mut left, -1.0, &map_pairs(&dual, &self.give, |dual, give| dual * give));
-        let mut changes = Changes {
-            values: [signal.values, errors.values],
-            pulls: [difference(&outer.times(&moved), &signal.pulls), difference(&dual, &errors.pulls)],
-        };
-        axpy(&mut changes.values[SIGNAL], 1.0, &moved);
-        axpy(&mut changes.values[ERRORS], 1.0, &left);
-        changes
+        axpy(&mut signal.values, 1.0, &inner.times(&signal.pulls));
+        axpy(&mut errors.values, 1.0, &outer.times(&errors.pulls));
+        let mut rhs = difference(residual, &self.rows.forward(&signal.values));
+        axpy(&mut rhs, -1.0, &errors.values);
+        let Solved([dual, correlation, moved]) = self.solve_reduced(&rhs, accuracy);
+        axpy(&mut signal.values, 1.0, &moved);
+        axpy(&mut errors.values, 1.0, &outer.times(&dual));
+        Changes { values: [signal.values, errors.values], pulls: [correlation, dual] }
     }
 
     /// The work of one solve with the factor, and of the products around it.
@@ -139,7 +146,10 @@ impl<'a> System<'a> {
                 (least, best) = (norm(&gradients.residual), current.clone());
             }
         }
-        self.steps_left.set(self.steps_left.get().map(|steps| steps - gradients.steps));
+        match self.steps_left.get() {
+            Some(steps) => self.steps_left.set(Some(steps - gradients.steps)),
+            None => self.fell_short.set(self.fell_short.get() || least > accuracy),
+        }
         best
     }
 

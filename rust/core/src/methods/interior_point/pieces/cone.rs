@@ -23,6 +23,11 @@ pub fn rate(point: &[f64], change: &[f64]) -> f64 {
     ((linear * linear - square * size).max(0.0).sqrt() - linear) / size
 }
 
+/// The relative change of the distance from `point` to the boundary, to first order.
+pub fn growth(point: &[f64], change: &[f64]) -> f64 {
+    2.0 * hyperbolic(point, change) / hyperbolic(point, point)
+}
+
 /// Writes the w of a pair, and returns η².
 #[inline(always)]
 pub fn scale(primal: &[f64], dual: &[f64], w: &mut [f64]) -> f64 {

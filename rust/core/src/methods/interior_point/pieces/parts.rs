@@ -99,11 +99,12 @@ impl Piece for Parts {
         Pair { primal, dual }
     }
 
-    fn mark_face(&self, predictor: &Pair, face: &mut Face) {
-        let parts = self.point.primal.iter().zip(&predictor.primal).zip(&self.costs);
-        for (&entry, ((&part, &change), cost)) in self.entries.0.iter().zip(parts) {
+    fn mark_face(&self, direction: &Pair, face: &mut Face) {
+        for (place, (&entry, (&part, cost))) in
+            self.entries.0.iter().zip(self.point.primal.iter().zip(&self.costs)).enumerate()
+        {
             // Of two parts that stay, the larger one decides the sign.
-            if stays(part, change) && part > face.basic[entry] {
+            if stays(&self.point, direction, place) && part > face.basic[entry] {
                 face.basic[entry] = part;
                 face.pulls[entry] = if self.ridge > 0.0 { f64::NAN } else { self.sign * cost };
             }

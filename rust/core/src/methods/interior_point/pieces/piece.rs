@@ -96,8 +96,8 @@ pub trait Piece {
     /// The change of the piece's variables that goes with these changes of the products, of ξ and of q.
     fn direction(&self, change: &[f64], values: &[f64], pulls: &[f64]) -> Pair;
 
-    /// A variable is basic if the predictor lowers it relatively less than its partner (Tapia's indicator).
-    fn mark_face(&self, predictor: &Pair, face: &mut Face);
+    /// A variable is basic if `direction` lowers it relatively less than its partner (Tapia's indicator).
+    fn mark_face(&self, direction: &Pair, face: &mut Face);
 
     /// The gap is this many times μ.
     fn degree(&self) -> usize {
@@ -137,8 +137,9 @@ pub fn recentring(product: f64, (low, high): (f64, f64)) -> f64 {
     (product.max(low).min(high) - product).max(-high)
 }
 
-pub fn stays(value: f64, change: f64) -> bool {
-    change > -0.5 * value
+/// Whether the primal variable at `place` falls relatively less than its dual one.
+pub fn stays(point: &Pair, direction: &Pair, place: usize) -> bool {
+    direction.primal[place] * point.dual[place] > direction.dual[place] * point.primal[place]
 }
 
 /// Rising coordinates, which are often consecutive.

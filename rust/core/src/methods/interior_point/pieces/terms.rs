@@ -19,6 +19,8 @@ pub struct Terms {
     /// γ for each group.
     costs: Vec<f64>,
     has_floors: bool,
+    /// The product of each cone is this multiple of μ.
+    emphasis: f64,
     point: Pair,
     /// The w of each cone.
     scalings: Vec<f64>,
@@ -32,12 +34,27 @@ impl Terms {
     pub fn new(groups: Rc<Groups>, costs: Vec<f64>, ridge: f64, has_floors: bool) -> Self {
         let len = groups.count() + groups.members.len();
         let (scalings, residual, responses) = (vec![0.0; len], vec![0.0; len], vec![(0.0, 0.0); costs.len()]);
-        Self { groups, heads: (ridge, 1.0), costs, has_floors, point: Pair::default(), scalings, responses, residual }
+        Self {
+            groups,
+            heads: (ridge, 1.0),
+            costs,
+            has_floors,
+            emphasis: 1.0,
+            point: Pair::default(),
+            scalings,
+            responses,
+            residual,
+        }
     }
 
-    /// ‖ξ‖ ≤ `radius` on the last coordinates.
-    pub fn ball(coordinates: Range<usize>, radius: f64) -> Self {
-        Self { heads: (1.0, 0.0), ..Self::new(Rc::new(Groups::new([coordinates])), vec![-radius], 0.0, false) }
+    /// ‖ξ‖ ≤ `radius` on the last coordinates. Its barrier counts `emphasis` times: as one among thousands, it would let the
+    /// residual come so near to the sphere that it could only creep along it.
+    pub fn ball(coordinates: Range<usize>, radius: f64, emphasis: f64) -> Self {
+        Self {
+            heads: (1.0, 0.0),
+            emphasis,
+            ..Self::new(Rc::new(Groups::new([coordinates])), vec![-radius], 0.0, false)
+        }
     }
 
     fn is_ball(&self) -> bool {
@@ -69,7 +86,7 @@ impl Piece for Terms {
             cones.dual.resize(cones.primal.len(), 0.0);
             let (primal, share) = (&mut cones.primal[head..], (members.len() as f64).sqrt().recip());
             if self.is_ball() {
-                (primal[0], cones.dual[head]) = (-cost, shift * least_slack / -cost);
+                (primal[0], cones.dual[head]) = (-cost, self.emphasis * shift * least_slack / -cost);
                 return;
             }
             for (tail, &j) in primal[1..].iter_mut().zip(members) {
@@ -209,17 +226,20 @@ impl Piece for Terms {
         Pair { primal, dual }
     }
 
-    fn mark_face(&self, predictor: &Pair, face: &mut Face) {
-        let stays = |place: usize| stays(self.point.primal[place], predictor.primal[place]);
+    fn mark_face(&self, direction: &Pair, face: &mut Face) {
+        let point = &self.point;
         for_cones(&self.groups, |_, cone, at| {
+            let is_used = self.is_ball()
+                || direction.primal[cone.start] / point.primal[cone.start]
+                    > cone::growth(&point.dual[cone.clone()], &direction.dual[cone]);
             for (&j, floor) in self.groups.members[at.clone()].iter().zip(self.floors() + at.start..) {
-                face.basic[j] = f64::from(stays(cone.start) && (!self.has_floors || stays(floor)));
+                face.basic[j] = f64::from(is_used && (!self.has_floors || stays(point, direction, floor)));
             }
         });
     }
 
     fn degree(&self) -> usize {
-        self.costs.len() + self.point.dual.len() - self.floors()
+        self.emphasis as usize * self.costs.len() + self.point.dual.len() - self.floors()
     }
 
     fn products(&self, Pair { primal, dual }: &Pair) -> Vec<f64> {
@@ -235,12 +255,17 @@ impl Piece for Terms {
     }
 
     fn add_centre(&self, products: &mut [f64], target: f64) {
-        for_cones(&self.groups, |_, cone, _| products[cone.start] += target);
+        for_cones(&self.groups, |_, cone, _| products[cone.start] += self.emphasis * target);
         products[self.floors()..].iter_mut().for_each(|product| *product += target);
     }
 
     fn add_recentring(&self, change: &mut [f64], products: &[f64], band: (f64, f64)) {
-        for_cones(&self.groups, |_, at, _| cone::add_recentring(&mut change[at.clone()], &products[at], band));
+        let own = (self.emphasis * band.0, self.emphasis * band.1);
+        for_cones(
+            &self.groups,
+            #[inline(always)]
+            |_, at, _| cone::add_recentring(&mut change[at.clone()], &products[at], own),
+        );
         let floors = self.floors();
         update(&mut change[floors..], &products[floors..], move |change, product| change + recentring(product, band));
     }
