@@ -57,11 +57,6 @@ impl Wide {
         with_simd!(|simd| add_products(simd, self, std::iter::repeat(splat(simd, scale)), x));
     }
 
-    /// self ← self + a ∘ b.
-    pub fn add_products(&mut self, a: &Self, b: &Self) {
-        with_simd!(|simd| add_products(simd, self, registers(simd, a), b));
-    }
-
     pub fn scaled(&self, scale: Quad) -> Self {
         let mut out = Self::zeros(self.len);
         out.axpy(scale, self);

@@ -4,7 +4,7 @@
 //! suffers least when it is rounded to `f64` for the certificate.
 
 mod active_set;
-pub mod barrier;
+
 mod dictionary;
 
 use active_set::{ActiveSet, Goal};

@@ -13,13 +13,6 @@ pub use transform::{Analysis, Transform};
 
 use crate::linalg::vector::{larger, map_pairs, max_pairs, positions, sum_pairs, update};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Domain {
-    Real,
-    Nonnegative,
-    Complex,
-}
-
 #[derive(Clone)]
 pub struct Penalty {
     terms: Arc<Terms>,
@@ -48,14 +41,6 @@ impl Penalty {
         let smallest = max_pairs(&weights, &weights, |w, _| 1.0 / w).recip();
         let excludes = weights.contains(&f64::INFINITY);
         Self { terms: Arc::new(terms), nonnegative, weights, unit, smallest, excludes }
-    }
-
-    pub(crate) fn domain(&self) -> Domain {
-        match (self.is_plain(), self.nonnegative) {
-            (false, _) => Domain::Complex,
-            (true, true) => Domain::Nonnegative,
-            (true, false) => Domain::Real,
-        }
     }
 
     pub(crate) fn terms(&self) -> &Terms {
