@@ -8,13 +8,13 @@ import pytest
 from harness.checker import primal_faults
 from harness.oracles import oracle_solution
 from harness.problem import Problem
-from stress.cases import build_case
+from stress.cases import FIRST_GROUPED, build_case
 from stress.families import FAMILIES
 from stress.judge import Group, Outcome, Verdict, judge_case
 from stress.report import missed_targets
 from stress.sensitivity import condition_bound
 
-SLICE = range(12 * len(FAMILIES))
+SLICE = [*range(12 * len(FAMILIES)), *range(FIRST_GROUPED, FIRST_GROUPED + 4 * len(FAMILIES))]
 
 
 def test_slice_meets_the_target():

@@ -35,10 +35,10 @@ def primal_faults(problem, x, slack):
 
 def _dual_faults(problem, dual, slack):
     columns, costs = problem.A[:, problem.allowed], problem.costs
-    correlation = columns.conj().T @ dual
-    excess = (correlation.real if problem.nonnegative else np.abs(correlation)) - costs
+    # Under a ridge, a pull beyond the cost lowers the bound instead.
+    excess = (problem.pulls(dual) - costs) * (problem.ridges == 0)
     # A bound of zero has no size of its own, so a free column is judged by its angle to the dual.
-    size = np.where(costs > 0, costs, np.linalg.norm(columns, axis=0) * np.linalg.norm(dual))
+    size = np.where(costs > 0, costs, problem.sizes(np.linalg.norm(columns, axis=0)) * np.linalg.norm(dual))
     broken = np.flatnonzero(~(excess <= slack * size))
     if broken.size:
         yield f"the dual breaks a column's bound by {excess[broken[0]]:.1e} in {size[broken[0]]:.1e}"
@@ -49,7 +49,7 @@ def _dual_faults(problem, dual, slack):
 def is_free_fit(problem, x, tol=1e-8):
     """Whether x explains y to `tol` at no cost. The optimum is then zero, and a relative gap means nothing."""
     fits = np.linalg.norm(problem.A @ x - problem.y) <= _ROOM * tol * np.linalg.norm(problem.y)
-    return fits and problem.costs @ np.abs(x[problem.allowed]) == 0
+    return fits and problem.penalty(x) == 0
 
 
 def optimality_faults(problem, x, dual, tol=1e-8):

@@ -11,7 +11,8 @@ _TIME_LIMIT = 5.0
 
 def oracle_solution(problem):
     """An optimal x, or None where the oracle finds none. On badly scaled data neither answer can be trusted."""
-    is_linear = not problem.is_complex and (problem.is_equality or problem.kind == "lad_lasso")
+    is_plain = not problem.is_complex and problem.labels is None
+    is_linear = is_plain and (problem.is_equality or problem.kind == "lad_lasso")
     scale = problem.row_scale
     A, y = scale[:, None] * problem.A[:, problem.allowed], scale * problem.y
     entries = (_highs if is_linear else _clarabel)(problem, A, y)
@@ -38,20 +39,22 @@ def _highs(problem, A, y):
 
 
 def _clarabel(problem, A, y):
-    """The variables are u (the real and any imaginary parts of x), t >= abs(x) and r = y - A x."""
+    """The variables are u (the real and any imaginary parts of x), t >= the terms' norms, and r = y - A x."""
     n = A.shape[1]
+    _, firsts, owners = np.unique(problem.owners[problem.allowed], return_index=True, return_inverse=True)
     if problem.is_complex:
         A, y = np.block([[A.real, -A.imag], [A.imag, A.real]]), np.append(y.real, y.imag)
     m, width = A.shape
-    pick = sp.identity(width + n + m, format="csr")
-    u, t, r = pick[:width], pick[width : width + n], pick[width + n :]
+    count, owners = len(firsts), np.tile(owners, width // n)
+    pick = sp.identity(width + count + m, format="csr")
+    u, t, r = pick[:width], pick[width : width + count], pick[width + count :]
 
     # Each constraint (G, h, cones) asks that h - G z lies in the cones.
-    by_entry = np.arange(n + width).reshape(-1, n).T.ravel()
-    moduli = sp.vstack([t, u], format="csr")[by_entry]
+    by_term = np.argsort(np.append(np.arange(count), owners), kind="stable")
+    norms = sp.vstack([t, u], format="csr")[by_term]
     constraints = [
         (sp.csr_matrix(A) @ u + r, y, [clarabel.ZeroConeT(m)]),
-        (-moduli, np.zeros(n + width), [clarabel.SecondOrderConeT(1 + width // n)] * n),
+        (-norms, np.zeros(count + width), [clarabel.SecondOrderConeT(1 + size) for size in np.bincount(owners)]),
     ]
     if problem.nonnegative:
         constraints.append((-u, np.zeros(n), [clarabel.NonnegativeConeT(n)]))
@@ -65,9 +68,10 @@ def _clarabel(problem, A, y):
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit = False, _TIME_LIMIT
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _ACCURACY
-    quadratic = sp.csc_matrix(r.T @ r * float(problem.kind == "lasso"))
+    ridges = sp.diags(np.tile(problem.ridges, width // n), dtype=float)
+    quadratic = sp.csc_matrix(r.T @ r * float(problem.kind == "lasso") + u.T @ ridges @ u)
     answer = clarabel.DefaultSolver(
-        quadratic, t.T @ problem.costs, sp.vstack(G, format="csc"), np.concatenate(h), sum(cones, []), settings
+        quadratic, t.T @ problem.costs[firsts], sp.vstack(G, format="csc"), np.concatenate(h), sum(cones, []), settings
     ).solve()
     if answer.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
         return None

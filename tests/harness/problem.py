@@ -13,7 +13,10 @@ def unit_row_scale(A):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`kind` names the public function, and `parameter` is its sigma, lam or mu. All vectors are flat."""
+    """`kind` names the public function, and `parameter` is its sigma, lam or mu. All vectors are flat.
+
+    `labels` numbers the group of each entry from 0. Each group, or without labels each entry, is a term with a weight.
+    """
 
     A: np.ndarray
     y: np.ndarray
@@ -21,6 +24,8 @@ class Problem:
     parameter: float = 0.0
     weights: np.ndarray | None = None
     nonnegative: bool = False
+    labels: np.ndarray | None = None
+    ridge: float = 0.0
 
     @property
     def is_complex(self):
@@ -31,15 +36,50 @@ class Problem:
         return self.kind == "basis_pursuit" and self.parameter == 0
 
     @property
+    def owners(self):
+        """The term of each entry."""
+        return np.arange(self.A.shape[1]) if self.labels is None else self.labels
+
+    @property
+    def entry_weights(self):
+        return np.ones(self.A.shape[1]) if self.weights is None else self.weights[self.owners]
+
+    @property
     def allowed(self):
         """Which entries of x may be nonzero."""
-        return np.ones(self.A.shape[1], bool) if self.weights is None else np.isfinite(self.weights)
+        return np.isfinite(self.entry_weights)
 
     @property
     def costs(self):
-        """What a unit of each allowed entry adds to the objective."""
-        weights = np.ones(self.A.shape[1]) if self.weights is None else self.weights[self.allowed]
+        """For each allowed entry, what a unit of its term adds to the objective."""
+        weights = self.entry_weights[self.allowed]
         return weights if self.kind == "basis_pursuit" else self.parameter * weights
+
+    @property
+    def ridges(self):
+        """The ridge on each allowed entry."""
+        return self.ridge * (self.entry_weights[self.allowed] > 0)
+
+    def sizes(self, values):
+        """For values on the allowed entries, the norm of each one's term."""
+        if self.labels is None:
+            return np.abs(values)
+        owners = self.labels[self.allowed]
+        return np.sqrt(np.bincount(owners, np.abs(values) ** 2))[owners]
+
+    def pulls(self, dual):
+        """For each allowed entry, the part of its term's correlations that the dual must keep within the cost."""
+        correlation = self.A[:, self.allowed].conj().T @ dual
+        return self.sizes(np.maximum(correlation.real, 0) if self.nonnegative else correlation)
+
+    def penalty(self, x):
+        values = x[self.allowed]
+        return self._over_terms(self.costs * self.sizes(values)) + self.ridges @ np.abs(values) ** 2 / 2
+
+    def _over_terms(self, values):
+        """Sum values that each allowed entry repeats for its term."""
+        owners = self.owners[self.allowed]
+        return (values / np.bincount(owners)[owners]).sum()
 
     @property
     def row_scale(self):
@@ -47,12 +87,15 @@ class Problem:
         return unit_row_scale(self.A) if self.is_equality else np.ones(len(self.y))
 
     def objective(self, x):
-        penalty = self.costs @ np.abs(x[self.allowed])
         residual = np.abs(self.A @ x - self.y)
-        return penalty + {"basis_pursuit": 0, "lasso": residual @ residual / 2, "lad_lasso": residual.sum()}[self.kind]
+        fit = {"basis_pursuit": 0, "lasso": residual @ residual / 2, "lad_lasso": residual.sum()}[self.kind]
+        return self.penalty(x) + fit
 
     def lower_bound(self, dual):
         """The dual objective, which no feasible x can beat if `dual` is feasible."""
         norm = np.linalg.norm(dual)
         correction = {"basis_pursuit": self.parameter * norm, "lasso": norm**2 / 2, "lad_lasso": 0}[self.kind]
+        if self.ridge:
+            excess = np.maximum(self.pulls(dual) - self.costs, 0) * (self.ridges > 0)
+            correction += self._over_terms(excess**2) / (2 * self.ridge)
         return np.vdot(dual, self.y).real - correction

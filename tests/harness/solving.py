@@ -9,7 +9,7 @@ METHODS = ("auto", "simplex", "interior-point", "homotopy", "admm")
 
 def methods_for(problem):
     """The methods that the documentation offers for this problem."""
-    if problem.is_complex:
+    if problem.is_complex or problem.labels is not None:
         return ("auto", "interior-point", "admm")
     if problem.kind == "lad_lasso":
         return ("auto", "simplex", "interior-point")
@@ -20,8 +20,13 @@ def solve(problem, operator=None, **options):
     """Call the problem's public function, on `operator` if one stands in for the explicit matrix."""
     A = problem.A if operator is None else operator
     y = problem.y.reshape(getattr(A, "measurement_shape", -1))
+    shape = getattr(A, "signal_shape", -1)
+    if problem.labels is not None:
+        options["penalty"] = kcs.Groups(problem.labels.reshape(shape))
     if problem.weights is not None:
-        options["weights"] = problem.weights.reshape(getattr(A, "signal_shape", -1))
+        options["weights"] = problem.weights.reshape(shape if problem.labels is None else -1)
+    if problem.ridge:
+        options["ridge"] = problem.ridge
     if problem.nonnegative:
         options["nonnegative"] = True
     if problem.kind == "basis_pursuit":

@@ -15,6 +15,8 @@ from harness.problem import Problem, unit_row_scale
 from harness.solving import solve
 from stress.families import FAMILIES
 
+# From this index on, a case has groups or a ridge.
+FIRST_GROUPED = 1_000_000
 _FORMS = {"dense": 0.4, "sparse": 0.2, "kronecker": 0.33, "product": 0.07}
 _TYPES = {
     "equality": 0.42,
@@ -95,6 +97,8 @@ def build_case(index):
     problem = _pose(rng, type_, Problem(A, A @ planted, weights=weights, nonnegative=nonnegative), farkas)
     options = f"values={values} weights={weighting} parameter={problem.parameter:.1e}"
     options += " nonnegative" * nonnegative + " complex" * is_complex
+    if index >= FIRST_GROUPED:
+        problem, options = _regroup(rng, problem, planted, weighting, options)
     return Case(index, family, form, type_, options, factors, problem, None if infeasible else planted)
 
 
@@ -199,6 +203,24 @@ def _pose(rng, type_, exact, farkas):
     largest = (correlation[exact.costs > 0] / exact.costs[exact.costs > 0]).max(initial=0) or 1.0
     share = rng.choice([1.5, 1, 0.5, 0.1, 1e-2, 1e-4, 0], p=[0.04, 0.04, 0.22, 0.3, 0.22, 0.14, 0.04])
     return replace(exact, y=y, kind=type_.replace("-", "_"), parameter=share * largest)
+
+
+def _regroup(rng, problem, planted, weighting, options):
+    """Give a problem groups, a ridge or both. The groups of the planted signal stay allowed."""
+    n, has_ridge = len(planted), problem.kind == "lad_lasso" or (problem.kind == "lasso" and rng.random() < 0.3)
+    if has_ridge:
+        largest = np.abs(problem.A.conj().T @ problem.y).max()
+        lam, share = largest * rng.choice([0, 0, 1e-4, 1e-2, 0.3]), 10 ** rng.uniform(-8, 1)
+        problem = replace(problem, kind="lasso", parameter=lam, ridge=share * np.linalg.norm(problem.A, 2) ** 2)
+        options += f" lam={lam:.1e} ridge={share:.1e}"
+    if has_ridge and rng.random() < 0.5:
+        return problem, options
+    runs = np.arange(n).repeat(rng.integers(1, 9, n))[:n]
+    labels = [runs, rng.permutation(runs), np.arange(n) % rng.integers(1, n + 1), np.arange(n) // 3][rng.integers(4)]
+    weights = _weights(rng, labels.max() + 1, weighting)
+    if weights is not None:
+        weights[np.isinf(weights) & (np.bincount(labels, planted != 0) > 0)] = 1
+    return replace(problem, labels=labels, weights=weights), f"{options} groups={labels.max() + 1}"
 
 
 def _push_outside(rng, y, farkas, scale):

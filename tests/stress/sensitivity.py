@@ -20,7 +20,7 @@ def condition_bound(problem, dual):
 
 def _free_condition(problem):
     """The condition number of the free columns at unit norm, which nothing keeps from having huge entries."""
-    columns = (problem.row_scale[:, None] * problem.A[:, problem.allowed][:, problem.costs == 0]).T
+    columns = (problem.row_scale[:, None] * problem.A[:, problem.allowed][:, problem.costs + problem.ridges == 0]).T
     if len(columns) == 0:
         return 1.0
     columns = unit_row_scale(columns)[:, None] * columns
@@ -32,8 +32,7 @@ def _optimum_condition(problem, dual):
     """How far the optimum falls below the bound that `dual` proves when y changes a little, relative to that change."""
     if problem.kind != "basis_pursuit":
         return 1.0
-    correlation = problem.A[:, problem.allowed].conj().T @ dual
-    pulls, is_free = correlation.real if problem.nonnegative else np.abs(correlation), problem.costs == 0
+    pulls, is_free = problem.pulls(dual), problem.costs == 0
     reaches = np.linalg.norm(problem.A[:, problem.allowed], axis=0) * np.linalg.norm(dual)
     bound = problem.lower_bound(dual) / (pulls[~is_free] / problem.costs[~is_free]).max(initial=1)
     if not (bound > 0 and np.all(pulls[is_free] <= 1e-14 * reaches[is_free])):
