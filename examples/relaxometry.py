@@ -1,7 +1,7 @@
 """Find a T1-T2 relaxation map from simulated, noisy NMR decays.
 
-The data are K1 @ density @ K2.T, where both kernels are nearly singular. The noise level and the sign of the
-density are known, which is enough to place the pools. The l1 norm draws each broad pool as a few spikes.
+The data are K1 @ density @ K2.T, where both kernels are nearly singular. The sign of the density is enough
+to place the pools, but draws each as a few spikes. A ridge makes the map smooth.
 """
 
 import matplotlib.pyplot as plt
@@ -21,15 +21,19 @@ for centre1, centre2, share in [(0.03, 0.008, 0.3), (0.3, 0.03, 0.2), (0.8, 0.3,
 deviation = 2e-3
 Y = operator.measure(density) + np.random.default_rng(0).normal(scale=deviation, size=operator.measurement_shape)
 
-# The noise's squared norm has mean m and deviation sqrt(2 m), in units of its variance. Two deviations of room
-# keep the bound within reach, which matters when there are more data than the kernels can fit.
-sigma = deviation * np.sqrt(Y.size + 2 * np.sqrt(2 * Y.size))
-result = kcs.basis_pursuit(operator, Y, sigma=sigma, nonnegative=True)
+# The ridge is the largest one that raises the least residual by under 1%.
+spiky = kcs.lasso(operator, Y, 0, nonnegative=True)
+for ridge in np.geomspace(10, 1e-3, 17):
+    result = kcs.lasso(operator, Y, 0, ridge=ridge, nonnegative=True)
+    if result.residual_norm < 1.01 * spiky.residual_norm:
+        break
 
-print(f"total density {result.x.sum():.3f} (truth 1) in {result.support.size} cells, gap {result.gap:.1e}")
-figure, ax = plt.subplots(figsize=(5.5, 4), layout="constrained")
-ax.contour(t2, t1, density, levels=density.max() * np.array([0.03, 0.3]), colors="0.5", linewidths=1)
-mesh = ax.pcolormesh(t2, t1, result.x, cmap="Reds", zorder=0)
-figure.colorbar(mesh, label="recovered density")
-ax.set(xscale="log", yscale="log", xlabel="T2 (s)", ylabel="T1 (s)", title="Recovered map, with the truth in outline")
+print(f"ridge {ridge:.2g}: total density {result.x.sum():.3f} (truth 1) in {result.support.size} cells")
+maps = {"Truth": density, f"No ridge: {spiky.support.size} cells": spiky.x, f"Ridge {ridge:.2g}": result.x}
+figure, axes = plt.subplots(1, 3, figsize=(10, 3.4), sharex=True, sharey=True, layout="constrained")
+for ax, (title, values) in zip(axes, maps.items(), strict=True):
+    contours = ax.contourf(t2, t1, values, density.max() * np.linspace(0.05, 1, 9), cmap="viridis_r", extend="max")
+    ax.set(xscale="log", yscale="log", xlabel="T2 (s)", title=title)
+axes[0].set_ylabel("T1 (s)")
+figure.colorbar(contours, ax=axes, label="density", format="%.3f")
 save(figure, "relaxometry.png")
