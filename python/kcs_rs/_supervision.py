@@ -20,7 +20,7 @@ _Output = TypeVar("_Output")
 
 # From this bulk on (see `arrays.bulk`), one step of the set-up can take a noticeable part of a second.
 LARGE = 4_000_000
-_POLL_INTERVAL = 0.05
+POLL_INTERVAL = 0.05
 
 
 class SetUpTimeoutError(Exception):
@@ -72,7 +72,7 @@ class Supervisor:
 
     def _next_errand(self) -> Callable[[], None]:
         with suppress(Empty):
-            return self._errands.get(timeout=_POLL_INTERVAL)
+            return self._errands.get(timeout=POLL_INTERVAL)
         return lambda: None
 
 

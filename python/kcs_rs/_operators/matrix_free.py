@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._input.arrays import Array, check_finite
+from .._team import turn
 from .base import Arguments, Operator
 from .native import Description, Functions, Layout, on_each_line
 
@@ -106,11 +107,12 @@ class MatrixFree(Operator):
         return on_each_line(self._lower_line, self._is_complex, layout, self.shape[1])
 
     def _lower_line(self, on_complex: bool) -> Description:
-        (rows, columns), to_complex = self.shape, on_complex or self._is_complex
+        (rows, columns), to_complex, lock = self.shape, on_complex or self._is_complex, turn.get()
 
         def on_reals(product: Callable[[Array], Array], takes: bool, gives: bool) -> Callable[[Array], Array]:
             def coordinates(vector: Array) -> Array:
-                result = product(vector.view(complex) if takes else vector)
+                with lock:
+                    result = product(vector.view(complex) if takes else vector)
                 if to_complex and not gives:
                     return result.real.copy()
                 return result.astype(complex if gives else float, casting="safe", copy=False).view(float)

@@ -1,23 +1,25 @@
-"""Basis pursuit for many right-hand sides, on this machine's cores or on an executor."""
+"""The three problems for many right-hand sides, on this machine's cores or on an executor."""
 
 import math
-from collections.abc import Sized
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
 from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from .. import _core
 from .._input.arrays import Array, check_shape, is_single_precision, numeric_array
-from .._input.scalars import flag, nonnegative_number
-from .._native import Bounded
-from .._operators import Operator, as_operator, posed
+from .._input.parameters import is_empty, one_for_each
+from .._input.scalars import flag
+from .._native import Absolute, Bounded, Fit, Squared
+from .._operators import as_operator, posed
 from .._results import Result
-from .._supervision import LARGE, Supervisor
+from .._team import Team
 from .options import BatchOptions, Options, takes
-from .outcome import make_result, warn_about_many
-from .progress import progress_bar
+from .outcome import warn_about_many
+from .progress import counting
 from .request import make_request
+from .series import Report, Series
 
 
 @takes(BatchOptions)
@@ -26,7 +28,7 @@ def basis_pursuit_many(
     ys: ArrayLike,
     *,
     executor: Executor | None = None,
-    sigma: float = 0.0,
+    sigma: ArrayLike = 0.0,
     **options: Unpack[BatchOptions],
 ) -> list[Result]:
     """Solve `basis_pursuit` for each ``ys[i]``, setting the operator up once.
@@ -34,14 +36,14 @@ def basis_pursuit_many(
     Parameters
     ----------
     A : array_like, sparse matrix or operator
-        As for `basis_pursuit`.
+        As for `basis_pursuit`. Threads take turns with a SciPy or PyLops operator, so it need not be thread-safe.
     ys : array_like
         The measurements of each item, along the first axis.
-    executor : concurrent.futures.Executor, optional
-        Where to run, for example a process pool or Dask's ``client.get_executor()``. The items go in chunks of about
-        the square root of their number, and the operator is sent once for each chunk.
-    sigma : float, default 0
-        As for `basis_pursuit`.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to run, for example a process pool or a Dask cluster. The items go in chunks of about the square root of
+        their number, and the operator is sent once for each chunk. A chunk has one thread unless `threads` is given.
+    sigma : float or array_like, default 0
+        As for `basis_pursuit`: one value, or one for each item.
     **options
 
     Returns
@@ -54,64 +56,104 @@ def basis_pursuit_many(
     SolverWarning
         Once, if any item is not proven optimal.
     """
-    operator, sigma = as_operator("A", A), nonnegative_number("sigma", sigma)
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise TypeError(f"executor must be a concurrent.futures.Executor or None, got {executor!r}")
-    if isinstance(ys, Sized) and getattr(ys, "ndim", 1) > 0 and len(ys) == 0:
+    return _solve_many(A, ys, Bounded, "sigma", sigma, executor, Options(**options))
+
+
+@takes(BatchOptions)
+def lasso_many(
+    A: Any,
+    ys: ArrayLike,
+    lam: ArrayLike,
+    *,
+    executor: Executor | None = None,
+    ridge: float = 0.0,
+    **options: Unpack[BatchOptions],
+) -> list[Result]:
+    """Solve `lasso` for each ``ys[i]``, setting the operator up once.
+
+    Parameters
+    ----------
+    A, ys, executor
+        As for `basis_pursuit_many`.
+    lam : float or array_like
+        As for `lasso`: one value, or one for each item.
+    ridge : float, default 0
+        As for `lasso`.
+    **options
+
+    Returns
+    -------
+    list of Result
+        As for `basis_pursuit_many`, with the same warning.
+    """
+    return _solve_many(A, ys, Squared, "lam", lam, executor, Options(ridge=ridge, **options))
+
+
+@takes(BatchOptions)
+def lad_lasso_many(
+    A: Any, ys: ArrayLike, mu: ArrayLike, *, executor: Executor | None = None, **options: Unpack[BatchOptions]
+) -> list[Result]:
+    """Solve `lad_lasso` for each ``ys[i]``, setting the operator up once.
+
+    Parameters
+    ----------
+    A, ys, executor
+        As for `basis_pursuit_many`, but real.
+    mu : float or array_like
+        As for `lad_lasso`: one value, or one for each item.
+    **options
+
+    Returns
+    -------
+    list of Result
+        As for `basis_pursuit_many`, with the same warning.
+    """
+    return _solve_many(A, ys, Absolute, "mu", mu, executor, Options(**options))
+
+
+def _solve_many(
+    A: Any, ys: Any, fit: Callable[[float], Fit], name: str, parameter: Any, executor: Any, options: Options
+) -> list[Result]:
+    operator, executor = as_operator("A", A), _as_executor(executor)
+    if is_empty(ys):
         return []
     items = numeric_array("ys", ys)
-    operator = posed(operator, items.shape[1:], options.get("penalty") is not None)
+    operator = posed(operator, items.shape[1:], options.penalty is not None)
     check_shape("each item of ys", items.shape[1:], operator._measurement_shapes)
-    settings = Options(**options)
-    if executor is not None and settings.threads is None:
-        settings = settings._replace(threads=1)
-    single_precision = is_single_precision(ys)
-
-    with progress_bar(flag("progress", settings.progress), total=len(items), unit="item") as bar:
+    fits = list(map(fit, one_for_each(name, parameter, len(items))))
+    series = Series(operator, options, is_single_precision(ys))
+    with counting(flag("progress", options.progress), len(items), "item") as report:
         if executor is None:
-            results = _solve_chunk(operator, items, sigma, settings, single_precision, bar)
+            results = series.solve_each(items, fits, report)
         else:
-            # Bad options are reported here, not by a worker.
-            make_request(operator, items, Bounded(sigma), settings)
-            results = _distribute(executor, items, bar, operator, sigma, settings, single_precision)
-
-    warn_about_many(results, 3)
+            results = _distribute(executor, series, items, fits, report)
+    warn_about_many(results, 4)
     return results
 
 
-def _solve_chunk(
-    operator: Operator, items: Array, sigma: float, options: Options, single_precision: bool, bar: Any = None
-) -> list[Result]:
-    request = make_request(operator, items, Bounded(sigma), options)
-    supervisor = Supervisor() if operator._bulk() >= LARGE else None
-    request.attach(None if bar is None else lambda done: bar.update(done - bar.n), supervisor)
-
-    def job() -> list[_core.Solution]:
-        request.operator = operator._describe(request.fields)
-        return _core.solve_many(request, [Bounded(sigma)] * len(items), request.coordinates(items))
-
-    solutions = job() if supervisor is None else supervisor.run(job)
-    if bar is not None:
-        bar.update(len(items) - bar.n)
-    return [
-        make_result(solution, operator, request, Bounded(sigma), y, single_precision)
-        for solution, y in zip(solutions, items, strict=True)
-    ]
+def _as_executor(executor: Any) -> Any:
+    # A Dask client has `submit` too, but with futures of its own. Unless told, it would also hash every task's data.
+    if callable(getattr(executor, "get_executor", None)):
+        return executor.get_executor(pure=False)
+    if executor is not None and (isinstance(executor, type) or not callable(getattr(executor, "submit", None))):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, a Dask Client or None, got {executor!r}")
+    return executor
 
 
-def _distribute(executor: Executor, items: Array, bar: Any, operator: Operator, *settings: Any) -> list[Result]:
+def _distribute(executor: Executor, series: Series, items: Array, fits: list[Fit], report: Report) -> list[Result]:
+    # Bad options are reported here, not by a worker.
+    make_request(series.operator, items, fits[0], series.options)
+    team, threads, done = Team(), series.options.threads, 0
+    series = series._replace(options=series.options._replace(threads=1 if threads is None else threads), team=team)
+
+    def tick(chunks: list[list[Result]]) -> None:
+        nonlocal done
+        done += sum(map(len, chunks))
+        if report is not None:
+            report(done)
+
     # The number of workers is unknown. The square root balances idle workers against copies of the operator.
     size = math.isqrt(len(items) - 1) + 1
-    futures = []
-    try:
-        for first in range(0, len(items), size):
-            futures.append(executor.submit(_solve_chunk, operator, items[first : first + size], *settings))
-        for future in as_completed(futures):
-            count = len(future.result())
-            if bar is not None:
-                bar.update(count)
-    except BaseException:
-        for future in futures:
-            future.cancel()
-        raise
-    return [result for future in futures for result in future.result()]
+    chunks = (slice(first, first + size) for first in range(0, len(items), size))
+    tasks = (partial(series.solve_each, items[chunk], fits[chunk]) for chunk in chunks)
+    return [result for chunk in team.gather(executor, tasks, tick) for result in chunk]
