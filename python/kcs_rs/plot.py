@@ -1,4 +1,4 @@
-"""Pictures of paths, recoveries and phase transitions. Needs matplotlib (the ``plot`` extra).
+"""Pictures of paths, cross-validations, recoveries and phase transitions. Needs matplotlib (the ``plot`` extra).
 
 Each function draws on the Axes it is given, or on a new figure, and returns the Axes.
 """
@@ -14,12 +14,13 @@ from numpy.typing import ArrayLike, NDArray
 from ._input.arrays import numeric_array
 from ._input.scalars import optional_module
 from ._results import Path
+from ._solve.cross_validation import CrossValidation
 from ._theory.planning import PhaseTransition, statistical_dimension
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["path", "phase_diagram", "recovery"]
+__all__ = ["cross_validation", "path", "phase_diagram", "recovery"]
 
 
 def path(path: Path, ax: Axes | None = None) -> Axes:
@@ -45,6 +46,39 @@ def path(path: Path, ax: Axes | None = None) -> Axes:
     ax.plot(path.knots, active.toarray().T, drawstyle="steps-pre" if stepped else "default", linewidth=1)
     ax.xaxis.set_inverted(True)
     ax.set(xlabel="mu" if stepped else "lam", ylabel="coefficient")
+    return ax
+
+
+def cross_validation(choice: CrossValidation, ax: Axes | None = None) -> Axes:
+    """Draw the mean error of the folds and its standard error against `lam`, which falls from left to right.
+
+    Parameters
+    ----------
+    choice : CrossValidation
+        From `kcs_rs.lasso_cv`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on.
+    """
+    if not isinstance(choice, CrossValidation):
+        raise TypeError(f"choice must be a CrossValidation from lasso_cv, got {type(choice).__name__}")
+    ax = _axes(ax)
+    mean, spread = choice.errors.mean(axis=0), choice.errors.std(axis=0, ddof=1) / math.sqrt(len(choice.errors))
+    (line,) = ax.plot(choice.lams, mean, ".-", label="mean of the folds")
+    ax.fill_between(choice.lams, mean - spread, mean + spread, color=line.get_color(), alpha=0.2, linewidth=0)
+    ax.axvline(choice.lam, color="tab:red", linewidth=1, label=f"lam = {choice.lam:.3g}")
+    positive = choice.lams[choice.lams > 0]
+    if positive.size == choice.lams.size:
+        ax.set_xscale("log")
+    elif positive.size > 0:
+        ax.set_xscale("symlog", linthresh=positive[-1])
+    ax.xaxis.set_inverted(True)
+    ax.set(xlabel="lam", ylabel="mean squared misfit, held out", yscale="log" if mean.all() else "linear")
+    ax.legend()
     return ax
 
 

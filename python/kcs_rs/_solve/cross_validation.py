@@ -1,0 +1,129 @@
+"""The lam that best predicts measurements which were held out."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._input.arrays import Array, numeric_array
+from .._input.parameters import nonnegative_numbers
+from .._input.scalars import flag, generator, integer
+from .._native import Squared
+from .._operators import as_operator
+from .._results import Result, SolverWarning
+from .call import solve_quietly
+from .folds import Fold, held_out_errors
+from .grid import find_lam_max, pose
+from .options import BatchOptions, Options, takes
+from .outcome import warn_about
+from .progress import counting
+from .request import make_request
+
+# The default grid, as shares of lam_max. The error is flat near its minimum, so steps of a fifth lose nothing.
+_DEFAULT_GRID = np.geomspace(1, 1e-3, 40)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation:
+    """The outcome of `lasso_cv`.
+
+    Attributes
+    ----------
+    lam : float
+        The value with the least mean error.
+    result : Result
+        The solution for it, from all measurements.
+    lams : ndarray
+        The values that were tried, falling.
+    errors : ndarray, shape (folds, len(lams))
+        The mean squared misfit of the measurements that each fold held out.
+    """
+
+    lam: float
+    result: Result
+    lams: Array
+    errors: Array
+
+    def __repr__(self) -> str:
+        grid = f"{len(self.lams)} values from {self.lams[0]:.6g} to {self.lams[-1]:.6g}"
+        return f"CrossValidation(lam={self.lam:.6g}, {len(self.errors)} folds, {grid}, {self.result!r})"
+
+
+@takes(BatchOptions)
+def lasso_cv(
+    A: Any,
+    y: ArrayLike,
+    *,
+    lams: ArrayLike | None = None,
+    folds: int = 5,
+    seed: int | np.random.Generator | None = 0,
+    ridge: float = 0.0,
+    **options: Unpack[BatchOptions],
+) -> CrossValidation:
+    """Choose `lam` for `lasso` by cross-validation, when the noise level is unknown.
+
+    The measurements are dealt at random into `folds` parts. Each part is held out in turn, and predicted from the rest.
+
+    Parameters
+    ----------
+    A, y, ridge
+        As for `lasso`. With several columns, a measurement is held out in all of them.
+    lams : array_like, optional
+        The values to try. By default 40, from `lam_max` down to a thousandth of it. `TotalVariation` and `Analysis`
+        have no default.
+    folds : int, default 5
+        From 2 to the number of measurements.
+    seed : int, Generator or None, default 0
+        Of the deal.
+    **options
+
+    Returns
+    -------
+    CrossValidation
+
+    Warns
+    -----
+    SolverWarning
+        If the best value is at an end of the grid, or any fit is not proven optimal.
+
+    Notes
+    -----
+    A fold multiplies `lam` and `ridge` by the share of the measurements that it keeps, as the misfit shrinks by that.
+    """
+    operator, y, settings = as_operator("A", A), numeric_array("y", y), Options(ridge=ridge, **options)
+    whole, measurements = pose(operator, y, settings)
+    request, rows = make_request(whole, measurements, Squared(0.0), settings), operator.shape[0]
+    if rows < 2:
+        raise ValueError("y must have at least 2 measurements for one to be held out, got 1")
+    deal = generator(seed).permutation(rows) % integer("folds", folds, 2, rows)
+    has_bar, settings = flag("progress", settings.progress), settings._replace(progress=False, ridge=request.ridge)
+    if lams is None:
+        refusal = "lams must be given under TotalVariation or Analysis, such as lams=np.geomspace(1, 1e-3, 10)"
+        lams = find_lam_max(operator, y, settings, refusal) * _DEFAULT_GRID
+    levels = np.unique(nonnegative_numbers("lams", lams))[::-1].copy()
+
+    table = measurements if whole._column_count is None else measurements.reshape(rows, -1)
+    parts = [Fold(operator, table, deal != fold, levels) for fold in range(deal.max() + 1)]
+    with counting(has_bar, len(parts) * len(levels) + 1, "fit") as report:
+        errors = held_out_errors(parts, settings, request.threads, report)
+        best = int(errors.mean(axis=0).argmin())
+        result = solve_quietly(operator, y, Squared(levels[best]), settings)
+        if report is not None:
+            report(errors.size + 1)
+
+    failures = [message for part in parts for message in part.failures]
+    if failures:
+        message = f"{len(failures)} of the folds' {errors.size} fits are not proven optimal. The first: {failures[0]}"
+        warnings.warn(message, SolverWarning, stacklevel=3)
+    if len(levels) > 1 and best in (0, len(levels) - 1) and levels[best] > 0:
+        warnings.warn(_at_an_end(levels[best], best == 0), SolverWarning, stacklevel=3)
+    return CrossValidation(float(levels[best]), warn_about(result, 3), levels, errors)
+
+
+def _at_an_end(lam: float, is_largest: bool) -> str:
+    start = f"The best lam, {lam:.3g}, is at an end of the grid: it is the"
+    if is_largest:
+        return f"{start} largest. Pass larger values as lams. If x is zero already, A explains nothing of y."
+    return f"{start} smallest. Pass smaller values as lams. If the data have no noise, use basis_pursuit."

@@ -1,0 +1,109 @@
+"""The lasso at many values of lam, and the value from which they are worth trying."""
+
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._input.arrays import Array, flat_vector, numeric_array
+from .._input.parameters import is_empty, nonnegative_numbers
+from .._input.scalars import flag
+from .._native import Squared
+from .._operators import Operator, as_operator, posed
+from .._results import Result
+from .call import solve_quietly
+from .options import BatchOptions, Options, takes
+from .outcome import warn_about, warn_about_many
+from .progress import counting
+from .request import make_request
+from .series import Series
+
+
+@takes(BatchOptions)
+def lam_max(A: Any, y: ArrayLike, *, ridge: float = 0.0, **options: Unpack[BatchOptions]) -> float:
+    """Return the least `lam` at which `lasso` makes every penalised entry zero.
+
+    Useful values of `lam` lie below it, mostly by a factor of 3 to 1,000.
+
+    Parameters
+    ----------
+    A, y, ridge
+        As for `lasso`. The ridge does not change the answer.
+    **options
+
+    Returns
+    -------
+    float
+        With the plain penalty and no weights, ``max(abs(A^H y))``.
+
+    Notes
+    -----
+    Entries of weight 0 are fitted first, and the options that control a solve apply to that fit. The penalty cannot be
+    `TotalVariation` or `Analysis`.
+
+    Examples
+    --------
+    >>> lam_max([[1, 0, 1], [0, 1, 1]], [3, 1])
+    4.0
+    """
+    refusal = "lam_max is not defined under TotalVariation or Analysis; try a range of values with lasso_grid"
+    return find_lam_max(as_operator("A", A), numeric_array("y", y), Options(ridge=ridge, **options), refusal)
+
+
+@takes(BatchOptions)
+def lasso_grid(
+    A: Any, y: ArrayLike, lams: ArrayLike, *, ridge: float = 0.0, **options: Unpack[BatchOptions]
+) -> list[Result]:
+    """Solve `lasso` for each of `lams`, from the largest down, starting each from its neighbour.
+
+    Unlike `lasso_path` it takes any penalty and complex data, and its cost does not grow with the number of knots.
+
+    Parameters
+    ----------
+    A, y, ridge
+        As for `lasso`.
+    lams : array_like
+        Values of `lam`, in any order.
+    **options
+
+    Returns
+    -------
+    list of Result
+        In the order of `lams`.
+
+    Warns
+    -----
+    SolverWarning
+        Once, if any of them is not proven optimal.
+    """
+    settings = Options(ridge=ridge, **options)
+    operator, measurements = pose(as_operator("A", A), numeric_array("y", y), settings)
+    if is_empty(lams):
+        return []
+    levels = nonnegative_numbers("lams", lams)
+    falling = np.argsort(-levels, kind="stable")
+    with counting(flag("progress", settings.progress), len(levels), "lam") as report:
+        found = Series(operator, settings).solve_in_turn(measurements, [*map(Squared, levels[falling])], report)
+    results = [found[place] for place in np.argsort(falling)]
+    warn_about_many(results, 3)
+    return results
+
+
+def pose(operator: Operator, y: Array, options: Options) -> tuple[Operator, Array]:
+    """The operator for this y, and y flat."""
+    operator = posed(operator, y.shape, options.penalty is not None)
+    return operator, flat_vector("y", y, operator._measurement_shapes)
+
+
+def find_lam_max(operator: Operator, y: Array, options: Options, refusal: str) -> float:
+    """`refusal` is the error for a penalty with a transform."""
+    whole, residual = pose(operator, y, options)
+    request = make_request(whole, residual, Squared(0.0), options)
+    if request.layout.transform_shape is not None:
+        raise ValueError(refusal)
+    weights = request.penalty.weights
+    if weights is not None and not weights.all():
+        only_free = options._replace(weights=np.where(weights == 0, 0, np.inf), ridge=0.0)
+        # The dual is the residual, with the rounding errors of a large free part projected out.
+        residual = warn_about(solve_quietly(operator, y, Squared(1.0), only_free), 4).dual.ravel()
+    return Series(whole, options).level_to_resist(residual)
