@@ -95,5 +95,5 @@ def optional_module(module: str, package: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
-            f"this function needs {package}: run `pip install {package}`, or install kcs_rs with its `{extra}` extra"
+            f"this needs {package}: run `pip install {package}`, or install kcs_rs with its `{extra}` extra"
         ) from error
