@@ -50,7 +50,9 @@ def public_things(module):
                     yield f"{name}.{attribute}", getattr(thing, attribute)
 
 
-@pytest.mark.parametrize("module_name", ["kcs_rs", "kcs_rs.theory", "kcs_rs.sensing", "kcs_rs.plot"])
+@pytest.mark.parametrize(
+    "module_name", ["kcs_rs", "kcs_rs.theory", "kcs_rs.sensing", "kcs_rs.plot", "kcs_rs.estimators"]
+)
 def test_public_names_have_docstrings(module_name):
     module = importlib.import_module(module_name)
     things = dict(public_things(module))

@@ -1,0 +1,133 @@
+"""The scikit-learn regressors."""
+
+import pickle
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import linear_model
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+from harness.instances import gaussian, sparse_signal
+from harness.isolation import run_python
+from kcs_rs.estimators import LADLasso, Lasso
+
+both_estimators = pytest.mark.parametrize("estimator", [Lasso, LADLasso])
+both_forms = pytest.mark.parametrize("form", [np.asarray, sp.csr_array], ids=["dense", "sparse"])
+with_and_without_intercept = pytest.mark.parametrize("fit_intercept", [True, False])
+
+
+def table(rng, offset=-7.0):
+    """Features that are not centred, a target, and sample weights of which some are 0."""
+    X = (1 + gaussian(rng, (60, 12))) * (rng.random((60, 12)) < 0.6)
+    return X, X @ (3 * sparse_signal(rng, 12, 5)) + offset + 0.3 * gaussian(rng, 60), rng.uniform(-0.3, 2, 60).clip(0)
+
+
+@both_estimators
+def test_scikit_learns_checks(estimator):
+    checks = check_estimator(estimator(), on_skip=None, on_fail=None)
+    assert [(check["check_name"], check["exception"]) for check in checks if check["status"] == "failed"] == []
+
+
+@both_forms
+@with_and_without_intercept
+@pytest.mark.parametrize(
+    "settings", [{"l1_ratio": 1.0}, {"l1_ratio": 0.4}, {"l1_ratio": 0.8, "positive": True}], ids=str
+)
+@pytest.mark.parametrize("offset", [-30.0, 30.0])
+def test_lasso_is_scikit_learns_elastic_net(rng, form, fit_intercept, settings, offset):
+    X, y, weights = table(rng, offset)
+    theirs = linear_model.ElasticNet(0.2, fit_intercept=fit_intercept, tol=1e-13, max_iter=100_000, **settings)
+    ours = Lasso(0.2, fit_intercept=fit_intercept, **settings).fit(form(X), y, weights)
+    theirs.fit(X, y, weights)
+    assert ours.result_.success
+    assert_array_equal(ours.coef_ != 0, theirs.coef_ != 0)
+    assert_allclose(np.r_[ours.coef_, ours.intercept_], np.r_[theirs.coef_, theirs.intercept_], atol=1e-6)
+
+
+@both_forms
+def test_without_its_l1_part_lasso_is_ridge_regression(rng, form):
+    X, y, _ = table(rng)
+    expected = linear_model.Ridge(0.2 * len(y)).fit(X, y).predict(X)
+    assert_allclose(Lasso(0.2, l1_ratio=0).fit(form(X), y).predict(X), expected, atol=1e-6)
+
+
+@both_forms
+@with_and_without_intercept
+def test_lad_lasso_is_scikit_learns_median_regression(rng, form, fit_intercept):
+    X, y, weights = table(rng)
+    ours = LADLasso(0.05, fit_intercept=fit_intercept).fit(form(X), y, weights)
+    theirs = linear_model.QuantileRegressor(alpha=0.025, fit_intercept=fit_intercept).fit(X, y, weights)
+    assert ours.result_.success
+    assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-6)
+
+
+@both_forms
+def test_groups_meet_their_conditions_of_optimality(rng, form):
+    (X, y, _), groups, alpha = table(rng), np.array(list("cabbacddeeff")), 0.8
+    model = Lasso(alpha, groups=groups).fit(form(X), y)
+    residual = y - model.predict(X)
+    assert residual.mean() == pytest.approx(0, abs=1e-6)
+    assert 0 < np.count_nonzero(model.coef_) < 12
+    for label in set(groups):
+        part, pull = model.coef_[groups == label], X[:, groups == label].T @ residual / len(y)
+        assert np.linalg.norm(pull) <= alpha + 1e-6
+        assert_allclose(pull * np.linalg.norm(part), alpha * part, atol=1e-6)
+
+
+@both_estimators
+def test_offsets_and_constant_features_change_only_the_intercept(rng, estimator):
+    X, y, weights = table(rng)
+    moved = estimator(0.05).fit(np.c_[X + 1e6, np.full(60, 0.1)], y + 1e8, weights)
+    assert_allclose(moved.coef_, np.r_[estimator(0.05).fit(X, y, weights).coef_, 0], atol=1e-6)
+
+
+def test_a_sparse_matrix_stays_sparse_and_unchanged(rng):
+    X = sp.csc_array((rng.random(9000), (rng.integers(3000, size=9000), rng.integers(3000, size=9000))), (3000, 3000))
+    y, before = 5 + X @ sparse_signal(rng, 3000, 10), pickle.dumps(X)
+    tracemalloc.start()
+    try:
+        model = Lasso(1e-5).fit(X, y, rng.uniform(1, 2, 3000))
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert model.intercept_ == pytest.approx(5, abs=0.01)
+    assert peak < 3000 * 3000
+    assert pickle.dumps(X) == before
+
+
+@both_estimators
+def test_a_grid_search_over_a_pipeline_keeps_feature_names(rng, estimator):
+    X, y, _ = table(rng)
+    frame = pd.DataFrame(X, columns=list("abcdefghijkl"))
+    pipeline = make_pipeline(StandardScaler().set_output(transform="pandas"), estimator())
+    name = f"{estimator.__name__.lower()}__alpha"
+    search = GridSearchCV(pipeline, {name: [100.0, 0.01]}, cv=3).fit(frame, y)
+    assert search.best_params_ == {name: 0.01}
+    assert list(search.best_estimator_[-1].feature_names_in_) == list(frame.columns)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("alpha", -1), ("l1_ratio", 1.5), ("groups", [0, 1]), ("positive", "yes"), ("fit_intercept", 2)]
+)
+def test_a_bad_parameter_is_named_by_fit(rng, name, value):
+    with pytest.raises((TypeError, ValueError), match=f"^{name} must"):
+        Lasso(**{name: value}).fit(*table(rng))
+
+
+def test_without_scikit_learn_the_import_says_what_to_install():
+    code = """
+import sys, kcs_rs
+sys.modules["sklearn"] = None
+try:
+    kcs_rs.estimators
+except ImportError as error:
+    print(error)
+"""
+    assert "pip install scikit-learn" in run_python(code)
