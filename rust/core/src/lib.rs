@@ -27,7 +27,7 @@ mod testing;
 
 pub use linalg::{Scalar, simd_level};
 pub use problem::path::Path;
-pub use problem::penalty::{Analysis, Penalty, Terms, Transform};
+pub use problem::penalty::{Analysis, General, Penalty, Terms, Transform, Variation};
 pub use problem::solution::{Method, Solution, Status};
 pub use problem::{Fit, Intervals};
 pub use runtime::control::{Limit, Observer, Progress};

@@ -9,7 +9,7 @@ mod transform;
 use std::sync::Arc;
 
 pub use terms::Terms;
-pub use transform::{Analysis, Transform};
+pub use transform::{Analysis, General, Transform, Variation, free_fit};
 
 use crate::linalg::vector::{larger, map_pairs, max_pairs, positions, sum_pairs, update};
 
@@ -67,6 +67,11 @@ impl Penalty {
 
     pub(crate) fn smallest_weight(&self) -> f64 {
         self.smallest
+    }
+
+    /// Whether all weights are 1.
+    pub(crate) fn is_uniform(&self) -> bool {
+        self.smallest == 1.0 && !self.excludes
     }
 
     /// Whether every x has a finite penalty.
@@ -162,7 +167,7 @@ impl Penalty {
     /// The largest ratio of pull to weight, over the terms of positive weight.
     pub(crate) fn gauge(&self, correlation: &[f64]) -> f64 {
         self.with_pulls(correlation, |c, mirror| {
-            if self.smallest == 1.0 && !self.excludes {
+            if self.is_uniform() {
                 return max_pairs(c, c, move |c, _| larger(c, mirror * c));
             }
             max_pairs(c, &self.weights, move |c, w| if w > 0.0 { larger(c, mirror * c) / w } else { 0.0 })
