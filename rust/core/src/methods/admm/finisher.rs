@@ -14,6 +14,8 @@ const FIRST_POLISH: usize = 4;
 const POLISH_SPACING: f64 = 1.6;
 /// A polish may use the work of this many iterations, plus that of all iterations so far.
 const POLISH_CREDIT: f64 = 40.0;
+/// The iterations that a run may take however large the problem.
+const LEAST_ALLOWANCE: f64 = 1500.0;
 const GAP_INTERVAL: usize = 5;
 /// From this tolerance on, a dense x may be the answer.
 const LOOSE_TOLERANCE: f64 = 1e-6;
@@ -36,7 +38,7 @@ pub struct Finisher<'a> {
 impl<'a> Finisher<'a> {
     pub fn new(run: &Run<'a>) -> Self {
         let iteration_cost = splitting::cost(run.problem.operator);
-        let (threshold, trend) = (run.tol, Trend::new(iteration_cost));
+        let (threshold, trend) = (run.tol, Trend::new(iteration_cost, LEAST_ALLOWANCE));
         Self { run: *run, iteration_cost, next_polish: FIRST_POLISH, spent: 0.0, support_cost: 0.0, threshold, trend }
     }
 

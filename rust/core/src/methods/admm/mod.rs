@@ -2,13 +2,17 @@
 //!
 //! The iteration finds the support long before it converges, so the polish is tried on the way, with no more work than
 //! the iteration itself has used. Where the polish is out of reach, the run ends on the gap.
+//!
+//! A penalty on D x has no cheap shrinkage of x, and gets the related splitting of [`primal_dual`].
 
 mod finisher;
+mod primal_dual;
 mod restarts;
 mod splitting;
 mod trend;
 
 use finisher::Finisher;
+use primal_dual::PrimalDual;
 use restarts::Restarts;
 use splitting::Splitting;
 
@@ -29,6 +33,9 @@ const TYPICAL_ITERATIONS: f64 = 300.0;
 const SET_UP_ITERATIONS: f64 = 30.0;
 
 pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
+    if let Some(analysis) = run.problem.analysis {
+        return Ok(Box::new(PrimalDual::new(run, analysis)?));
+    }
     let splitting = Splitting::new(&run)?;
     let (restarts, finisher) = (Restarts::new(&splitting), Finisher::new(&run));
     let mut admm = Admm { run, splitting, restarts, finisher, iteration: 0, movement: None, has_ended: false };
@@ -37,7 +44,10 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
 }
 
 pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
-    let cost = splitting::cost(problem.operator);
+    let cost = match problem.analysis {
+        Some(analysis) => primal_dual::cost(problem, analysis.transform),
+        None => splitting::cost(problem.operator),
+    };
     Ok(Outlook { next_step: SET_UP_ITERATIONS * cost, remaining: Some(TYPICAL_ITERATIONS * cost) })
 }
 

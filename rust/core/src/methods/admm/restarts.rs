@@ -17,37 +17,58 @@ const SHORTEST_EPOCH: usize = 4;
 /// The largest factor by which one restart changes the step size.
 const LARGEST_CHANGE: f64 = 10.0;
 
+/// The iterations since a restart.
+#[derive(Default)]
+pub struct Epoch {
+    start: usize,
+    first_movement: f64,
+    last_movement: f64,
+}
+
+impl Epoch {
+    pub fn new(movement: f64, iteration: usize) -> Self {
+        Self { start: iteration, first_movement: movement, last_movement: movement }
+    }
+
+    pub fn age(&self, iteration: usize) -> usize {
+        iteration - self.start
+    }
+
+    pub fn has_stalled(&self, movement: f64) -> bool {
+        self.start > 0 && movement > NECESSARY_DECAY * self.first_movement
+    }
+
+    /// Takes note of the `movement`, and tells whether a restart is due.
+    pub fn is_over(&mut self, movement: f64, iteration: usize) -> bool {
+        let has_grown = movement > std::mem::replace(&mut self.last_movement, movement);
+        movement <= SUFFICIENT_DECAY * self.first_movement
+            || (movement <= NECESSARY_DECAY * self.first_movement && has_grown)
+            || self.age(iteration) as f64 >= LONGEST_SHARE * iteration as f64
+    }
+}
+
 pub struct Restarts {
     anchor: Option<State>,
     x: Vec<f64>,
     dual: Vec<f64>,
-    first_movement: f64,
-    last_movement: f64,
-    age: usize,
+    /// None right after a restart, until the first movement is known.
+    epoch: Option<Epoch>,
     iterations: usize,
 }
 
 impl Restarts {
     pub fn new(splitting: &Splitting) -> Self {
         let (x, dual) = (splitting.x.clone(), splitting.dual.clone());
-        Self { anchor: None, x, dual, first_movement: 0.0, last_movement: 0.0, age: 0, iterations: 0 }
+        Self { anchor: None, x, dual, epoch: None, iterations: 0 }
     }
 
     /// Moves the state on, given the `movement` of the step just computed.
     pub fn advance(&mut self, splitting: &mut Splitting, movement: f64) {
-        if self.age == 0 {
-            self.first_movement = movement;
-        }
-        self.age += 1;
+        let epoch = self.epoch.get_or_insert(Epoch::new(movement, self.iterations));
         self.iterations += 1;
-        let due = movement <= SUFFICIENT_DECAY * self.first_movement
-            || (movement <= NECESSARY_DECAY * self.first_movement && movement > self.last_movement)
-            || self.age as f64 >= LONGEST_SHARE * self.iterations as f64;
-        self.last_movement = movement;
+        let (due, age) = (epoch.is_over(movement, self.iterations), epoch.age(self.iterations));
         match &self.anchor {
-            Some(anchor) if !due || self.age < SHORTEST_EPOCH => {
-                splitting.reflect_towards(anchor, 1.0 / (self.age + 1) as f64)
-            }
+            Some(anchor) if !due || age < SHORTEST_EPOCH => splitting.reflect_towards(anchor, 1.0 / (age + 1) as f64),
             _ => self.restart(splitting),
         }
     }
@@ -63,6 +84,6 @@ impl Restarts {
         self.x.copy_from_slice(&splitting.x);
         self.dual.copy_from_slice(&splitting.dual);
         self.anchor = Some(splitting.restart());
-        self.age = 0;
+        self.epoch = None;
     }
 }

@@ -1,8 +1,8 @@
 //! How fast the error of a first-order method falls, and so how far it still has to go.
 
-/// Without an iteration limit of the caller's, a run stops after this much work, within these bounds on its iterations.
+/// Without an iteration limit of the caller's, a run stops after this much work, or this many iterations.
 const DEFAULT_WORK: f64 = 3e11;
-const DEFAULT_ITERATIONS: (f64, f64) = (1500.0, 100_000.0);
+const MOST_ITERATIONS: f64 = 100_000.0;
 /// The error may rest for a while before it falls, so a run is not given up before this share of its allowance.
 const PATIENCE: f64 = 0.25;
 
@@ -14,8 +14,9 @@ pub struct Trend {
 }
 
 impl Trend {
-    pub fn new(iteration_cost: f64) -> Self {
-        let allowance = (DEFAULT_WORK / iteration_cost).clamp(DEFAULT_ITERATIONS.0, DEFAULT_ITERATIONS.1);
+    /// A run may take `least_allowance` iterations however much they cost.
+    pub fn new(iteration_cost: f64, least_allowance: f64) -> Self {
+        let allowance = (DEFAULT_WORK / iteration_cost).clamp(least_allowance, MOST_ITERATIONS);
         Self { history: Vec::new(), allowance }
     }
 
@@ -48,7 +49,7 @@ mod tests {
     use super::*;
 
     fn following(error: impl Fn(f64) -> f64) -> Trend {
-        let mut trend = Trend::new(DEFAULT_WORK / 4000.0);
+        let mut trend = Trend::new(DEFAULT_WORK / 4000.0, 0.0);
         (1..=1000).for_each(|iteration| trend.record(iteration, error(iteration as f64)));
         trend
     }
