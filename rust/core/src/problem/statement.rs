@@ -21,7 +21,7 @@ pub struct Problem<'a> {
     pub ridge: f64,
 }
 
-impl Problem<'_> {
+impl<'a> Problem<'a> {
     /// y − A x, or what takes A x into the intervals.
     pub fn residual(&self, x: &[f64]) -> Vec<f64> {
         let fitted = self.operator.forward(x);
@@ -31,6 +31,18 @@ impl Problem<'_> {
     /// Whether x ≥ 0 is required.
     pub fn is_nonnegative(&self) -> bool {
         self.analysis.map_or(self.penalty.is_nonnegative(), |analysis| analysis.nonnegative)
+    }
+
+    /// D, if it is only a change of variables. Free terms need a balance of the duals, as under any other transform.
+    pub fn basis(&self) -> Option<&'a dyn Operator> {
+        let Analysis { transform, nonnegative } = self.analysis?;
+        let is_charged = self.penalty.smallest_weight() * self.fit.level() > 0.0;
+        (!nonnegative && is_charged && transform.is_unitary()).then(|| transform.operator())
+    }
+
+    /// The kind of problem that the methods see: without D if that is a [`Self::basis`].
+    pub fn in_basis(self) -> Self {
+        Self { analysis: self.analysis.filter(|_| self.basis().is_none()), ..self }
     }
 
     /// Whether each term is one real entry of x.

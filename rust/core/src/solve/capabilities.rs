@@ -82,7 +82,7 @@ static TABLE: [Capability; 7] = [
     },
     Capability {
         method: Method::Admm,
-        solves: |problem| problem.analysis.is_none() && !is_piecewise_linear(problem),
+        solves: |problem| problem.analysis.is_some() || !is_piecewise_linear(problem),
         nature: Nature::FirstOrder,
         knows_ridge: true,
         expected_work: admm::expected_work,
@@ -105,7 +105,7 @@ fn is_piecewise_linear(problem: Problem) -> bool {
 
 /// The rows that apply: those of the named method, or all for `None`.
 pub fn able(method: Option<Method>, problem: Problem) -> Result<Vec<&'static Capability>, Error> {
-    let able = || TABLE.iter().filter(|row| (row.solves)(problem));
+    let able = || TABLE.iter().filter(|row| (row.solves)(problem.in_basis()));
     let chosen: Vec<_> = able().filter(|row| method.is_none_or(|method| row.method == method)).collect();
     if !chosen.is_empty() {
         return Ok(chosen);

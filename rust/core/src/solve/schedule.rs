@@ -139,7 +139,7 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
         let (judge, problem) = (self.session.judge, self.session.problem());
         self.polish_is_due = false;
         self.share();
-        if problem.analysis.is_some() || problem.intervals.is_some() || judge.error() == self.polished_at {
+        if problem.in_basis().analysis.is_some() || problem.intervals.is_some() || judge.error() == self.polished_at {
             return Ok(());
         }
         judge.best_point().iter().for_each(|&(_, method)| judge.method.set(method));

@@ -1,6 +1,6 @@
 //! The product of two operators.
 
-use super::Part;
+use super::{Adjoint, Part};
 use crate::linalg::vector::{max_abs, scaled};
 use crate::operator::{Csc, Operator, scratch, uniform};
 use crate::runtime::control::Control;
@@ -15,6 +15,11 @@ impl<'a> Chain<'a> {
         assert_eq!(left.columns(), right.rows());
         memory::ensure(2.0 * right.rows() as f64, "the inner result of a product of operators")?;
         Ok(Self([left, right]))
+    }
+
+    /// A Dᵀ for a square D, whose inner result is no larger than x.
+    pub(crate) fn in_basis(operator: &'a dyn Operator, basis: &'a dyn Operator) -> Self {
+        Self([Part::Borrowed(operator), Part::new(Adjoint(Part::Borrowed(basis)))])
     }
 }
 

@@ -2,10 +2,13 @@
 //!
 //! With ρ = ‖T · diag(scale) · y‖, the working data are y′ = T · diag(scale) · y / ρ, and x = ρ x′. When T drops rows, the
 //! part of y outside the range of A is set aside: it uses up some of σ, and belongs to every dual and ray.
+//!
+//! A unitary transform D is a change of variables: the working operator is A′ Dᵀ, x = ρ Dᵀx′, and p = D Aᵀv.
 
 use super::Form;
 use super::ridged::Ridged;
-use crate::linalg::vector::{axpy, map_pairs, norm, scaled, update};
+use crate::linalg::vector::{axpy, difference, map_pairs, max_abs, norm, scaled, update};
+use crate::operator::{Chain, Operator};
 use crate::problem::{Fit, Intervals, Iterate, Problem};
 
 /// The norm of the rounding errors in a residual, for data of unit size.
@@ -18,6 +21,8 @@ pub struct Frame<'a> {
     /// What is added to every x on its way back.
     offset: Option<&'a [f64]>,
     ridged: Option<Ridged<'a>>,
+    /// A′ Dᵀ, if D is a change of variables.
+    synthesis: Option<Chain<'a>>,
     y: Vec<f64>,
     intervals: Option<Intervals>,
     fit: Fit,
@@ -72,6 +77,7 @@ impl<'a> Frame<'a> {
             source,
             offset,
             ridged,
+            synthesis: problem.basis().map(|basis| Chain::in_basis(&*form.operator, basis)),
             y,
             intervals,
             fit,
@@ -85,11 +91,11 @@ impl<'a> Frame<'a> {
 
     pub fn problem(&self) -> Problem<'_> {
         Problem {
-            operator: &*self.form.operator,
+            operator: self.synthesis.as_ref().map_or(&*self.form.operator, |synthesis| synthesis),
             y: &self.y,
             intervals: self.intervals.as_ref(),
             fit: self.fit,
-            ..self.source
+            ..self.source.in_basis()
         }
     }
 
@@ -111,6 +117,7 @@ impl<'a> Frame<'a> {
 
     pub fn signal(&self, mut x: Vec<f64>) -> Vec<f64> {
         x.truncate(self.form.operator.columns());
+        self.source.basis().iter().for_each(|basis| x = basis.adjoint(&x));
         // Adding zero turns −0 into 0.
         x.iter_mut().for_each(|x| *x = *x * self.signal_unit + 0.0);
         self.offset.iter().for_each(|offset| axpy(&mut x, 1.0, offset));
@@ -120,12 +127,21 @@ impl<'a> Frame<'a> {
     /// The caller's iterate for a working one.
     pub fn iterate(&self, Iterate { x, dual, penalty_dual }: Iterate) -> Iterate {
         let (x, dual) = (self.signal(x), self.dual(&dual[..self.y.len()]));
-        Iterate { x, dual, penalty_dual: penalty_dual.map(|p| scaled(&p, self.dual_unit)) }
+        let penalty_dual = match self.source.basis() {
+            Some(basis) => Some(coefficients(basis, &self.source.operator.adjoint(&dual))),
+            None => penalty_dual.map(|p| scaled(&p, self.dual_unit)),
+        };
+        Iterate { x, dual, penalty_dual }
     }
 
     /// The inverse of [`Self::signal`].
     pub fn working_signal(&self, mut x: Vec<f64>) -> Vec<f64> {
         self.offset.iter().for_each(|offset| axpy(&mut x, -1.0, offset));
+        if let Some(basis) = self.source.basis() {
+            x = coefficients(basis, &x);
+            let noise = ROUNDING_NOISE * max_abs(&x);
+            x.iter_mut().filter(|x| x.abs() <= noise).for_each(|x| *x = 0.0);
+        }
         scaled(&x, self.signal_unit.recip())
     }
 
@@ -178,4 +194,12 @@ impl<'a> Frame<'a> {
         update(&mut v, &self.form.scale, |v, scale| v * (scale * unit));
         v
     }
+}
+
+/// The z with Dᵀz = x to rounding, even if D is unitary to fewer digits.
+fn coefficients(basis: &dyn Operator, x: &[f64]) -> Vec<f64> {
+    let mut z = basis.forward(x);
+    let missed = difference(x, &basis.adjoint(&z));
+    axpy(&mut z, 1.0, &basis.forward(&missed));
+    z
 }
