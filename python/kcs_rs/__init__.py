@@ -24,7 +24,7 @@ from ._operators import (
     Stack,
     Wavelet,
 )
-from ._penalties import Groups
+from ._penalties import Analysis, Groups, TotalVariation
 from ._results import Path, Progress, Result, SolverWarning, Status
 from ._solve.batch import basis_pursuit_many, lad_lasso_many, lasso_many
 from ._solve.cross_validation import CrossValidation, lasso_cv
@@ -35,6 +35,7 @@ from ._solve.solvers import basis_pursuit, lad_lasso, lasso
 __version__: str = _core.VERSION
 
 __all__ = [
+    "Analysis",
     "Convolution",
     "Cosine",
     "CrossValidation",
@@ -52,6 +53,7 @@ __all__ = [
     "SolverWarning",
     "Stack",
     "Status",
+    "TotalVariation",
     "Wavelet",
     "basis_pursuit",
     "basis_pursuit_many",

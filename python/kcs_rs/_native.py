@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ._input.arrays import Array
+from ._operators.native import Description
 
 
 class Bounded(NamedTuple):
@@ -43,10 +44,29 @@ class ListedTerms(NamedTuple):
 Terms = RegularTerms | ListedTerms
 
 
+class Variation(NamedTuple):
+    """Differences along `axes`. The last axis of `shape` holds the parts of a number."""
+
+    shape: list[int]
+    axes: list[int]
+    order: int
+
+
+class General(NamedTuple):
+    """Any D. The signal has `shape`, and then the axes of several columns and of the parts of a number."""
+
+    operator: Description
+    shape: list[int]
+
+
+Transform = Variation | General
+
+
 class Penalty(NamedTuple):
     terms: Terms
     weights: Array | None
     nonnegative: bool
+    transform: Transform | None
 
 
 class Start(NamedTuple):

@@ -2,14 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import FrozenInstanceError
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._input.arrays import Array, Shape, flat_vector, numeric_array
-from .._native import ListedTerms, RegularTerms, Terms
+from .._input.scalars import integer
+from .._native import ListedTerms, RegularTerms, Terms, Transform
+
+_FULL_TOL = 1e-8
+# A picture stops changing near 1e-2.
+_PICTURE_TOL = 1e-3
 
 
 class Signal(NamedTuple):
@@ -37,9 +42,11 @@ class Layout(NamedTuple):
     has_columns: bool
     # The shape in which x is returned.
     signal_shape: Shape
-    default_tol: float = 1e-8
-    # The shape of D x, under a transform.
+    default_tol: float = _FULL_TOL
+    # Under a transform: the shape of D x, D, and whether D x is complex.
     transform_shape: Shape | None = None
+    transform: Transform | None = None
+    is_transform_complex: bool = False
 
     def checked_weights(self, value: Any) -> Array:
         """One weight for each term, flat."""
@@ -90,6 +97,20 @@ def terms_across(shape: Shape, shared: Collection[int], width: int) -> tuple[Ter
         return RegularTerms(math.prod(shape[:first]), count, math.prod(shape[last:]) * width), term_shape
     owners = np.expand_dims(np.arange(count).reshape(term_shape), tuple(shared))
     return listed_terms(np.broadcast_to(owners, shape), width), term_shape
+
+
+def transform_tol(shape: Shape) -> float:
+    """The default `tol` under a transform, given the signal's shape without the axis of several columns."""
+    return _PICTURE_TOL if len(shape) > 1 else _FULL_TOL
+
+
+def axis_tuple(name: str, value: Any) -> tuple[int, ...]:
+    """One or more axes, of a signal that is not yet known."""
+    listed = value if isinstance(value, Iterable) and np.ndim(value) > 0 else [value]  # type: ignore[arg-type]
+    axes = tuple(integer(name, axis, -64, 63) for axis in listed)
+    if not axes:
+        raise ValueError(f"{name} must name at least one axis, got none")
+    return axes
 
 
 def listed_terms(owners: Array, width: int) -> Terms:

@@ -1,14 +1,13 @@
 """Entries that are zero or nonzero together."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.arrays import Array, check_shape
-from .._input.scalars import integer
-from .base import Layout, Penalty, Signal, listed_terms, terms_across
+from .base import Layout, Penalty, Signal, axis_tuple, listed_terms, terms_across
 
 
 class Groups(Penalty):
@@ -40,7 +39,7 @@ class Groups(Penalty):
         if (labels is None) == (axis is None):
             raise TypeError("Groups takes either labels or axis=")
         vars(self).update(
-            labels=None if labels is None else _labels(labels), axis=None if axis is None else _axes(axis)
+            labels=None if labels is None else _labels(labels), axis=None if axis is None else axis_tuple("axis", axis)
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -82,11 +81,3 @@ def _labels(value: ArrayLike) -> Array:
         raise ValueError("labels must be a non-empty array of integers, strings or real numbers other than NaN")
     labels.flags.writeable = False
     return labels
-
-
-def _axes(value: Any) -> tuple[int, ...]:
-    listed = value if isinstance(value, Iterable) and np.ndim(value) > 0 else [value]  # type: ignore[arg-type]
-    axes = tuple(integer("axis", axis, -64, 63) for axis in listed)
-    if not axes:
-        raise ValueError("axis must name at least one axis, got none")
-    return axes

@@ -35,7 +35,9 @@ def make_result(
     """`single_precision` tells whether y came in fewer than 64 bits."""
     x, dual, second, outcome = solution.x, solution.dual, solution.penalty_dual, solution.outcome
     if request.signal.is_complex:
-        x, second = x.view(complex), None if second is None else second.view(complex)
+        x = x.view(complex)
+    if second is not None and request.layout.is_transform_complex:
+        second = second.view(complex)
     if request.has_complex_data:
         dual = dual.view(complex)
     single_precision = single_precision or operator._is_single_precision

@@ -65,7 +65,7 @@ class Request:
             return _native.Start(x, None, None)
         second = x0.penalty_dual
         if second is not None and second.shape == self.layout.transform_shape:
-            return _native.Start(x, self.coordinates(x0.dual), _coordinates(second, self.signal.is_complex))
+            return _native.Start(x, self.coordinates(x0.dual), _coordinates(second, self.layout.is_transform_complex))
         return _native.Start(x, self.coordinates(x0.dual), None)
 
 
@@ -82,13 +82,19 @@ def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Option
     tol = layout.default_tol if options.tol is None else number_above("tol", options.tol, 0)
     if tol >= 1:
         raise ValueError(f"tol is relative and must be below 1, got {options.tol}")
+    ridge = nonnegative_number("ridge", options.ridge)
+    if ridge > 0 and layout.transform is not None:
+        raise ValueError(
+            "ridge does not combine with TotalVariation or Analysis; for the same effect, pass "
+            "Stack([A, Diagonal(np.full(signal_shape, ridge ** 0.5))]) as A, and append zeros to y"
+        )
     weights = None if options.weights is None else layout.checked_weights(options.weights)
     return Request(
         signal,
         layout,
         fields.measurements,
-        _native.Penalty(layout.terms, weights, nonnegative),
-        nonnegative_number("ridge", options.ridge),
+        _native.Penalty(layout.terms, weights, nonnegative, layout.transform),
+        ridge,
         options.method,
         tol,
         None if options.max_iter is None else min(integer("max_iter", options.max_iter, 0), _LARGEST_COUNT),

@@ -1,7 +1,11 @@
 //! The parts of a problem, as the classes of `kcs_rs._native` describe them.
 
+use kcs_core::{General, Variation};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
+
+use crate::failure::{Failure, to_exception};
+use crate::operator::Description;
 
 type Vector<'py> = PyReadonlyArray1<'py, f64>;
 
@@ -30,16 +34,44 @@ enum Terms<'py> {
 }
 
 #[derive(FromPyObject)]
+pub enum Transform<'py> {
+    Variation {
+        shape: Vec<usize>,
+        axes: Vec<usize>,
+        order: usize,
+    },
+    General {
+        #[pyo3(from_py_with = Description::parse)]
+        operator: Description<'py>,
+        shape: Vec<usize>,
+    },
+}
+
+impl Transform<'_> {
+    pub fn build<'a>(&'a self, failure: &'a Failure) -> PyResult<Box<dyn kcs_core::Transform + 'a>> {
+        Ok(match self {
+            Self::Variation { shape, axes, order } => {
+                Box::new(Variation::new(shape, axes, *order).map_err(to_exception)?)
+            }
+            Self::General { operator, shape } => Box::new(General::new(operator.build(failure)?, shape)),
+        })
+    }
+}
+
+#[derive(FromPyObject)]
 pub struct Penalty<'py> {
     terms: Terms<'py>,
     weights: Option<Vector<'py>>,
-    nonnegative: bool,
+    pub nonnegative: bool,
+    pub transform: Option<Transform<'py>>,
 }
 
 impl Penalty<'_> {
     /// What builds the core's penalty. It copies arrays, and needs no GIL for that.
     pub fn builder(&self) -> PyResult<impl FnOnce() -> kcs_core::Penalty + Send> {
-        let (weights, nonnegative) = (self.weights.as_ref().map(Vector::as_slice).transpose()?, self.nonnegative);
+        let weights = self.weights.as_ref().map(Vector::as_slice).transpose()?;
+        // The signs of D x are free.
+        let nonnegative = self.nonnegative && self.transform.is_none();
         let terms = match &self.terms {
             &Terms::Regular { planes, runs, width } => Ok(kcs_core::Terms::Regular { planes, count: runs, width }),
             Terms::Listed { owners } => Err(owners.as_slice()?),

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use kcs_core::{Error, Method, Observer, Options, Regularizer, Solver, memory};
+use kcs_core::{Analysis, Error, Method, Observer, Options, Regularizer, Solver, memory};
 use pyo3::prelude::*;
 
 use crate::failure::Failure;
@@ -32,6 +32,9 @@ impl Request<'_> {
         let started = Instant::now();
         let (failure, description) = (Failure::default(), Description::parse(&self.operator)?);
         let operator = failure.guard(|| Ok(description.build(&failure)))??;
+        let build = || Ok(self.penalty.transform.as_ref().map(|transform| transform.build(&failure)).transpose());
+        let (transform, nonnegative) = (failure.guard(build)??, self.penalty.nonnegative);
+        let analysis = transform.as_deref().map(|transform| Analysis { transform, nonnegative });
         let time_limit = Duration::try_from_secs_f64(self.time_limit).ok();
         let options = Options {
             method: Method::ALL.into_iter().find(|method| method.name() == self.method),
@@ -46,7 +49,7 @@ impl Request<'_> {
         failure.guard(|| {
             detach(self.operator.py(), || {
                 memory::ensure(operator.columns() as f64, "the signal")?;
-                let regularizer = Regularizer { penalty: penalty(), analysis: None, ridge };
+                let regularizer = Regularizer { penalty: penalty(), analysis, ridge };
                 task(
                     &Solver::new(&*operator, regularizer, options),
                     &PythonObserver::new(&failure, watch, report, every_iteration),
