@@ -11,7 +11,7 @@ from ._input.arrays import Array, is_sparse, numeric_array
 class Regression:
     """Features X and a target y, both checked already. Samples of weight 0 are dropped."""
 
-    def __init__(self, X: Any, y: Array, sample_weight: Any, has_intercept: bool) -> None:
+    def __init__(self, X: Any, y: Any, sample_weight: Any, has_intercept: bool) -> None:
         weights = _sample_weights(sample_weight, len(y))
         if not weights.all():
             kept = np.flatnonzero(weights)
@@ -31,9 +31,9 @@ class Regression:
         if not (signs or is_weighted or self.is_centred):
             return self._X, y
         if is_sparse(self._X):
-            A = sp.hstack([sp.csc_array(self._X), sp.csc_array(np.tile(signs, (len(y), 1)))], "csc")
-            A.data *= row_scale[A.indices]
-            return A, y
+            joined = sp.hstack([sp.csc_array(self._X), sp.csc_array(np.tile(signs, (len(y), 1)))], "csc")
+            joined.data *= row_scale[joined.indices]
+            return joined, y
         A = np.empty((len(y), self.features + len(signs)), order="F" if self._X.flags.f_contiguous else "C")
         np.subtract(self._X, self._feature_means, out=A[:, : self.features])
         A[:, self.features :] = signs

@@ -59,7 +59,7 @@ class Series(NamedTuple):
 
     def _run(self, request: Request, native: Callable[[], _Output], report: Report) -> _Output:
         supervisor = Supervisor() if self.team is None and self.operator._bulk() >= LARGE else None
-        request.watch = self.team and self.team.watch
+        request.watch = None if self.team is None else self.team.watch
         request.attach(report, supervisor)
 
         def job() -> _Output:
