@@ -31,7 +31,7 @@ def test_optimum_matches_clarabel(rng, form, type_, method):
     result = solve(problem, operator, method=method)
     assert_optimal(problem, result)
     assert result.x.dtype == result.dual.dtype == np.complex128
-    assert result.method == "admm"
+    assert method in ("auto", result.method)
 
 
 @complex_types

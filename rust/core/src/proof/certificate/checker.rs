@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use super::free_columns::FreeColumns;
+use super::free_columns::{FreeColumns, Projector, ROUNDING};
 use crate::linalg::vector::{difference, map_pairs, norm, power_of_two, scaled};
 use crate::operator::{Operator, probe};
 use crate::problem::form::Form;
@@ -10,12 +10,12 @@ use crate::problem::{Fit, Problem};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// The rounding error of a product in `f64`, relative to the norms of its factors.
-const ROUNDING: f64 = 1e-14;
 /// The rounding error of a sum of a few stored values, relative to them.
 const STORAGE_ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// Terms that cancel leave rounding errors, but a sum that has lost half its digits counts as wrong.
 const HALF_THE_DIGITS: f64 = 1e-8;
+/// Weights below this share of the largest are so small that rounding in Aᴴv is visible beside them.
+pub(super) const DELICATE_WEIGHT: f64 = 1e-5;
 
 /// The best fit of y by what the penalty does not charge for, such as an intercept. It can be huge beside the rest of y,
 /// so tolerances are relative to that rest alone.
@@ -24,9 +24,6 @@ pub struct CostlessFit {
     /// y − A x.
     pub rest: Vec<f64>,
 }
-
-/// [`FreeColumns::project_off`]. The closure hides its cache, which would make every lifetime of a run invariant.
-type Projector<'a> = Box<dyn Fn(Vec<usize>, &mut [f64], bool) -> Flow<bool> + 'a>;
 
 pub struct Checker<'a> {
     pub problem: Problem<'a>,
@@ -41,7 +38,7 @@ pub struct Checker<'a> {
     pub(super) rest_size: f64,
     /// The rounding error that the costless fit leaves in any residual.
     pub(super) offset_error: f64,
-    pub(super) project_off: Option<Projector<'a>>,
+    pub(super) free_columns: Option<Box<dyn Projector + 'a>>,
     /// Brings each row to unit norm.
     row_scale: &'a [f64],
     column_norms: OnceCell<Vec<f64>>,
@@ -61,7 +58,7 @@ impl<'a> Checker<'a> {
             y: scaled(problem.y, y_unit.recip()),
             rest_size: 0.0,
             offset_error: 0.0,
-            project_off: None,
+            free_columns: None,
             row_scale,
             column_norms: OnceCell::new(),
             transform_gain: OnceCell::new(),
@@ -72,9 +69,14 @@ impl<'a> Checker<'a> {
         checker
     }
 
-    /// Whether some x is free of charge, so that [`Self::fit_free_part`] has work to do.
+    /// Whether some x is free of charge or nearly so, so that [`Self::fit_free_part`] has work to do.
     pub fn has_free_part(&self) -> bool {
-        self.has_costless_part() || (self.problem.fit.level() == 0.0 && self.problem.ridge == 0.0)
+        self.problem.analysis.is_some() || self.is_delicate()
+    }
+
+    /// Whether some bound on a pull is zero, or so small that rounding errors are visible beside it.
+    pub(super) fn is_delicate(&self) -> bool {
+        self.problem.penalty.smallest_weight() < DELICATE_WEIGHT || (self.level() == 0.0 && self.problem.ridge == 0.0)
     }
 
     fn has_costless_part(&self) -> bool {
@@ -93,8 +95,7 @@ impl<'a> Checker<'a> {
             self.offset_error = (STORAGE_ROUNDING * fitted).max(self.cancellation_error(&x, whole));
             self.costless = (rest_size <= whole).then_some(CostlessFit { x, rest });
         }
-        self.project_off =
-            Some(Box::new(move |indices, dual, is_close| free_columns.project_off(indices, dual, is_close)));
+        self.free_columns = Some(Box::new(free_columns));
         Ok(())
     }
 

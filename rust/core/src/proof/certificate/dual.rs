@@ -4,8 +4,9 @@
 //! zero: there a pull must be a rounding error, and its product with x counts in the gap.
 
 use std::borrow::Cow;
+use std::cell::OnceCell;
 
-use super::checker::Checker;
+use super::checker::{Checker, DELICATE_WEIGHT};
 use crate::linalg::vector::{difference, larger, map_pairs, max_pairs, norm, scaled, sum_pairs};
 use crate::operator::probe;
 use crate::problem::Problem;
@@ -16,8 +17,6 @@ use crate::problem::penalty::Analysis;
 const TRUSTED_ROUNDING: f64 = 4.0;
 /// Beyond that, a pull must keep this many times its typical rounding error away from its bound.
 const SAFETY: f64 = 4.0;
-/// Weights below this share of the largest are so small that rounding in Aᴴv is visible beside them.
-const DELICATE_WEIGHT: f64 = 1e-5;
 /// A projection off some columns can make others pull, under a sign constraint.
 const PROJECTIONS: usize = 3;
 /// Dᵀp − Aᵀv sums the errors of two products and of the solve that has made them agree.
@@ -32,6 +31,7 @@ pub struct Bound {
     pub(super) rounding: f64,
     /// The rounding errors by which Aᵀv is not what the penalty allows; empty if there are none.
     pub(super) surplus: Vec<f64>,
+    pub(super) hidden_loss: OnceCell<f64>,
 }
 
 /// What it takes to make a dual of unit norm feasible.
@@ -52,7 +52,14 @@ impl Checker<'_> {
     /// The bound of v = 0.
     pub fn trivial_bound(&self) -> Bound {
         let penalty_dual = self.problem.analysis.map(|analysis| vec![0.0; analysis.transform.operator().rows()]);
-        Bound { dual: vec![0.0; self.y.len()], penalty_dual, value: 0.0, rounding: 0.0, surplus: Vec::new() }
+        Bound {
+            dual: vec![0.0; self.y.len()],
+            penalty_dual,
+            value: 0.0,
+            rounding: 0.0,
+            surplus: Vec::new(),
+            hidden_loss: 0.0.into(),
+        }
     }
 
     /// [`Self::bound`], where `correlate` gives Aᵀv for the dual scaled to unit norm, which keeps that product in range.
@@ -88,6 +95,7 @@ impl Checker<'_> {
             value: fit.lower_bound(&in_unit, &y, self.y_unit) - ridge_loss,
             rounding: f64::EPSILON * norm(&map_pairs(&in_unit, &y, |v, y| v * y)) / TRUSTED_ROUNDING,
             surplus: scaled(&surplus, size / self.dual_unit / self.y_unit),
+            hidden_loss: OnceCell::new(),
             dual: scaled(&direction, size),
             penalty_dual: penalty_dual.map(|p| scaled(&p, size)),
         }
@@ -102,7 +110,7 @@ impl Checker<'_> {
     /// Without a transform. The dual is projected off the free columns if it pulls on them.
     fn within_weights(&self, dual: &mut [f64], mut correlation: Vec<f64>, level: f64) -> Option<Feasible> {
         let Problem { operator, penalty, ridge, .. } = self.problem;
-        let is_delicate = penalty.smallest_weight() < DELICATE_WEIGHT || (level == 0.0 && ridge == 0.0);
+        let is_delicate = self.is_delicate() || (level == 0.0 && ridge == 0.0);
         if !is_delicate && ridge == 0.0 {
             let excess =
                 (penalty.gauge(&correlation) / level).max(self.excess_with_rounding(&correlation, dual, level));
@@ -121,12 +129,10 @@ impl Checker<'_> {
             if worst <= 1.0 {
                 break;
             }
-            // A nonnegative entry that the dual pushes down has room to move.
-            let is_tight = |&j: &usize| !penalty.is_nonnegative() || correlation[j] >= -errors[penalty.term_of(j)];
-            let tight: Vec<usize> = free.flat_map(|t| penalty.coordinates(t)).filter(is_tight).collect();
+            let tight = self.tight_coordinates(free, &correlation, &errors);
             let is_close = worst * self.rounding() <= self.tol;
-            let project_off = self.project_off.as_ref().filter(|_| round < PROJECTIONS)?;
-            project_off(tight, dual, is_close).ok().filter(|&done| done)?;
+            let columns = self.free_columns.as_ref().filter(|_| round < PROJECTIONS)?;
+            columns.project_off(&tight, dual, is_close).ok().filter(|&done| done)?;
             self.problem.intervals.inspect(|intervals| intervals.restrict(dual));
             correlation = operator.adjoint(dual);
             pulls = penalty.pulls(&correlation);
@@ -148,6 +154,18 @@ impl Checker<'_> {
             penalty.shrink(&mut surplus, if ridge > 0.0 { f64::MAX } else { level * excess.max(1.0) });
         }
         Some(Feasible { excess, surplus, overshoot })
+    }
+
+    /// The coordinates of the `free` terms, less the nonnegative ones that the dual clearly pushes down.
+    pub(super) fn tight_coordinates(
+        &self,
+        free: impl Iterator<Item = usize>,
+        correlation: &[f64],
+        errors: &[f64],
+    ) -> Vec<usize> {
+        let penalty = self.problem.penalty;
+        let is_tight = |&j: &usize| !penalty.is_nonnegative() || correlation[j] >= -errors[penalty.term_of(j)];
+        free.flat_map(|term| penalty.coordinates(term)).filter(is_tight).collect()
     }
 
     /// With a transform, p must be within the weights, and Dᵀp must be Aᵀv, or no less if x ≥ 0.

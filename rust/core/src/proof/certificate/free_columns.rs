@@ -11,10 +11,22 @@ use crate::problem::form::Form;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
+/// The rounding error of a product in `f64`, relative to the norms of its factors.
+pub const ROUNDING: f64 = 1e-14;
 /// The work that a factor, or the conjugate gradients in its place, may take: about half a second.
 const WORK: f64 = 1e10;
 /// However costly the products, this many steps resolve the few free directions that most problems have.
 const FEWEST_STEPS: f64 = 20.0;
+
+/// What a bound needs of the free columns. The trait hides their cache, which would make every lifetime of a run invariant.
+pub trait Projector {
+    /// Moves `dual` by the least amount that ends its pull on the columns `indices`, and returns whether it has tried.
+    /// Costly work is done only for a dual that `is_close`.
+    fn project_off(&self, indices: &[usize], dual: &mut [f64], is_close: bool) -> Flow<bool>;
+
+    /// The least dual with the given `correlation` on the columns `indices`, unless they are too many to factor.
+    fn least_change(&self, indices: &[usize], correlation: &[f64]) -> Flow<Option<Vec<f64>>>;
+}
 
 pub struct FreeColumns<'a> {
     /// The operator with its rows scaled as the fit counts them.
@@ -42,29 +54,6 @@ impl<'a> FreeColumns<'a> {
         })
     }
 
-    /// Moves `dual` by the least amount that ends its pull on the columns `indices`, and returns whether it has tried.
-    /// Costly work is done only for a dual that `is_close`.
-    pub fn project_off(&self, indices: Vec<usize>, dual: &mut [f64], is_close: bool) -> Flow<bool> {
-        let is_factored = matches!(&*self.cache.borrow(), Some((known, Some(_))) if *known == indices);
-        if !is_factored && !is_close {
-            return Ok(false);
-        }
-        let mut v = map_pairs(dual, self.form.scale(), |v, scale| v / scale);
-        self.with_factor(&indices, |factor| {
-            match factor {
-                Some(support) => (0..2).for_each(|_| drop(support.project(&mut v, &vec![0.0; support.len()]))),
-                None => {
-                    let x = self.fit_by_products(&v, |x| keep_only(&indices, x))?;
-                    v = difference(&v, &self.form.operator.forward(&x));
-                }
-            }
-            Ok(())
-        })?;
-        dual.copy_from_slice(&v);
-        update(dual, self.form.scale(), |v, scale| v * scale);
-        Ok(true)
-    }
-
     fn with_factor<T>(&self, indices: &[usize], task: impl FnOnce(Option<&Support>) -> Flow<T>) -> Flow<T> {
         let mut cache = self.cache.borrow_mut();
         if cache.as_ref().is_none_or(|(known, _)| known != indices) {
@@ -77,14 +66,24 @@ impl<'a> FreeColumns<'a> {
     fn factor(&self, indices: &[usize]) -> Flow<Option<Support<'a>>> {
         let operator = &*self.form.operator;
         let rank = indices.len().min(operator.rows());
+        let mut quick = None;
+        if Support::cost(operator, indices.len()) <= WORK {
+            quick.insert(Support::new(operator, false)).extend(indices, self.control)?;
+        }
         let orthogonal_cost = indices.len() as f64 * (operator.column_cost() + 8.0 * (rank * operator.rows()) as f64);
-        let mut found = None;
-        for (orthogonal, cost) in [(false, Support::cost(operator, indices.len())), (true, orthogonal_cost)] {
-            if cost <= WORK && found.as_ref().is_none_or(|support: &Support| support.len() < rank) {
-                found.insert(Support::new(operator, orthogonal)).extend(indices, self.control)?;
+        if orthogonal_cost > WORK || quick.as_ref().is_some_and(|support| support.len() == rank) {
+            return Ok(quick);
+        }
+        let (mut support, mut column) = (Support::new(operator, true), vec![0.0; operator.rows()]);
+        for &index in indices {
+            operator.write_columns(&[index], &mut column, self.control)?;
+            // A combination of other columns carries the rounding errors of them all.
+            let (coefficients, remainder) = support.refined_least_squares(&column);
+            if norm(&remainder) > ROUNDING * norm(&map_pairs(&coefficients, support.norms(), |c, norm| c * norm)) {
+                support.extend(&[index], self.control)?;
             }
         }
-        Ok(found)
+        Ok(Some(support))
     }
 
     /// Least squares within the subspace on which `keep` projects, and once more on the residual.
@@ -109,6 +108,35 @@ impl<'a> FreeColumns<'a> {
             residual = difference(y, &operator.forward(&x));
         }
         Ok(x)
+    }
+}
+
+impl Projector for FreeColumns<'_> {
+    fn project_off(&self, indices: &[usize], dual: &mut [f64], is_close: bool) -> Flow<bool> {
+        let is_factored = matches!(&*self.cache.borrow(), Some((known, Some(_))) if known == indices);
+        if !is_factored && !is_close {
+            return Ok(false);
+        }
+        let mut v = map_pairs(dual, self.form.scale(), |v, scale| v / scale);
+        self.with_factor(indices, |factor| {
+            match factor {
+                Some(support) => (0..2).for_each(|_| drop(support.project(&mut v, &vec![0.0; support.len()]))),
+                None => {
+                    let x = self.fit_by_products(&v, |x| keep_only(indices, x))?;
+                    v = difference(&v, &self.form.operator.forward(&x));
+                }
+            }
+            Ok(())
+        })?;
+        dual.copy_from_slice(&v);
+        update(dual, self.form.scale(), |v, scale| v * scale);
+        Ok(true)
+    }
+
+    fn least_change(&self, indices: &[usize], correlation: &[f64]) -> Flow<Option<Vec<f64>>> {
+        let change = |support: &Support| support.least_norm(&gather(correlation, support.indices())).0;
+        let change = self.with_factor(indices, |factor| Ok(factor.map(change)))?;
+        Ok(change.map(|change| map_pairs(&change, self.form.scale(), |change, scale| change * scale)))
     }
 }
 

@@ -29,8 +29,13 @@ impl Checker<'_> {
     pub fn certificate(&self, point: &Point, bound: &Bound) -> Certificate {
         let Point { objective, infeasibility, residual_norm, .. } = *point;
         let doubt = if bound.surplus.is_empty() { 0.0 } else { dot(&bound.surplus, &point.x).abs() };
-        let distance = larger((objective - bound.value).abs() + doubt, bound.rounding) - point.objective_error;
-        let gap = if point.is_perfect { 0.0 } else { ratio(larger(distance, 0.0), objective) };
+        let distance = larger((objective - bound.value).abs() + doubt, bound.rounding);
+        let gap = |distance: f64| ratio(larger(distance - point.objective_error, 0.0), objective);
+        let gap = match gap(distance) {
+            _ if point.is_perfect => 0.0,
+            apparent if apparent.max(infeasibility) > self.tol => apparent,
+            _ => gap(larger(distance, *bound.hidden_loss.get_or_init(|| self.hidden_loss(bound)))),
+        };
         Certificate {
             objective: objective * self.y_unit * self.dual_unit,
             gap: if gap.is_finite() && infeasibility.is_finite() { gap } else { f64::INFINITY },

@@ -7,6 +7,7 @@ mod checker;
 mod dual;
 mod free_columns;
 mod gap;
+mod hidden_loss;
 mod primal;
 mod ray;
 #[cfg(test)]
