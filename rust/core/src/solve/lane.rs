@@ -12,9 +12,12 @@ use crate::runtime::error::Flow;
 /// A forecast for a path or a guess counts for no more than this multiple of the work that it rests on. So one that would
 /// end far sooner than it thinks gets the inverse share of the work to find out.
 const TRUST: f64 = 16.0;
-/// A method that has no forecast, or only hopeful ones, is taken to need this multiple of the work that it has had. Any
-/// other is taken to need half as much again, so that none keeps the lead by missing its forecasts.
+/// A method that has no forecast, or only hopeful ones, is taken to need this multiple of the work that it has had.
 const UNKNOWN: f64 = 3.0;
+/// Any other is taken to need this multiple, so that none keeps the lead by missing its forecasts.
+const OVERRUN: f64 = 0.5;
+/// A forecast of a fixed number of factorisations is an upper one that is kept, and counts for this share of any other.
+const SURE: f64 = 0.6;
 /// The products that it takes to start a method, to pause it and to judge its point, and that work on a tiny problem.
 const ENTRY_PRODUCTS: f64 = 10.0;
 const ENTRY_WORK: f64 = 5e5;
@@ -72,7 +75,7 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
     pub fn forecast(&self) -> f64 {
         let Some(Outlook { next_step, remaining }) = self.outlook else { return 0.0 };
         let is_hopeful = remaining.is_none() || self.capability.nature == Nature::FirstOrder;
-        let least = if is_hopeful { UNKNOWN } else { 0.5 } * self.spent;
+        let least = if is_hopeful { UNKNOWN } else { OVERRUN } * self.spent;
         remaining.unwrap_or(0.0).max(least).max(next_step)
     }
 
@@ -94,7 +97,8 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
         match nature {
             Nature::Greedy | Nature::Path => self.forecast().min(trust * basis),
             Nature::Detour => self.forecast().min(trust * trust * basis),
-            Nature::Newton | Nature::FirstOrder => self.forecast(),
+            Nature::Newton => SURE * self.forecast(),
+            Nature::FirstOrder => self.forecast(),
         }
     }
 
