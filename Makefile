@@ -23,7 +23,7 @@ PACKAGE := .venv/package-from-$(FROM).stamp
 RUST := $(wildcard Cargo.toml Cargo.lock) $(shell find rust -name target -prune -o -type f -print)
 SOURCES := $(shell find python -name "*.py" -o -name "*.pyi")
 
-BEFORE_COMPILING = echo "Compiling the solvers. The first time, this takes about five minutes on two cores."
+BEFORE_COMPILING = echo "Compiling the solvers. The first time, this takes five to ten minutes on two cores."
 
 # Zig links against glibc 2.17, the oldest that Rust supports, whatever this machine has.
 ifeq ($(shell uname -s),Linux)
@@ -74,13 +74,13 @@ notices: | rust
 check-ports: | rust
 	.ci/check-ports
 
-# With --sdist, maturin builds the wheel from the sdist, which shows that the sdist is complete. It unpacks that elsewhere,
-# and the compiled dependencies are to stay here.
+# The wheel is not built from the sdist, whose files are all dated 2006: cargo would take an earlier build for current.
 wheel: .venv/tools.stamp | rust
 	$(if $(WITH_ZIG),$(PIP) "maturin[zig]")
 	@$(BEFORE_COMPILING)
 	rm -rf dist
-	CARGO_TARGET_DIR="$${CARGO_TARGET_DIR:-$(CURDIR)/target}" $(BIN)/maturin build --release --sdist --out dist $(WHEEL_FLAGS)
+	$(BIN)/maturin sdist --out dist
+	$(BIN)/maturin build --release --out dist $(WHEEL_FLAGS)
 
 check-wheel: wheel
 	.ci/check-wheel $(PYTHONS)
