@@ -96,6 +96,8 @@ class Lasso(_LinearModel):
         Whether to require ``w >= 0``. The intercept keeps either sign.
     fit_intercept : bool, default True
         Whether to fit b, which is otherwise 0.
+    tol : float, optional
+        The gap to prove, relative to the objective. By default 1e-8.
 
     Attributes
     ----------
@@ -117,9 +119,10 @@ class Lasso(_LinearModel):
         groups: ArrayLike | None = None,
         positive: bool = False,
         fit_intercept: bool = True,
+        tol: float | None = None,
     ) -> None:
         self.alpha, self.l1_ratio, self.groups = alpha, l1_ratio, groups
-        self.positive, self.fit_intercept = positive, fit_intercept
+        self.positive, self.fit_intercept, self.tol = positive, fit_intercept, tol
 
     def _solve(self, regression: Regression) -> Result:
         strength = nonnegative_number("alpha", self.alpha) * regression.total_weight
@@ -136,7 +139,7 @@ class Lasso(_LinearModel):
             penalty = Groups(np.r_[labels, terms + np.arange(len(signs))])
         weights = np.r_[np.ones(terms), np.zeros(len(signs))]
         lam, ridge = strength * share, strength * (1 - share)
-        return lasso(A, y, lam, ridge=ridge, penalty=penalty, weights=weights, nonnegative=positive)
+        return lasso(A, y, lam, ridge=ridge, penalty=penalty, weights=weights, nonnegative=positive, tol=self.tol)
 
 
 class LADLasso(_LinearModel):
@@ -151,6 +154,8 @@ class LADLasso(_LinearModel):
         The weight of the penalty, at least 0.
     fit_intercept : bool, default True
         Whether to fit b, which is otherwise 0.
+    tol : float, optional
+        The gap to prove, relative to the objective. By default 1e-8.
 
     Attributes
     ----------
@@ -160,14 +165,14 @@ class LADLasso(_LinearModel):
         The proof, from `kcs_rs.lad_lasso` on the weighted and centred data. Its `x` starts with `coef_`.
     """
 
-    def __init__(self, alpha: float = 0.01, *, fit_intercept: bool = True) -> None:
-        self.alpha, self.fit_intercept = alpha, fit_intercept
+    def __init__(self, alpha: float = 0.01, *, fit_intercept: bool = True, tol: float | None = None) -> None:
+        self.alpha, self.fit_intercept, self.tol = alpha, fit_intercept, tol
 
     def _solve(self, regression: Regression) -> Result:
         mu = nonnegative_number("alpha", self.alpha) * regression.total_weight
         signs = [1.0] if self.fit_intercept else []
         A, y = regression.system(regression.weights, signs)
-        return lad_lasso(A, y, mu, weights=np.r_[np.ones(regression.features), np.zeros(len(signs))])
+        return lad_lasso(A, y, mu, weights=np.r_[np.ones(regression.features), np.zeros(len(signs))], tol=self.tol)
 
 
 def _group_numbers(groups: ArrayLike, features: int) -> Array:
