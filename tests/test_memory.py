@@ -1,5 +1,6 @@
 """Matrices are not copied, and what cannot fit raises MemoryError."""
 
+import re
 import tracemalloc
 import warnings
 from contextlib import contextmanager, suppress
@@ -63,6 +64,15 @@ def test_huge_normal_matrix_is_refused_with_its_size_and_a_way_out(rng):
     with pytest.raises(MemoryError, match=A_SIZE) as caught:
         kcs.basis_pursuit(operator, gaussian(rng, (700, 720)), method="interior-point")
     caught.match("admm")
+
+
+@pytest.mark.parametrize("solver", [kcs.lasso, kcs.lad_lasso])
+def test_every_method_that_a_refusal_advises_is_accepted(rng, solver):
+    operator, Y = kcs.Kronecker(gaussian(rng, (700, 710)), gaussian(rng, (720, 730))), gaussian(rng, (700, 720))
+    with pytest.raises(MemoryError, match="auto") as caught:
+        solver(operator, Y, 0.1, method="interior-point")
+    for method in re.findall('"(.*?)"', str(caught.value)):
+        assert solver([[1, 2]], [6], 0.1, method=method).success
 
 
 @contextmanager

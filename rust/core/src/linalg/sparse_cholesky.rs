@@ -31,7 +31,11 @@ impl Analysis {
             factorize_symbolic_cholesky(pattern.as_ref(), Side::Lower, SymmetricOrdering::Amd, Default::default())
                 .map(|symbolic| Arc::new(Self { pattern, symbolic }))
         })?;
-        Ok(analysis.map_err(|_| Error::Memory { what: WHAT.to_owned(), bytes: 64.0 * entries, advice: "" })?)
+        Ok(analysis.map_err(|_| Error::Memory {
+            what: WHAT.to_owned(),
+            bytes: 64.0 * entries,
+            advice: String::new(),
+        })?)
     }
 
     /// Entries of the factor.

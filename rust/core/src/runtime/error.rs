@@ -14,7 +14,7 @@ pub enum Error {
     #[error("{0}")]
     Invalid(String),
     #[error("{what} needs {:.3} GiB of memory, which is more than is available{advice}", bytes / f64::from(1 << 30))]
-    Memory { what: String, bytes: f64, advice: &'static str },
+    Memory { what: String, bytes: f64, advice: String },
     #[error("the solve was interrupted")]
     Interrupted,
 }

@@ -26,10 +26,10 @@ pub fn ensure(words: f64, what: &str) -> Result<(), Error> {
 }
 
 /// Like [`ensure`], with advice appended to the error.
-pub fn ensure_or_advise(words: f64, what: &str, advice: &'static str) -> Result<(), Error> {
+pub fn ensure_or_advise(words: f64, what: &str, advice: &str) -> Result<(), Error> {
     let bytes = 8.0 * words;
     let fits = bytes < NEGLIGIBLE || (can_reserve(bytes) && (bytes < LARGE || bytes + HEADROOM <= physical_room()));
-    if fits { Ok(()) } else { Err(Error::Memory { what: what.to_owned(), bytes, advice }) }
+    if fits { Ok(()) } else { Err(Error::Memory { what: what.to_owned(), bytes, advice: advice.to_owned() }) }
 }
 
 /// Makes faer reserve this thread's packing buffer, twice the last-level cache, while a failure can be reported.
@@ -38,7 +38,7 @@ pub(crate) fn prepare_thread() -> Result<(), Error> {
     if !PREPARED.get() {
         let bytes = 2.0 * kibibytes("/sys/devices/system/cpu/cpu0/cache/index3/size", "").unwrap_or(0.0);
         if !can_reserve(bytes) {
-            return Err(Error::Memory { what: "the matrix-product buffer".to_owned(), bytes, advice: "" });
+            return Err(Error::Memory { what: "the matrix-product buffer".to_owned(), bytes, advice: String::new() });
         }
         let square = Mat::<f64>::zeros(24, 24);
         matmul(square.clone().as_mut(), Accum::Replace, square.as_ref(), square.as_ref(), 1.0, Par::Seq);

@@ -105,15 +105,24 @@ fn is_piecewise_linear(problem: Problem) -> bool {
 
 /// The rows that apply: those of the named method, or all for `None`.
 pub fn able(method: Option<Method>, problem: Problem) -> Result<Vec<&'static Capability>, Error> {
-    let able = || TABLE.iter().filter(|row| (row.solves)(problem.in_basis()));
-    let chosen: Vec<_> = able().filter(|row| method.is_none_or(|method| row.method == method)).collect();
+    let chosen: Vec<_> = rows(problem).filter(|row| method.is_none_or(|method| row.method == method)).collect();
     if !chosen.is_empty() {
         return Ok(chosen);
     }
-    let names = Method::ALL.into_iter().filter(|&method| able().any(|row| row.method == method));
-    let names: Vec<String> = names.map(|method| format!("\"{}\"", method.name())).collect();
     let (name, what) = (method.map_or("auto", Method::name), describe(problem));
-    Err(Error::Invalid(format!("method \"{name}\" cannot solve {what}; use {} or \"auto\"", names.join(", "))))
+    Err(Error::Invalid(format!("method \"{name}\" cannot solve {what}{}", alternatives(method, problem))))
+}
+
+/// The end of an error about the named `method`: which others apply. It is empty if there is no other choice.
+pub fn alternatives(method: Option<Method>, problem: Problem) -> String {
+    let applies =
+        |&other: &Method| method.is_some_and(|named| named != other) && rows(problem).any(|row| row.method == other);
+    let names: Vec<_> = Method::ALL.into_iter().filter(applies).map(|other| format!("\"{}\"", other.name())).collect();
+    if names.is_empty() { String::new() } else { format!("; use {} or \"auto\"", names.join(", ")) }
+}
+
+fn rows(problem: Problem) -> impl Iterator<Item = &'static Capability> {
+    TABLE.iter().filter(move |row| (row.solves)(problem.in_basis()))
 }
 
 fn describe(problem: Problem) -> String {

@@ -90,10 +90,14 @@ impl<'a> Solver<'a> {
         observer: &dyn Observer,
     ) -> Result<Solution, Error> {
         let able = capabilities::able(self.options.method, self.problem(data))?;
-        self.in_session(threads, data, able[0].method, observer, |session| {
+        let mut outcome = self.in_session(threads, data, able[0].method, observer, |session| {
             offer_starts(session.judge, start);
             if session.judge.is_settled() { Ok(()) } else { schedule::run(session, &able) }
-        })
+        });
+        if let Err(Error::Memory { advice, .. }) = &mut outcome {
+            advice.push_str(&capabilities::alternatives(self.options.method, self.problem(data)));
+        }
+        outcome
     }
 
     /// Runs `body`, and returns the best that it has offered. `method` is reported if no other has run.

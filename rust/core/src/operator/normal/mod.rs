@@ -35,7 +35,6 @@ const SHIFT: f64 = 1e-13;
 const BAND_SHIFT: f64 = 2e-15;
 /// A pivot of this share of the shift is rounding noise.
 const PIVOT_FLOOR: f64 = 0.1;
-const ADVICE: &str = "; use method=\"admm\", which factors no such matrix";
 
 enum Storage<'a> {
     Dense { parts: Vec<Gram<'a>>, lower: Vec<f64>, second: Option<SecondPass> },
@@ -160,7 +159,7 @@ impl<'a> NormalMatrix<'a> {
             Storage::Sparse(sparse) => sparse.fill(),
         };
         let what = format!("the interior-point method's normal matrix, of order {order},");
-        Ok(memory::ensure_or_advise(words, &what, ADVICE)?)
+        Ok(memory::ensure(words, &what)?)
     }
 
     /// Factors M. Returns `false` if it is not finite.
