@@ -194,5 +194,5 @@ def test_sparse_measurements_with_three_axes(rng):
 
 
 def test_whole_floats_count_and_one_value_is_a_number():
-    assert_recovers(kcs.lasso(A, Y, np.array([2.0]), max_iter=1e4, threads=np.float32(1)), kcs.lasso(A, Y, 2).x)
+    assert_recovers(kcs.lasso(A, Y, np.array([2.0]), max_iter=1e4, threads=np.float32(-1)), kcs.lasso(A, Y, 2).x)
     assert kcs.sensing.gaussian(6 / 2, 1e1).shape == (3, 10)

@@ -93,6 +93,28 @@ def test_wrong_length_gives_what_was_found_and_expected():
     caught.match("19")
 
 
+@pytest.mark.parametrize("omit", [lambda y: with_last(y, np.nan), DEFECTS["masked"]], ids=["nan", "masked"])
+def test_missing_measurements_are_told_about_sampled(omit):
+    with pytest.raises(ValueError, match=r"Sampled\(A, mask\) and y\[mask\]"):
+        kcs.basis_pursuit(A, omit(Y))
+    with pytest.raises(ValueError, match=r"Sampled\(A, mask\) and ys\[:, mask\]"):
+        kcs.basis_pursuit_many(A, omit(np.array([Y, Y])))
+
+
+@pytest.mark.parametrize(
+    ("solver", "name", "advice"),
+    [
+        (kcs.basis_pursuit, "sigma", "np.linalg.norm"),
+        (kcs.lasso, "lam", "weights=.*lasso_grid"),
+        (kcs.lad_lasso, "mu", "weights="),
+        (kcs.lasso_many, "lam", "weights="),
+    ],
+)
+def test_an_array_for_the_parameter_is_told_what_to_write(solver, name, advice):
+    with pytest.raises((TypeError, ValueError), match=advice):
+        solver(A, [Y, Y] if solver is kcs.lasso_many else Y, **{name: np.ones(3)})
+
+
 def test_transposed_measurements_and_weights():
     operator = kcs.Kronecker(A, np.ones((4, 5)))
     with names("y") as caught:
@@ -144,7 +166,7 @@ BAD_OPTIONS = {
     "tol": [0, -1e-8, np.nan, np.inf, "tight"],
     "max_iter": [-1, 2.5, "many"],
     "time_limit": [-1, np.nan, "1 min"],
-    "threads": [0, 1.5, "all"],
+    "threads": [0, -2, 1.5, "all"],
     "callback": [3],
     "nonnegative": ["no"],
     "weights": [[1, -1, 1], [1, 1], [1, 1j, 1]],
