@@ -159,6 +159,10 @@ class Operator(ABC):
 
     def _describe(self, fields: Fields) -> Description:
         """The operator for the native solver."""
+        if fields.is_turned:
+            from .phase import turned
+
+            return turned(self)._describe(fields._replace(is_turned=False))
         description = self._lower(Layout(fields.signal))
         if fields.measurements == (fields.signal or self._is_complex):
             return description

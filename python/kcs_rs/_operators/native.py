@@ -18,6 +18,8 @@ class Fields(NamedTuple):
 
     signal: bool
     measurements: bool
+    # Whether the native solver sees A and y, and so the dual, multiplied by `phase.PHASE`.
+    is_turned: bool = False
 
 
 class Layout(NamedTuple):

@@ -10,6 +10,7 @@ from .._core import Outcome, Solution
 from .._input.arrays import Array
 from .._native import Bounded, Fit
 from .._operators import Operator
+from .._operators.phase import PHASE
 from .._results import Result, SolverWarning, Status
 from .request import Request
 
@@ -39,7 +40,7 @@ def make_result(
     if second is not None and request.layout.is_transform_complex:
         second = second.view(complex)
     if request.has_complex_data:
-        dual = dual.view(complex)
+        dual = dual.view(complex) / PHASE if request.is_turned else dual.view(complex)
     single_precision = single_precision or operator._is_single_precision
     if outcome == Outcome.OPTIMAL:
         status, message = Status.OPTIMAL, _PROVEN + (_fitted_rounding(solution, fit, y) if single_precision else "")
@@ -120,10 +121,9 @@ def _unproven(solution: Solution, tol: float) -> str:
 def _coarse_products(solution: Solution, tol: float) -> str:
     error = max(solution.gap, solution.infeasibility)
     message = f"The products of A are computed in single precision (float32), too coarsely to prove tol = {tol:.1e}."
-    proven = (
-        f" x is proven to tol={_rounded_up(error)}: pass that, or" if error <= _NEAR_MISS else " Nothing is proven:"
-    )
-    return f"{message}{proven} compute them in float64."
+    if error <= _NEAR_MISS:
+        return f"{message} x is proven to tol={_rounded_up(error)}: pass that, or compute them in float64."
+    return f"{message} Compute them in float64."
 
 
 def _rounded_up(value: float) -> str:

@@ -13,6 +13,7 @@ from .._input.arrays import Array, flat_vector, numeric_array
 from .._input.scalars import flag, integer, nonnegative_number, number_above, thread_count
 from .._operators import Operator
 from .._operators.native import Description, Fields
+from .._operators.phase import PHASE, has_noise_parts
 from .._penalties import Layout, Signal, layout_of
 from .._results import Result
 from .._supervision import Supervisor
@@ -29,6 +30,7 @@ class Request:
     signal: Signal
     layout: Layout
     has_complex_data: bool
+    is_turned: bool
     penalty: _native.Penalty
     ridge: float
     method: Method
@@ -43,7 +45,7 @@ class Request:
 
     @property
     def fields(self) -> Fields:
-        return Fields(self.signal.is_complex, self.has_complex_data)
+        return Fields(self.signal.is_complex, self.has_complex_data, self.is_turned)
 
     def attach(self, report: Callable[..., Any] | None, supervisor: Supervisor | None) -> None:
         """Set the hooks through which the solver reports and is stopped."""
@@ -53,7 +55,7 @@ class Request:
 
     def coordinates(self, y: Array) -> Array:
         """The real coordinates of measurements."""
-        return _coordinates(y, self.has_complex_data)
+        return _coordinates(PHASE * y if self.is_turned else y, self.has_complex_data)
 
     def start(self, x0: Any, measurements: int) -> _native.Start | None:
         """The caller's `x0`. Duals that belong to a problem of another size are left out."""
@@ -89,10 +91,12 @@ def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Option
             "Stack([A, Diagonal(np.full(signal_shape, ridge ** 0.5))]) as A, and append zeros to y"
         )
     weights = None if options.weights is None else layout.checked_weights(options.weights)
+    is_exact = isinstance(fit, _native.Bounded) and fit.sigma == 0
     return Request(
         signal,
         layout,
         fields.measurements,
+        is_exact and operator._is_complex and fields.measurements > fields.signal and has_noise_parts(operator),
         _native.Penalty(layout.terms, weights, nonnegative, layout.transform),
         ridge,
         options.method,
