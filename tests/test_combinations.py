@@ -72,6 +72,17 @@ def test_methods_that_use_gram_entries(rng, method, shape, axes, inverse, kind, 
     assert_recovers(result, x)
 
 
+@pytest.mark.parametrize("axis", [0, 1, 2])
+@pytest.mark.parametrize("columns", [(), (2,)], ids=["one", "several"])
+def test_whole_lines_of_a_spectrum(rng, axis, columns):
+    shape = (5, 6, 7)
+    mask = np.isin(np.indices(shape)[axis], [0, 1, 4])
+    matrix = np.kron(matrix_of(fourier, shape)[mask.ravel()], np.eye(*columns or [1]))
+    y = gaussian(rng, (mask.sum(), *columns), complex)
+    result = kcs.lasso(kcs.Sampled(kcs.Fourier(shape), mask), y, 1.0)
+    assert_certified(Problem(matrix, y.ravel(), "lasso", 1.0), result)
+
+
 def test_a_union_of_bases_separates_spikes_from_waves(rng):
     coefficients = sparse_signal(rng, (2, 512), 12)
     dictionary = kcs.Stack([kcs.Identity(512), kcs.Cosine(512)]).H

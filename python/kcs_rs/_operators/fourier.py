@@ -1,13 +1,15 @@
 """The discrete Fourier transform."""
 
+import math
+
 import numpy as np
 
 from .. import _core
 from .._input.arrays import Array
 from .axes import ShapeLike
 from .base import Operator
-from .native import Description, Layout, Picked
-from .transform import AxisTransform
+from .native import Chained, Description, Layout, Picked
+from .transform import AxisTransform, product
 
 
 class Fourier(AxisTransform):
@@ -47,7 +49,7 @@ class Fourier(AxisTransform):
         if vector.dtype.kind == "c":
             return super()._apply(vector, adjoint, count)
         whole = self._cached(count, lambda: _core.Transform.real_fourier(*self._grid(Layout(False, 1, count))))
-        spectrum = whole.apply(np.ascontiguousarray(vector).ravel().view(), False).view(complex)
+        spectrum = product(whole, vector, False).view(complex)
         return spectrum if adjoint == self._is_inverse else np.conjugate(spectrum, out=spectrum)
 
     def _lower(self, layout: Layout) -> Description:
@@ -55,13 +57,32 @@ class Fourier(AxisTransform):
 
     def _lower_rows(self, indices: Array, layout: Layout) -> Description:
         if layout.is_complex:
-            return super()._lower_rows(indices, layout)
+            return self._lower_lines(indices, layout) or super()._lower_rows(indices, layout)
         grid = self._grid(layout)
         half = self._cached(layout, lambda: _core.Transform.half_spectrum(*grid))
         sources, signs = _core.Transform.unfolding(*grid, layout.as_complex().coordinates(indices, self.shape[0]))
         if self._is_inverse:
             signs[1::2] *= -1
         return Picked(half, half.rows, sources, signs)
+
+    def _lower_lines(self, indices: Array, layout: Layout) -> Description | None:
+        """The pruned transform, if the choice of frequencies depends on one of several axes alone."""
+        if self._is_inverse or len(self._axes) < 2:
+            return None
+        shape, axes = self._grid(layout)
+        for axis in axes:
+            before, length, after = math.prod(shape[1:axis]), shape[axis], math.prod(shape[axis + 1 : -1])
+            count, rest = divmod(len(indices), before * after)
+            kept = indices[: count * after : after] // after
+            if rest or not (kept[-1] < length and (np.diff(kept) > 0).all()):
+                continue
+            if np.array_equal(indices, Layout(False, before, after).coordinates(kept, length)):
+                lines = _core.Transform.fourier_lines((shape[0] * before, length, after * shape[-1]), kept.tolist())
+                others = [other for other in axes if other != axis]
+                return Chained(
+                    _core.Transform.fourier((*shape[:axis], count, *shape[axis + 1 :]), others, False), lines
+                )
+        return None
 
 
 class InverseFourier(Fourier):

@@ -12,6 +12,13 @@ from .base import Arguments, Operator
 from .native import Description, Layout
 
 
+def product(transform: _core.Transform, values: Array, adjoint: bool) -> Array:
+    """The real coordinates of the result."""
+    out = np.empty(transform.columns if adjoint else transform.rows)
+    transform.apply(values.ravel().view(float), out, adjoint)
+    return out
+
+
 class Planned(Operator):
     """An operator whose products are those of a native transform."""
 
@@ -28,8 +35,7 @@ class Planned(Operator):
     def _apply(self, vector: Array, adjoint: bool, count: int = 1) -> Array:
         is_complex = self._is_complex or vector.dtype.kind == "c"
         dtype = complex if is_complex else float
-        coordinates = np.ascontiguousarray(vector, dtype).ravel().view(float)
-        return self._transform(Layout(is_complex, 1, count)).apply(coordinates, adjoint).view(dtype)
+        return product(self._transform(Layout(is_complex, 1, count)), np.asarray(vector, dtype), adjoint).view(dtype)
 
     def _forward(self, x: Array) -> Array:
         return self._apply(x, False)

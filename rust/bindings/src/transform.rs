@@ -1,11 +1,11 @@
 //! A fast transform with its plans, which serves both a Python operator's own products and the solver.
 
 use kcs_core::operator::transforms::{
-    self, Cosine, Fourier, Grid, Hadamard, HalfSpectrum, RealFourier, Wavelet, Window,
+    self, Cosine, Fourier, FourierLines, Grid, Hadamard, HalfSpectrum, RealFourier, Wavelet, Window,
 };
 use kcs_core::operator::{Operator, scratch};
 use kcs_core::{Error, memory};
-use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 
 use crate::failure::Failure;
@@ -31,6 +31,11 @@ impl Transform {
     #[staticmethod]
     fn fourier(py: Python, shape: Vec<usize>, axes: Vec<usize>, inverse: bool) -> PyResult<Self> {
         Self::planned(py, || Fourier::<f64>::new(&Grid::new(&shape, &axes), inverse))
+    }
+
+    #[staticmethod]
+    fn fourier_lines(py: Python, shape: [usize; 3], kept: Vec<usize>) -> PyResult<Self> {
+        Self::planned(py, || FourierLines::<f64>::new(shape, kept))
     }
 
     #[staticmethod]
@@ -103,18 +108,20 @@ impl Transform {
         self.0.rows()
     }
 
-    fn apply<'py>(&self, vector: PyReadonlyArray1<'py, f64>, adjoint: bool) -> PyResult<Array<'py, f64>> {
-        let (py, vector) = (vector.py(), vector.as_slice()?);
-        let (from, to) = if adjoint { (self.0.rows(), self.0.columns()) } else { (self.0.columns(), self.0.rows()) };
+    #[getter]
+    fn columns(&self) -> usize {
+        self.0.columns()
+    }
+
+    fn apply(&self, vector: PyReadonlyArray1<f64>, mut out: PyReadwriteArray1<f64>, adjoint: bool) -> PyResult<()> {
+        let (py, vector, out) = (vector.py(), vector.as_slice()?, out.as_slice_mut()?);
         Failure::default().guard(|| {
-            assert_eq!(vector.len(), from);
-            memory::ensure(3.0 * to.max(from) as f64, "a product of the transform")?;
-            let result = PyArray1::zeros(py, to, false);
-            // SAFETY: the array is new and contiguous, and nothing else can reach it before it is returned.
-            let out = unsafe { std::slice::from_raw_parts_mut(result.data(), to) };
+            let shape = if adjoint { (vector.len(), out.len()) } else { (out.len(), vector.len()) };
+            assert_eq!(shape, (self.0.rows(), self.0.columns()));
+            memory::ensure(3.0 * shape.0.max(shape.1) as f64, "a product of the transform")?;
             detach(py, || if adjoint { self.0.adjoint_into(vector, out) } else { self.0.forward_into(vector, out) });
             scratch::release();
-            Ok(result)
+            Ok(())
         })
     }
 }

@@ -2,11 +2,10 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use faer::c64;
-use pulp::Simd;
 
 use super::picks::PASS_COST;
 use super::{Csc, Direction, Operator};
-use crate::linalg::simd::with_simd;
+use crate::linalg::vectorized;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::parallel;
@@ -17,21 +16,23 @@ pub struct ComplexDiagonal<'a>(pub &'a [c64]);
 pub(super) fn multiply(direction: Direction, gains: &[c64], source: Option<&[c64]>, out: &mut [c64]) {
     parallel::for_chunks(2.0 * PASS_COST * out.len() as f64, out, |first, out| {
         let (gains, source) = (&gains[first..][..out.len()], source.map(|source| &source[first..][..out.len()]));
-        with_simd!(|simd| multiply_on(simd, direction, gains, source, out));
+        let sign = if direction == Direction::Forward { 1.0 } else { -1.0 };
+        vectorized(
+            #[inline(always)]
+            move || match source {
+                Some(source) => {
+                    for ((out, gain), x) in out.iter_mut().zip(gains).zip(source) {
+                        *out = c64::new(gain.re, sign * gain.im) * x;
+                    }
+                }
+                None => {
+                    for (out, gain) in out.iter_mut().zip(gains) {
+                        *out *= c64::new(gain.re, sign * gain.im);
+                    }
+                }
+            },
+        );
     });
-}
-
-#[inline(always)]
-fn multiply_on<S: Simd>(simd: S, direction: Direction, gains: &[c64], source: Option<&[c64]>, out: &mut [c64]) {
-    let ((gains, last_gains), (out, last)) = (S::as_simd_c64s(gains), S::as_mut_simd_c64s(out));
-    let (source, is_forward) = (source.map(S::as_simd_c64s), direction == Direction::Forward);
-    for (i, (out, &gain)) in out.iter_mut().zip(gains).enumerate() {
-        let x = source.map_or(*out, |source| source.0[i]);
-        *out = if is_forward { simd.mul_e_c64s(gain, x) } else { simd.conj_mul_e_c64s(gain, x) };
-    }
-    for (i, (out, &gain)) in last.iter_mut().zip(last_gains).enumerate() {
-        *out = source.map_or(*out, |source| source.1[i]) * if is_forward { gain } else { gain.conj() };
-    }
 }
 
 impl Operator for ComplexDiagonal<'_> {

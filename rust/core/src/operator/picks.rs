@@ -75,7 +75,11 @@ impl Picks {
     fn multiply(&self, x: &[f64], out: &mut [f64]) {
         vectorized(
             #[inline(always)]
-            move || out.iter_mut().zip(x).zip(&self.gains).for_each(|((out, x), gain)| *out = gain * x),
+            move || {
+                for ((out, x), gain) in out.iter_mut().zip(x).zip(&self.gains) {
+                    *out = gain * x;
+                }
+            },
         );
     }
 }
@@ -91,13 +95,17 @@ impl Operator for Picks {
 
     fn forward_into(&self, x: &[f64], out: &mut [f64]) {
         let Some(sources) = &self.sources else { return self.multiply(x, out) };
-        out.iter_mut().zip(sources.iter()).zip(&self.gains).for_each(|((out, &j), gain)| *out = gain * x[j]);
+        for ((out, &j), gain) in out.iter_mut().zip(sources.iter()).zip(&self.gains) {
+            *out = gain * x[j];
+        }
     }
 
     fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
         let Some(sources) = &self.sources else { return self.multiply(v, out) };
         out.fill(0.0);
-        v.iter().zip(sources.iter()).zip(&self.gains).for_each(|((v, &j), gain)| out[j] += gain * v);
+        for ((v, &j), gain) in v.iter().zip(sources.iter()).zip(&self.gains) {
+            out[j] += gain * v;
+        }
     }
 
     fn cost(&self) -> f64 {

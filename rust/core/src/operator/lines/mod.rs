@@ -11,12 +11,11 @@ use crate::linalg::vectorized;
 use crate::operator::scratch;
 use crate::runtime::parallel;
 pub use number::{Cast, Real};
+use strips::gather;
 pub use strips::{Strip, strips};
 
 /// The bytes of a row of a strip: two cache lines, which the processor fetches together.
 const STRIP_BYTES: usize = 128;
-/// Rows that are moved together, so that each line is written in whole vectors.
-const BLOCK: usize = 4;
 /// Gathered lines lie this many entries further apart than they are long, or all would fall in one set of the cache.
 const PADDING: usize = 16;
 
@@ -51,11 +50,14 @@ pub fn map_lines<M: LineMap<Out: Cast<U>>, S: Cast<M::In>, U: Pod + Send>(
     let (from_pitch, to_pitch) = (from + PADDING, to + PADDING);
     parallel::for_each(cost, strips(target, to, inner, width), |mut strip| {
         with_buffers::<M>([strip.width * from_pitch, strip.width * to_pitch, work_len], |inputs, outs, work| {
-            gather(source.map(|all| &all[strip.slab * from * inner + strip.first..]), inner, &mut strip, from, inputs);
+            match source {
+                Some(all) => gather(&all[strip.slab * from * inner + strip.first..], inner, from, inputs, from_pitch),
+                None => strip.gather::<S, _>(inputs, from_pitch),
+            }
             for (input, out) in inputs.chunks_exact(from_pitch).zip(outs.chunks_exact_mut(to_pitch)) {
                 map.apply(&input[..from], &mut out[..to], work);
             }
-            scatter(outs, to, &mut strip);
+            strip.scatter(outs, to_pitch);
         });
     });
 }
@@ -97,50 +99,10 @@ fn map_rows<M: LineMap<Out: Cast<U>>, S: Cast<M::In>, U: Pod>(
 fn convert<S: Cast<T>, T>(from: &[S], to: &mut [T]) {
     vectorized(
         #[inline(always)]
-        move || to.iter_mut().zip(from).for_each(|(to, from)| *to = from.cast()),
+        move || {
+            for (to, from) in to.iter_mut().zip(from) {
+                *to = from.cast();
+            }
+        },
     );
-}
-
-fn gather<S: Cast<T>, U: Pod, T>(
-    source: Option<&[S]>,
-    inner: usize,
-    strip: &mut Strip<U>,
-    len: usize,
-    lines: &mut [T],
-) {
-    let (width, blocks) = (strip.width, len / BLOCK * BLOCK);
-    let mut read = |i: usize, count: usize| match (source, count) {
-        (Some(source), BLOCK) => {
-            put::<S, T, BLOCK>(std::array::from_fn(|k| &source[(i + k) * inner..][..width]), i, len, lines)
-        }
-        (Some(source), _) => put([&source[i * inner..][..width]], i, len, lines),
-        (None, BLOCK) => put::<S, T, BLOCK>(strip.rows(i).map(|row| cast_slice(row)), i, len, lines),
-        (None, _) => put::<S, T, 1>([cast_slice(strip.row(i))], i, len, lines),
-    };
-    (0..blocks).step_by(BLOCK).for_each(|i| read(i, BLOCK));
-    (blocks..len).for_each(|i| read(i, 1));
-}
-
-/// Writes `N` rows into the lines, from entry `i` on.
-#[inline(always)]
-fn put<S: Cast<T>, T, const N: usize>(rows: [&[S]; N], i: usize, len: usize, lines: &mut [T]) {
-    for slot in 0..rows[0].len() {
-        let entries = &mut lines[slot * (len + PADDING) + i..][..N];
-        (0..N).for_each(|k| entries[k] = rows[k][slot].cast());
-    }
-}
-
-fn scatter<T: Cast<U>, U>(lines: &[T], len: usize, strip: &mut Strip<U>) {
-    let blocks = len / BLOCK * BLOCK;
-    (0..blocks).step_by(BLOCK).for_each(|i| take::<T, U, BLOCK>(lines, i, len, strip.rows(i)));
-    (blocks..len).for_each(|i| take::<T, U, 1>(lines, i, len, strip.rows(i)));
-}
-
-/// The reverse of [`put`].
-#[inline(always)]
-fn take<T: Cast<U>, U, const N: usize>(lines: &[T], i: usize, len: usize, rows: [&mut [U]; N]) {
-    for slot in 0..rows[0].len() {
-        let entries = &lines[slot * (len + PADDING) + i..][..N];
-        (0..N).for_each(|k| rows[k][slot] = entries[k].cast());
-    }
 }

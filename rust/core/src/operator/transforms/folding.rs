@@ -39,13 +39,27 @@ impl Folding {
         ((opposite * half + (len - k) % len) * stride + rest, if rest % 2 == 1 { -1.0 } else { 1.0 })
     }
 
-    /// Clears the later of each opposite pair, and calls `own_opposite` on the frequencies that have none.
+    /// [`Self::on_edges`], clearing the later of each pair.
     pub(super) fn tidy(&self, spectrum: &mut [f64], own_opposite: impl Fn(&mut [f64; 2])) {
+        self.on_edges(spectrum, |entry| *entry = [0.0; 2], own_opposite);
+    }
+
+    /// Calls `later` on the later of each opposite pair, and `own_opposite` on the frequencies that have none.
+    pub(super) fn on_edges(
+        &self,
+        spectrum: &mut [f64],
+        later: impl Fn(&mut [f64; 2]),
+        own_opposite: impl Fn(&mut [f64; 2]),
+    ) {
         let entries = spectrum.as_chunks_mut::<2>().0;
         for (slab, &opposite) in self.opposites.iter().enumerate().filter(|&(slab, &opposite)| slab >= opposite) {
             for k in edges(self.len) {
                 let entries = &mut entries[(slab * (self.len / 2 + 1) + k) * self.inner..][..self.inner];
-                if slab == opposite { entries.iter_mut().for_each(&own_opposite) } else { entries.fill([0.0; 2]) }
+                if slab == opposite {
+                    entries.iter_mut().for_each(&own_opposite)
+                } else {
+                    entries.iter_mut().for_each(&later)
+                }
             }
         }
     }

@@ -30,19 +30,35 @@ impl<T: Real> LineMap for Line<'_, T> {
     }
 
     fn apply(&self, input: &[Complex<T>], out: &mut [Complex<T>], work: &mut [Complex<T>]) {
-        let (scale, direction, line) = (T::narrowed((input.len() as f64).sqrt().recip()), self.direction, &mut *out);
+        let (scale, line) = (T::narrowed((input.len() as f64).sqrt().recip()), &mut *out);
+        if self.direction == Direction::Forward {
+            scale_into(cast_slice(input), scale, cast_slice_mut(line));
+            return self.fft.process_with_scratch(out, work);
+        }
         vectorized(
             #[inline(always)]
-            move || match direction {
-                Direction::Forward => line.iter_mut().zip(input).for_each(|(out, x)| *out = x.scale(scale)),
-                Direction::Adjoint => {
-                    line[0] = input[0].scale(scale);
-                    line[1..].iter_mut().zip(input[1..].iter().rev()).for_each(|(out, x)| *out = x.scale(scale));
+            move || {
+                let len = input.len();
+                let line = &mut line[..len];
+                line[0] = input[0].scale(scale);
+                for i in 1..len {
+                    line[i] = input[len - i].scale(scale);
                 }
             },
         );
         self.fft.process_with_scratch(out, work);
     }
+}
+
+pub(super) fn scale_into<T: Real>(from: &[T], scale: T, to: &mut [T]) {
+    vectorized(
+        #[inline(always)]
+        move || {
+            for (to, &from) in to.iter_mut().zip(from) {
+                *to = scale * from;
+            }
+        },
+    );
 }
 
 pub struct Fourier<T: Real = f64> {

@@ -9,10 +9,9 @@ use faer::c64;
 use kcs_fft::{Complex, ComplexToReal, RealToComplex};
 
 use super::folding::{Folding, edges};
-use super::fourier::{Fourier, real_weights};
+use super::fourier::{Fourier, real_weights, scale_into};
 use super::grid::{Grid, fft_cost};
 use super::table::{Rule, Table};
-use crate::linalg::vectorized;
 use crate::operator::lines::{LineMap, Real, map_lines};
 use crate::operator::{Direction, GramTable, Operator, Tabulated, scratch};
 use crate::runtime::error::Error;
@@ -31,7 +30,7 @@ impl<T: Real> LineMap for Analysis<T> {
     fn apply(&self, input: &[T], out: &mut [Complex<T>], work: &mut [Complex<T>]) {
         let (line, work) = work.split_at_mut(out.len());
         let line = &mut cast_slice_mut(line)[..input.len()];
-        scale_into(input, (input.len() as f64).sqrt().recip(), line);
+        scale_into(input, T::narrowed((input.len() as f64).sqrt().recip()), line);
         self.0.process_with_scratch(line, out, work).expect("the lengths are those of the plan");
     }
 }
@@ -50,20 +49,12 @@ impl<T: Real> LineMap for Synthesis<'_, T> {
 
     fn apply(&self, input: &[Complex<T>], out: &mut [T], work: &mut [Complex<T>]) {
         let ((line, work), scale) = (work.split_at_mut(input.len()), (out.len() as f64).sqrt().recip());
-        scale_into::<T>(cast_slice(input), self.1 * scale, cast_slice_mut(line));
+        scale_into::<T>(cast_slice(input), T::narrowed(self.1 * scale), cast_slice_mut(line));
         for k in edges(out.len()) {
             line[k] = Complex::from(input[k].re * T::narrowed(scale));
         }
         self.0.process_with_scratch(line, out, work).expect("the lengths are those of the plan, and the edges real");
     }
-}
-
-fn scale_into<T: Real>(from: &[T], scale: f64, to: &mut [T]) {
-    let scale = T::narrowed(scale);
-    vectorized(
-        #[inline(always)]
-        move || to.iter_mut().zip(from).for_each(|(to, &from)| *to = scale * from),
-    );
 }
 
 /// The frequencies that a [`Folding`] holds, and zero in place of the others, so that the rows are orthogonal.
@@ -172,6 +163,7 @@ impl Operator for RealFourier {
         let held = (len / 2 + 1) * inner;
         scratch::with(self.0.rows(), |half| {
             self.0.analyze(x, half);
+            self.0.folding.on_edges(half, |_| (), |entry| entry[1] = 0.0);
             let (half, out) = (cast_slice::<f64, c64>(half), cast_slice_mut::<f64, c64>(out));
             for ((out, own), opposite) in out.chunks_exact_mut(len * inner).zip(half.chunks_exact(held)).zip(opposites)
             {
@@ -179,7 +171,9 @@ impl Operator for RealFourier {
                 first.copy_from_slice(own);
                 let mirrored = &half[opposite * held + inner..][..second.len()];
                 if *inner == 1 {
-                    second.iter_mut().zip(mirrored.iter().rev()).for_each(|(out, entry)| *out = entry.conj());
+                    for (out, entry) in second.iter_mut().zip(mirrored.iter().rev()) {
+                        *out = entry.conj();
+                    }
                 } else {
                     let entries = mirrored.chunks_exact(*inner).rev().flatten();
                     second.iter_mut().zip(entries).for_each(|(out, entry)| *out = entry.conj());

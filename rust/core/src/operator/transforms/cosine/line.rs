@@ -57,15 +57,14 @@ impl<T: Real> Line<T> {
         mix(&z[1..], self.inner_factors(), &mut low[1..], &mut high[1..]);
     }
 
-    /// The inverse FFT is the conjugate of the forward one of the conjugate, and the signs go into the other passes.
+    /// The inverse FFT is the forward one of the reversed line.
     #[inline(always)]
     fn adjoint_even(&self, v: &[T], out: &mut [T], z: &mut [Complex<T>], work: &mut [Complex<T>]) {
         let half = z.len();
         let ends = [0, half].map(|k| (self.factors(k).0 + self.factors(k).1.conj()).scale(v[k]));
-        z[0] = ends[0] + ends[1];
+        z[0] = (ends[0] + ends[1]).conj();
         unmix(&v[1..half], &v[half + 1..], self.inner_factors(), &mut z[1..]);
         self.fft.process_with_scratch(z, work);
-        z.iter_mut().for_each(|z| z.im = -z.im);
         let (evens, odds) = cast_slice::<_, T>(z).split_at(half);
         for ((pair, &even), &odd) in out.as_chunks_mut::<2>().0.iter_mut().zip(evens).zip(odds.iter().rev()) {
             *pair = [even, odd];
@@ -112,24 +111,24 @@ impl<T: Real> Line<T> {
 #[inline(always)]
 fn mix<T: Real>(z: &[Complex<T>], [a_re, a_im, b_re, b_im]: [&[T]; 4], low: &mut [T], high: &mut [T]) {
     let n = z.len();
-    let (a_re, a_im, b_re, b_im, low, high) =
-        (&a_re[..n], &a_im[..n], &b_re[..n], &b_im[..n], &mut low[..n], &mut high[..n]);
-    for (k, ((&own, &other), high)) in z.iter().zip(z.iter().rev()).zip(high.iter_mut().rev()).enumerate() {
-        let pair = Complex::new(a_re[k], a_im[k]) * own + Complex::new(b_re[k], b_im[k]) * other.conj();
-        (low[k], *high) = (pair.re, -pair.im);
+    let (a_re, a_im, b_re, b_im) = (&a_re[..n], &a_im[..n], &b_re[..n], &b_im[..n]);
+    let (low, high) = (&mut low[..n], &mut high[..n]);
+    for k in 0..n {
+        let far = n - 1 - k;
+        let pair = Complex::new(a_re[k], a_im[k]) * z[k] + Complex::new(b_re[k], b_im[k]) * z[far].conj();
+        (low[k], high[far]) = (pair.re, -pair.im);
     }
 }
 
-/// The conjugate of the adjoint of [`mix`].
+/// The adjoint of [`mix`], reversed.
 #[inline(always)]
 fn unmix<T: Real>(low: &[T], high: &[T], [a_re, a_im, b_re, b_im]: [&[T]; 4], z: &mut [Complex<T>]) {
-    let own = a_re.iter().zip(a_im).zip(low.iter().zip(high.iter().rev()));
-    let other = b_re.iter().rev().zip(b_im.iter().rev()).zip(low.iter().rev().zip(high));
-    for ((z, ((&a_re, &a_im), (&low, &high))), ((&b_re, &b_im), (&far_low, &far_high))) in
-        z.iter_mut().zip(own).zip(other)
-    {
-        let far = Complex::new(b_re, b_im) * Complex::new(far_low, far_high);
-        *z = Complex::new(a_re, a_im) * Complex::new(low, high) + far.conj();
+    let n = z.len();
+    let (a_re, a_im, b_re, b_im, low, high) = (&a_re[..n], &a_im[..n], &b_re[..n], &b_im[..n], &low[..n], &high[..n]);
+    for k in 0..n {
+        let far = n - 1 - k;
+        let mirrored = Complex::new(a_re[far], a_im[far]) * Complex::new(low[far], high[k]);
+        z[k] = Complex::new(b_re[k], b_im[k]) * Complex::new(low[k], high[far]) + mirrored.conj();
     }
 }
 
