@@ -172,6 +172,7 @@ def test_single_precision_rounding_is_explained_and_the_remedy_works(rng, method
     assert result.status == kcs.Status.INFEASIBLE
     assert "float32" in result.message
     assert "sigma" in result.message
+    assert ("another method" in result.message) == (method == "simplex")
     assert kcs.basis_pursuit(tall, y, sigma=1e-6 * np.linalg.norm(y)).x == pytest.approx(x, abs=1e-4)
 
 

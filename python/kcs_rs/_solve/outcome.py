@@ -53,6 +53,8 @@ def make_result(
         message = _unproven(solution, request.tol)
     if status in (Status.INFEASIBLE, Status.NUMERICAL_TROUBLE) and isinstance(fit, Bounded) and fit.sigma == 0:
         message += _precision_hint(solution, request.tol, single_precision, y)
+    if request.method == "simplex" and "sigma" in message:
+        message += ' A sigma above 0 needs another method than "simplex".'
     return Result(
         x.reshape(request.layout.signal_shape),
         solution.objective,

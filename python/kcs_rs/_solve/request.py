@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import numpy as np
 
@@ -99,7 +99,7 @@ def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Option
         is_exact and operator._is_complex and fields.measurements > fields.signal and has_noise_parts(operator),
         _native.Penalty(layout.terms, weights, nonnegative, layout.transform),
         ridge,
-        options.method,
+        cast(Method, options.method),
         tol,
         None if options.max_iter is None else min(integer("max_iter", options.max_iter, 0), _LARGEST_COUNT),
         checked_time_limit(options.time_limit),
@@ -114,5 +114,5 @@ def checked_time_limit(value: Any) -> float:
 
 def _coordinates(values: Array, is_complex: bool) -> Array:
     if is_complex:
-        return np.require(values, complex, "CA").ravel().view(float)
+        return np.require(values, complex, ["C", "A"]).ravel().view(float)
     return values.ravel() if values.flags.aligned and values.dtype == float else values.real.astype(float).ravel()

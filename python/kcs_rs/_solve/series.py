@@ -48,7 +48,8 @@ class Series(NamedTuple):
         fits: list[Fit],
         report: Report,
     ) -> list[Result]:
-        request = make_request(self.operator, data, fits[0], self.options)
+        # What is set up for the tightest fit serves the others too.
+        request = make_request(self.operator, data, min(fits), self.options)
         solutions = self._run(request, lambda: native(request, fits, request.coordinates(data)), report)
         if report is not None:
             report(len(fits))
