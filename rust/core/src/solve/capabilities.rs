@@ -172,14 +172,19 @@ fn rotated(problem: Problem, projects: bool) -> Treatment {
     }
 }
 
+/// What A is made of. Several columns cost what one does, in every form.
+pub fn structure(problem: Problem<'_>) -> Structure<'_> {
+    problem.operator.repeated().map_or(problem.operator, |lines| lines.inner).structure()
+}
+
 /// Kronecker factors are cheap to rotate. An explicit matrix is worth it only for a projection.
 pub fn first_treatment(forms: &Forms, problem: Problem, projects: bool) -> Treatment {
-    let rotates = match problem.operator.structure() {
-        _ if forms.has_free_rotation() => true,
-        Structure::Kronecker(_) => true,
-        Structure::Dense(_) => projects && forms.rotation_cost() <= COSTLY_ROTATION,
-        Structure::Sparse(_) | Structure::Product(_) => projects && forms.rotation_cost() <= CHEAP_ROTATION,
-        Structure::Implicit => false,
-    };
+    let rotates = forms.has_free_rotation()
+        || match structure(problem) {
+            Structure::Kronecker(_) => true,
+            Structure::Dense(_) => projects && forms.rotation_cost() <= COSTLY_ROTATION,
+            Structure::Sparse(_) | Structure::Product(_) => projects && forms.rotation_cost() <= CHEAP_ROTATION,
+            Structure::Implicit => false,
+        };
     if rotates { rotated(problem, projects) } else { Treatment::plain(problem.fit) }
 }

@@ -4,7 +4,7 @@
 //! above the next, so slices grow geometrically, and no problem costs much more than its best method. All share the best
 //! point and the best bound. Work is counted and never timed, so a call always takes the same course.
 
-use super::capabilities::{Capability, Nature};
+use super::capabilities::{Capability, Nature, structure};
 use super::infeasibility::refute;
 use super::lane::Lane;
 use super::session::Session;
@@ -73,11 +73,14 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
         self.lanes.iter_mut().for_each(Lane::share);
     }
 
+    fn is_explicit(&self) -> bool {
+        !self.session.forms.has_free_rotation()
+            && !matches!(structure(self.session.problem()), Structure::Kronecker(_) | Structure::Implicit)
+    }
+
     fn take_turn(&mut self, index: usize) -> Flow {
         let mut lane = self.lanes.remove(index);
-        let is_explicit =
-            !matches!(self.session.problem().operator.structure(), Structure::Kronecker(_) | Structure::Implicit);
-        let most = if self.has_run_out && !is_explicit { OUT_OF_REACH } else { f64::INFINITY };
+        let most = if self.has_run_out && !self.is_explicit() { OUT_OF_REACH } else { f64::INFINITY };
         if lane.forecast() > most {
             lane.share();
             return Ok(());

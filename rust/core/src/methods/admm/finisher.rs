@@ -16,6 +16,8 @@ const POLISH_SPACING: f64 = 1.6;
 const POLISH_CREDIT: f64 = 40.0;
 /// The iterations that a run may take however large the problem.
 const LEAST_ALLOWANCE: f64 = 1500.0;
+/// A polish drops and adds columns, which takes about as long as factoring its support this often.
+const FACTORINGS: f64 = 4.0;
 const GAP_INTERVAL: usize = 5;
 /// From this tolerance on, a dense x may be the answer.
 const LOOSE_TOLERANCE: f64 = 1e-6;
@@ -140,11 +142,11 @@ impl<'a> Finisher<'a> {
         if cost > 0.5 * budget {
             return Ok(());
         }
-        self.spent += (4.0 * cost).min(budget);
+        self.spent += (FACTORINGS * cost).min(budget);
         if run.problem.fit != Fit::Exact {
             return polish::refine(run, x, &splitting.dual, budget);
         }
-        if run.problem.fit == Fit::Exact && 2 * nonzeros <= operator.rows() {
+        if 2 * nonzeros <= operator.rows() {
             self.spent += 0.5 * budget;
             if let Some(mut vertex) =
                 Vertex::complete(run, polish::support_of(run, x, usize::MAX)?, polish::SPARSE_SHARE, budget)?
@@ -155,12 +157,15 @@ impl<'a> Finisher<'a> {
         if !penalty.is_plain() && nonzeros >= operator.rows() {
             return polish::refine(run, x, &splitting.dual, 2.0 * budget);
         }
-        if run.problem.fit == Fit::Exact && Support::cost(operator, operator.rows().min(operator.columns())) <= budget {
+        let basis_cost = Support::cost(operator, operator.rows().min(operator.columns()));
+        if basis_cost <= budget {
+            self.spent += FACTORINGS * basis_cost;
             // A full basis: the support first, then the columns nearest to their bounds, which is the order of x + τ Aᵀv.
             let mut ranking = x.clone();
             vector::axpy(&mut ranking, splitting.step_size, &splitting.correlation);
             if let Some(mut vertex) = Vertex::on(run, polish::support_of(run, &ranking, 2 * operator.rows())?)? {
                 vertex.prove(run, &splitting.dual, budget)?;
+                self.spent += vertex.take_work();
             }
         }
         Ok(())
