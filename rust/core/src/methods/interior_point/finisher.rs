@@ -42,14 +42,17 @@ impl<'a> Finisher<'a> {
     /// Projects the point on the face that `direction` heads for, and returns whether that settles the problem.
     pub fn try_face(&mut self, newton: &Newton, direction: &Direction) -> Flow<bool> {
         let (run, program, error) = (&self.run, newton.program, newton.defects.error);
-        let threshold = if program.is_linear { FACE_ERROR.max(run.tol) } else { NEAR_TOLERANCE * run.tol };
-        if error > threshold || newton.system.steps_left.get().is_some() {
+        let threshold = if program.is_linear { run.tol } else { NEAR_TOLERANCE * run.tol };
+        if error > FACE_ERROR.max(threshold) || newton.system.steps_left.get().is_some() {
             return Ok(false);
         }
         let faces = face::guess(program, direction);
         if self.best.as_ref().is_none_or(|best| error < best.error) {
             let on_face = face::restricted(program, &faces, SIGNAL);
             self.best = Some(Best { error, iterate: program.iterate(program.signal(), &program.dual), on_face });
+        }
+        if !program.is_linear && error > threshold {
+            return Ok(false);
         }
         let has_transform = run.problem.analysis.is_some();
         if let Some(x) = face::signal(run, newton, &faces)? {
@@ -100,6 +103,9 @@ impl<'a> Finisher<'a> {
                 Vertex::complete(run, polish::support_of(run, &on_face, usize::MAX)?, 1.0, budget)?
         {
             vertex.prove(run, &iterate.dual, budget)?;
+        }
+        if !program.is_linear && run.problem.analysis.is_none() && !matches!(program.fit, Fit::Absolute(_)) {
+            polish::refine(run, &on_face, &iterate.dual, budget)?;
         }
         run.offer_iterate(Iterate { x: on_face, ..iterate.clone() });
         run.offer_iterate(iterate);
