@@ -74,9 +74,15 @@ pub fn picture_cost(problem: Problem) -> Option<f64> {
     let column = transform.adjoint(&transform.forward(&scatter(order, &[order / 2], &[1.0])));
     let (neighbours, order) = (nonzeros(&column), order as f64);
     let bandwidth = neighbours.last().map_or(0, |last| (last - neighbours[0]) / 2);
-    if problem.operator.sparse().is_none() || neighbours.len() as f64 > order.sqrt() {
-        return Some(order * order * (order / 5.0 + 0.6 * (problem.operator.rows() + transform.rows()) as f64));
+    let rows = problem.operator.rows() as f64;
+    if neighbours.len() as f64 > order.sqrt() {
+        return Some(order * order * (order / 5.0 + 0.6 * (rows + transform.rows() as f64)));
     }
-    // Nested dissection of a grid whose slices have this many points (George, 1973).
-    (bandwidth > NARROW_BAND).then_some(order * (40.0 * bandwidth as f64 + 1e4) + 2.0 * (bandwidth as f64).powi(3))
+    // Nested dissection of a grid whose slices have this many points (George, 1973), and a border of dense rows.
+    let width = bandwidth as f64;
+    let grid = order * (40.0 * width + 1e4) + 2.0 * width.powi(3);
+    let is_sparse =
+        problem.operator.sampling().is_some_and(|(_, inner)| inner.is_none()) || problem.operator.sparse().is_some();
+    let border = if is_sparse { 0.0 } else { rows * order * (1.2 * rows + 1500.0) };
+    (bandwidth > NARROW_BAND).then_some(grid + border)
 }

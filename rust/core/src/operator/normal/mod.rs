@@ -4,6 +4,7 @@
 //! M becomes singular near a sparse optimum and with dependent rows. It is scaled to a unit diagonal and shifted, so a
 //! solve is approximate, and the caller refines it against the true products.
 
+mod border;
 mod complex_pairs;
 mod gram;
 mod panel;
@@ -15,6 +16,7 @@ pub(super) mod tests;
 use std::borrow::Cow;
 use std::rc::Rc;
 
+use border::Border;
 use faer::MatMut;
 use gram::{Gram, LARGEST_COPY, Source};
 use second_pass::SecondPass;
@@ -35,6 +37,8 @@ const SHIFT: f64 = 1e-13;
 const BAND_SHIFT: f64 = 2e-15;
 /// A pivot of this share of the shift is rounding noise.
 const PIVOT_FLOOR: f64 = 0.1;
+/// A border is less accurate than a dense matrix, so it must be this many times cheaper.
+const BORDER_GAIN: f64 = 2.0;
 
 enum Storage<'a> {
     Dense { parts: Vec<Gram<'a>>, lower: Vec<f64>, second: Option<SecondPass> },
@@ -47,6 +51,8 @@ pub struct NormalMatrix<'a> {
     storage: Storage<'a>,
     /// The scaling that gives M a unit diagonal.
     scale: Vec<f64>,
+    /// The last part of C, if it is kept out of a sparse storage.
+    border: Option<Border<'a>>,
 }
 
 impl<'a> NormalMatrix<'a> {
@@ -78,7 +84,12 @@ impl<'a> NormalMatrix<'a> {
         if let [Gram::Sparse(left), Gram::Sparse(right)] = &parts[..] {
             parts = vec![Gram::Sparse(Cow::Owned(sparse::side_by_side(left, right)?))];
         }
-        Self::new(sources, parts, [inner, outer], control)
+        let whole = Self::new(sources.clone(), parts, [inner, outer], control)?;
+        let (Some(top), Storage::Dense { .. }) = (top, &whole.storage) else { return Ok(whole) };
+        let alone = Self::of_columns(None, top, [inner, outer], control)?;
+        let bordered = Self { border: Some(Border::new(sources[1])), sources, ..alone };
+        let is_sparse = matches!(bordered.storage, Storage::Sparse(_));
+        Ok(if is_sparse && BORDER_GAIN * bordered.cost(inner) < whole.cost(inner) { bordered } else { whole })
     }
 
     fn new(
@@ -93,9 +104,9 @@ impl<'a> NormalMatrix<'a> {
             && let Some(Gram::Sparse(matrix)) = parts.pop()
         {
             let storage = Storage::Sparse(Box::new(SparseNormal::new(matrix, layout)));
-            return Ok(Self { sources, storage, scale });
+            return Ok(Self { sources, storage, scale, border: None });
         }
-        Ok(Self { sources, storage: Storage::Dense { parts, lower: Vec::new(), second: None }, scale })
+        Ok(Self { sources, storage: Storage::Dense { parts, lower: Vec::new(), second: None }, scale, border: None })
     }
 
     /// The work of forming and factoring M once, for W with these groups.
@@ -107,7 +118,9 @@ impl<'a> NormalMatrix<'a> {
                 let second = second.as_ref().map_or(0.0, |_| SecondPass::cost(order, self.depth()));
                 parts[0].cost(inner) + others + second + order * order * (order / 5.0 + 40.0)
             }
-            Storage::Sparse(sparse) => sparse.cost(inner),
+            Storage::Sparse(sparse) => {
+                sparse.cost(inner) + self.border.as_ref().map_or(0.0, |border| border.cost(sparse.solve_cost()))
+            }
         }
     }
 
@@ -115,7 +128,9 @@ impl<'a> NormalMatrix<'a> {
     pub fn solve_cost(&self) -> f64 {
         match &self.storage {
             Storage::Dense { .. } => streaming_cost(self.scale.len().pow(2)),
-            Storage::Sparse(sparse) => 40.0 * sparse.fill(),
+            Storage::Sparse(sparse) => {
+                sparse.solve_cost() + streaming_cost(self.border.as_ref().map_or(0.0, Border::room) as usize)
+            }
         }
     }
 
@@ -142,7 +157,8 @@ impl<'a> NormalMatrix<'a> {
             return Ok(());
         }
         if let Storage::Sparse(sparse) = &self.storage {
-            let parts = vec![Gram::Sparse(sparse.matrix().clone())];
+            let mut parts = vec![Gram::Sparse(sparse.matrix().clone())];
+            parts.extend(self.border.take().map(|_| Gram::explicit(self.sources[1])));
             self.storage = Storage::Dense { parts, lower: Vec::new(), second: None };
         }
         if let Storage::Dense { second: second @ None, .. } = &mut self.storage {
@@ -156,7 +172,7 @@ impl<'a> NormalMatrix<'a> {
         let order = self.scale.len();
         let words = match &self.storage {
             Storage::Dense { parts, .. } => (order as f64).powi(2) + parts.iter().map(Gram::room).sum::<f64>(),
-            Storage::Sparse(sparse) => sparse.fill(),
+            Storage::Sparse(sparse) => sparse.fill() + self.border.as_ref().map_or(0.0, Border::room),
         };
         let what = format!("the interior-point method's normal matrix, of order {order},");
         Ok(memory::ensure(words, &what)?)
@@ -164,6 +180,18 @@ impl<'a> NormalMatrix<'a> {
 
     /// Factors M. Returns `false` if it is not finite.
     pub fn factor(&mut self, inner: &Blocks, outer: &Blocks, control: &Control) -> Flow<bool> {
+        let Some(mut border) = self.border.take() else { return self.factor_storage(inner, outer, control) };
+        let (mut inner, mut outer) = (inner.clone(), outer.clone());
+        let weights = inner.diagonal.split_off(inner.diagonal.len() - border.count());
+        let outcome = border.support(&weights, control).and_then(|support| {
+            outer.diagonal.iter_mut().for_each(|value| *value += support);
+            Ok(self.factor_storage(&inner, &outer, control)? && border.factor(&weights, |b| self.solve(b), control)?)
+        });
+        self.border = Some(border);
+        outcome
+    }
+
+    fn factor_storage(&mut self, inner: &Blocks, outer: &Blocks, control: &Control) -> Flow<bool> {
         let (order, shift) = (self.scale.len(), self.shift());
         let (parts, lower, second) = match &mut self.storage {
             Storage::Sparse(sparse) => {
@@ -209,6 +237,7 @@ impl<'a> NormalMatrix<'a> {
             Storage::Sparse(sparse) => sparse.solve(&mut x),
         }
         vector::update(&mut x, &self.scale, |x, scale| x * scale);
+        self.border.iter().for_each(|border| border.correct(&mut x));
         x
     }
 }

@@ -74,6 +74,10 @@ impl<'a> SparseNormal<'a> {
         }
     }
 
+    pub fn solve_cost(&self) -> f64 {
+        40.0 * self.fill() + 100.0 * self.matrix.rows() as f64
+    }
+
     pub fn cost(&self, inner: &Groups) -> f64 {
         gram_cost(&self.matrix, inner)
             + match &self.layout {

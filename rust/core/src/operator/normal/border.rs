@@ -1,0 +1,89 @@
+//! A few dense rows A beside a sparse normal matrix K, by Woodbury's formula:
+//! (K + Aᵀ W A)⁻¹ = K⁻¹ − K⁻¹Aᵀ (W⁻¹ + A K⁻¹Aᵀ)⁻¹ A K⁻¹.
+//!
+//! It makes a long signal with few measurements cost m²n in place of n³.
+
+use faer::{MatMut, MatRef};
+
+use super::gram::Source;
+use super::sparse::unit_scale;
+use crate::linalg::vector::{dot, map_pairs, update};
+use crate::linalg::{cholesky, gemm, matvec};
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
+
+/// K gets this share of the mean diagonal of Aᵀ W A, or the two terms of the formula would cancel to nothing where only
+/// A holds x in place.
+const SUPPORT: f64 = 1e-9;
+/// Added to the unit diagonal of the small matrix, above its rounding errors.
+const SHIFT: f64 = 1e-14;
+
+pub struct Border<'a> {
+    source: Source<'a>,
+    /// The rows of A, and K⁻¹ times each.
+    rows: Vec<f64>,
+    solved: Vec<f64>,
+    /// The factor of W⁻¹ + A K⁻¹Aᵀ, after its `scale`.
+    lower: Vec<f64>,
+    scale: Vec<f64>,
+}
+
+impl<'a> Border<'a> {
+    pub fn new(source: Source<'a>) -> Self {
+        Self { source, rows: Vec::new(), solved: Vec::new(), lower: Vec::new(), scale: Vec::new() }
+    }
+
+    /// The rows of A.
+    pub fn count(&self) -> usize {
+        self.source.operator.rows()
+    }
+
+    /// The values that it keeps.
+    pub fn room(&self) -> f64 {
+        self.count() as f64 * (2 * self.source.operator.columns() + self.count()) as f64
+    }
+
+    /// The work of [`Self::factor`], given that of a solve with K.
+    pub fn cost(&self, solve_cost: f64) -> f64 {
+        let (rows, order) = (self.count() as f64, self.source.operator.columns() as f64);
+        rows * (solve_cost + order * (1.2 * rows + 100.0) + rows * rows / 5.0)
+    }
+
+    /// What must be added to the diagonal of K.
+    pub fn support(&mut self, weights: &[f64], control: &Control) -> Flow<f64> {
+        let order = self.source.operator.columns();
+        let rows = self.source.cached(&mut self.rows, control)?.chunks_exact(order);
+        Ok(SUPPORT * rows.zip(weights).map(|(row, weight)| weight * dot(row, row)).sum::<f64>() / order as f64)
+    }
+
+    /// `solve` applies K⁻¹. Returns `false` if the result is not finite.
+    pub fn factor(&mut self, weights: &[f64], solve: impl Fn(&[f64]) -> Vec<f64>, control: &Control) -> Flow<bool> {
+        let (count, order) = (self.count(), self.source.operator.columns());
+        self.solved.clear();
+        for row in self.source.cached(&mut self.rows, control)?.chunks_exact(order) {
+            control.check()?;
+            self.solved.extend(solve(row));
+        }
+        self.lower.resize(count * count, 0.0);
+        let mut small = MatMut::from_column_major_slice_mut(&mut self.lower, count, count);
+        let [rows, solved] = [&self.rows, &self.solved].map(|all| MatRef::from_column_major_slice(all, order, count));
+        gemm::multiply_stoppably(small.as_mut(), rows.transpose(), solved, control)?;
+        self.scale = (0..count).map(|i| unit_scale(small[(i, i)] + weights[i].recip())).collect();
+        for (j, &own) in self.scale.iter().enumerate() {
+            let column = gemm::column(small.as_mut(), j);
+            update(column, &self.scale, move |value, other| value * other * own);
+            column[j] = 1.0 + SHIFT;
+        }
+        cholesky::factor(small, 0.1 * SHIFT, control)
+    }
+
+    /// Turns K⁻¹ b into (K + Aᵀ W A)⁻¹ b.
+    pub fn correct(&self, x: &mut [f64]) {
+        let mut pulls = vec![0.0; self.count()];
+        matvec::dots(&self.rows, x, &mut pulls);
+        update(&mut pulls, &self.scale, |pull, scale| pull * scale);
+        cholesky::forward_substitute(&self.lower, self.count(), &mut pulls);
+        cholesky::back_substitute(&self.lower, self.count(), &mut pulls);
+        matvec::add_lines(&self.solved, &map_pairs(&pulls, &self.scale, |pull, scale| -pull * scale), x);
+    }
+}
