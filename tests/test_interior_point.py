@@ -111,3 +111,19 @@ def test_hundreds_of_free_entries(rng):
     result = solve_directly(problem, A)
     assert_certified(problem, result)
     assert len(result.support) < 0.7 * A.shape[1]
+
+
+@pytest.mark.parametrize("fit", [{}, {"sigma": 0.1}, {"lam": 0.1}, {"mu": 0.5}])
+def test_a_long_signal_with_few_dense_measurements(rng, fit):
+    n = 3000
+    A, steps = gaussian(rng, (40, n)), np.zeros(n)
+    steps[[400, 1500, 2200]] = 1, -2, 1.5
+    y = A @ steps.cumsum() + 0.01 * gaussian(rng, 40)
+    solver = kcs.lasso if "lam" in fit else kcs.lad_lasso if "mu" in fit else kcs.basis_pursuit
+    result = solver(A, y, penalty=kcs.TotalVariation(), method=METHOD, max_iter=ITERATIONS, **fit)
+    assert result.success
+    # The penalty's dual is the running sum of the correlations, and must close at the end.
+    pulls, level = np.cumsum(result.dual @ A), fit.get("lam", fit.get("mu", 1))
+    assert np.abs(pulls).max() <= level * (1 + 1e-9)
+    assert abs(pulls[-1]) <= 1e-9 * level
+    assert_allclose(result.x, steps.cumsum(), atol=0.05)
