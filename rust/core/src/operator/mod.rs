@@ -3,6 +3,7 @@
 //! Only the two products are required. Every other method has a fallback built from them, which explicit and
 //! structured operators replace with something cheaper.
 
+mod by_rows;
 mod combinations;
 mod complex_diagonal;
 mod csc;

@@ -8,10 +8,11 @@ use std::sync::{Arc, OnceLock};
 
 use faer::MatMut;
 
+use super::by_rows::ByRows;
 use super::csc::ENTRY_COST;
 use super::{Csc, Operator, Structure, gram_by_products};
+use crate::linalg::gemm;
 use crate::linalg::simd::{self, with_simd};
-use crate::linalg::{gemm, vector};
 use crate::runtime::control::{Control, WORK_PER_POLL};
 use crate::runtime::error::{Error, Flow, Stop};
 use crate::runtime::{memory, parallel};
@@ -25,18 +26,25 @@ pub struct Product {
     right: Arc<Csc>,
     /// The columns of W, grouped by their pattern.
     groups: OnceLock<Vec<Vec<usize>>>,
+    right_rows: Arc<OnceLock<ByRows>>,
 }
 
 impl Product {
     pub fn new(left: Csc, right: Csc) -> Result<Self, Error> {
         assert_eq!(left.columns(), right.rows());
         let left_transpose = left.transposed(&Control::unlimited()).map_err(Stop::into_error)?;
-        Ok(Self { left_transpose, left, right: Arc::new(right), groups: OnceLock::new() })
+        Ok(Self { left_transpose, left, right: Arc::new(right), groups: OnceLock::new(), right_rows: Arc::default() })
     }
 
     pub(super) fn with_row_scale(&self, scale: &[f64]) -> Self {
         let (left, left_transpose) = (self.left.with_row_scale(scale), self.left_transpose.with_column_scale(scale));
-        Self { left, left_transpose, right: Arc::clone(&self.right), groups: self.groups.clone() }
+        Self {
+            left,
+            left_transpose,
+            right: Arc::clone(&self.right),
+            groups: self.groups.clone(),
+            right_rows: Arc::clone(&self.right_rows),
+        }
     }
 
     fn groups(&self) -> &[Vec<usize>] {
@@ -49,6 +57,13 @@ impl Product {
             }
             groups
         })
+    }
+
+    fn right_rows(&self, control: &Control) -> Flow<&ByRows> {
+        match self.right_rows.get() {
+            Some(rows) => Ok(rows),
+            None => ByRows::new(&self.right, self.groups(), control).map(|rows| self.right_rows.get_or_init(|| rows)),
+        }
     }
 
     /// The number of values in all blocks, or `None` if they would dwarf W.
@@ -121,7 +136,10 @@ impl Operator for Product {
     }
 
     fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
-        self.right.adjoint_into(&self.left.adjoint(v), out);
+        let z = self.left_transpose.forward(v);
+        if !self.right_rows(&Control::unlimited()).is_ok_and(|rows| rows.adjoint_into(&z, out)) {
+            self.right.adjoint_into(&z, out);
+        }
     }
 
     fn cost(&self) -> f64 {
@@ -145,22 +163,7 @@ impl Operator for Product {
     }
 
     fn row_norms(&self, control: &Control) -> Flow<Vec<f64>> {
-        let transpose = self.right.transposed(control)?;
-        let (mut row, mut nonzeros) = (vec![0.0; self.columns()], Vec::new());
-        let norm = |i: usize| {
-            control.check()?;
-            let parts = self.left_transpose.pattern(i).iter().map(|&z| transpose.pattern(z as usize));
-            self.left_transpose.column(i).for_each(|(z, value)| transpose.add_column(z, value, &mut row));
-            if parts.clone().map(<[u32]>::len).sum::<usize>() > row.len() / 8 {
-                let norm = vector::norm(&row);
-                row.fill(0.0);
-                return Ok(norm);
-            }
-            nonzeros.clear();
-            nonzeros.extend(parts.flatten().map(|&j| std::mem::take(&mut row[j as usize])));
-            Ok(vector::norm(&nonzeros))
-        };
-        (0..self.rows()).map(norm).collect()
+        self.right_rows(control)?.adjoint_norms(&self.left_transpose, control)
     }
 
     fn weighted_gram(&self, weights: &[f64], out: MatMut<f64>, control: &Control) -> Flow {
