@@ -1,11 +1,11 @@
 //! A basis of A x + ε = y, held as the square block B = A[I, S].
 //!
 //! S is the support, and I the *tight* rows, whose ε is nonbasic. The rest of the basis is unit columns, which need no
-//! factorisation. The dual has vᵢ = sign(εᵢ) off I, and on I whatever makes A_Sᵀ v = μ w_S ∘ signs. A row with yᵢ = 0
-//! starts with vᵢ = 0, and becomes tight as soon as its ε would move either way.
+//! factorisation. Off I, the dual is the slope of the cost of εᵢ, and on I whatever makes A_Sᵀ v = μ w_S ∘ signs.
 
 use faer::Mat;
 
+use super::errors::Errors;
 use crate::finish::pricing::RatioTest;
 use crate::linalg::lu::UpdatableLu;
 use crate::linalg::vector::{axpy, difference, dot, gather, map_pairs, max_abs, norm, scaled, scatter, sum_abs};
@@ -61,8 +61,7 @@ pub struct Basis<'a> {
     /// μ.
     pub level: f64,
     pub dual: Vec<f64>,
-    /// ε.
-    pub slack: Vec<f64>,
+    pub errors: Errors,
     columns: Selection<'a>,
     norms: Vec<f64>,
     signs: Vec<f64>,
@@ -85,10 +84,11 @@ impl<'a> Basis<'a> {
     /// The basis of all ε.
     pub fn slack(run: &Run<'a>) -> Self {
         let y = run.problem.y;
+        let dual: Vec<f64> = y.iter().map(|&y| if y == 0.0 { 0.0 } else { y.signum() }).collect();
         Self {
             level: f64::INFINITY,
-            dual: y.iter().map(|&y| if y == 0.0 { 0.0 } else { y.signum() }).collect(),
-            slack: y.to_vec(),
+            errors: Errors::new(run.problem, &dual),
+            dual,
             columns: Selection::new(run.problem.operator),
             norms: Vec::new(),
             signs: Vec::new(),
@@ -145,7 +145,7 @@ impl<'a> Basis<'a> {
     }
 
     /// The edge on which `entering` grows with the given sign.
-    pub fn edge(&self, entering: Variable, sign: f64, penalty: &Penalty, control: &Control) -> Flow<Edge> {
+    pub fn edge(&mut self, entering: Variable, sign: f64, penalty: &Penalty, control: &Control) -> Flow<Edge> {
         let rows = self.dual.len();
         let (mut column, own_weight) = match entering {
             Variable::Column(j) => (vec![0.0; rows], penalty.weights()[j]),
@@ -159,6 +159,10 @@ impl<'a> Basis<'a> {
         let slack_change = |fit: f64, own: f64| -fit - sign * own;
         let mut slack = map_pairs(&self.columns.combine(&x), &column, slack_change);
         self.tight.iter().for_each(|&i| slack[i] = 0.0);
+        if let Variable::Slack(position) = entering {
+            self.errors.face(self.tight[position], sign);
+            slack[self.tight[position]] = sign;
+        }
         let length =
             max_abs(&column).max(max_abs(&slack)).max(max_abs(&map_pairs(&x, &self.norms, |x, norm| x * norm)));
         let costs = map_pairs(&self.signed_weights(penalty), &x, |weight, x| weight * x);
@@ -166,7 +170,7 @@ impl<'a> Basis<'a> {
         Ok(Edge { entering, sign, norm: norm(&column), spike, x, slack, length, rate, rate_scale })
     }
 
-    /// The basic variables that reach zero along `edge`.
+    /// The basic variables that reach a kink of their cost along `edge`.
     pub fn ratio_test(&self, edge: &Edge, penalty: &Penalty) -> RatioTest<Variable> {
         let (mut test, smallest) = (RatioTest::new(f64::INFINITY), PIVOT_TOLERANCE * edge.length);
         for (position, &j) in self.support().iter().enumerate() {
@@ -180,11 +184,12 @@ impl<'a> Basis<'a> {
                 );
             }
         }
-        let rates = map_pairs(&edge.slack, &self.dual, move |change, sign| {
-            let rate = if sign == 0.0 { change.abs() } else { -sign * change };
-            if rate > smallest { rate } else { 0.0 }
-        });
-        let distances = map_pairs(&self.slack, &self.dual, |slack, sign| sign * slack);
+        let rates = map_pairs(
+            &edge.slack,
+            &edge.slack,
+            move |change, _| if change.abs() > smallest { change.abs() } else { 0.0 },
+        );
+        let distances = self.errors.room(&edge.slack);
         test.consider_all(Variable::Slack, &distances, &rates, PRIMAL_RELAXATION);
         test
     }
@@ -193,7 +198,6 @@ impl<'a> Basis<'a> {
     /// or a column.
     pub fn exchange(&mut self, edge: Edge, leaving: Variable, step: f64, control: &Control) -> Flow {
         axpy(&mut self.x, step, &edge.x);
-        axpy(&mut self.slack, step, &edge.slack);
         match edge.entering {
             Variable::Column(j) => {
                 self.columns.extend(&[j], control)?;
@@ -205,9 +209,10 @@ impl<'a> Basis<'a> {
             Variable::Slack(position) => {
                 let row = self.tight.swap_remove(position);
                 self.block.swap_remove_row(position);
-                (self.slack[row], self.dual[row]) = (edge.sign * step, edge.sign);
+                self.dual[row] = self.errors.slope_beside(row, edge.sign);
             }
         }
+        axpy(&mut self.errors.values, step, &edge.slack);
         if let Variable::Column(position) = leaving {
             self.block.remove_column(position);
             self.columns.remove(position);
@@ -218,7 +223,7 @@ impl<'a> Basis<'a> {
         if let Variable::Slack(row) = leaving {
             self.block.push_row(&self.columns.row(row));
             self.tight.push(row);
-            self.slack[row] = 0.0;
+            self.errors.hold(row, edge.slack[row]);
         }
         self.updates = self.updates.saturating_add(1);
         self.scaled_dual = scaled(&self.dual, self.level.recip());
@@ -241,10 +246,11 @@ impl<'a> Basis<'a> {
         };
         (self.block, self.updates) = (factor, 0);
         let residual = |basis: &Self| difference(run.problem.y, &basis.columns.combine(&basis.x));
-        let correction = self.block.ftran(&self.block.spike(&gather(&residual(self), &self.tight)));
-        axpy(&mut self.x, 1.0, &correction);
-        self.slack = residual(self);
-        self.tight.iter().for_each(|&i| self.slack[i] = 0.0);
+        let kinks = gather(&self.errors.values, &self.tight);
+        let defect = difference(&gather(&residual(self), &self.tight), &kinks);
+        axpy(&mut self.x, 1.0, &self.block.ftran(&self.block.spike(&defect)));
+        self.errors.values = residual(self);
+        self.tight.iter().zip(kinks).for_each(|(&i, kink)| self.errors.values[i] = kink);
         Ok(dot(&self.x, &self.x).is_finite())
     }
 

@@ -10,7 +10,7 @@ use crate::problem::penalty::Penalty;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// The relaxation of the bound |vᵢ| ≤ 1 in the ratio test.
+/// The relaxation of the bounds on vᵢ in the ratio test.
 const DUAL_RELAXATION: f64 = 1e-12;
 /// The relative difference between a rate computed from the row and from the column that calls for a fresh factor.
 const RATE_MISMATCH: f64 = 1e-7;
@@ -18,7 +18,7 @@ const RATE_MISMATCH: f64 = 1e-7;
 pub enum End {
     /// μ has reached its goal.
     Arrived,
-    /// ε has vanished.
+    /// ε costs nothing any more.
     Fitted,
     /// Endless, or beyond repair.
     Abandoned,
@@ -68,9 +68,9 @@ impl<'a> Descent<'a> {
         self.barred.clear();
     }
 
-    /// Makes one pivot, unless μ is at its goal or ‖ε‖ ≤ `threshold`. Either is confirmed on a fresh factorisation.
+    /// Makes one pivot, unless μ is at its goal or the excess of ε is within `threshold`. Either is confirmed on a fresh factorisation.
     pub fn step(&mut self, penalty: &Penalty, threshold: f64) -> Flow<Option<End>> {
-        let verdict = |basis: &Basis, goal: f64| match norm(&basis.slack) <= threshold {
+        let verdict = |basis: &Basis, goal: f64| match basis.errors.excess() <= threshold {
             true => Some(End::Fitted),
             false => (basis.level <= goal).then_some(End::Arrived),
         };
@@ -112,7 +112,7 @@ impl<'a> Descent<'a> {
                 if rate > f64::EPSILON * speed && !self.barred.contains(&Variable::Slack(position)) {
                     test.consider(
                         (Variable::Slack(position), sign),
-                        1.0 - sign * self.basis.dual[i],
+                        sign * (self.basis.errors.slope_beside(i, sign) - self.basis.dual[i]),
                         rate,
                         DUAL_RELAXATION,
                     );

@@ -1,9 +1,11 @@
 //! The paper's parametric simplex method (section 2): min μ P(x) + ‖ε‖₁ subject to A x + ε = y, as μ falls.
 //!
-//! It starts from x = 0, ε = y, which is optimal for large μ. Once ε = 0, x solves basis pursuit.
+//! It starts from x = 0, ε = y, which is optimal for large μ. Once ε = 0, x solves basis pursuit. With intervals,
+//! ‖ε‖₁ is the distance of ε from a dead zone.
 
 mod basis;
 mod descent;
+mod errors;
 
 use basis::pivot_cost;
 use descent::{Descent, End};
