@@ -111,7 +111,7 @@ class Path:
     coefs : scipy.sparse.csc_array
         One flat solution for each knot, as a column. The first also holds for all larger values.
     status : Status
-        Optimal if the path reached its end and the solution there is certified.
+        Optimal if the path reached its end and every knot is certified. A stopped path holds only certified knots.
     message : str
         The status in words.
     interpolation : {"linear", "constant"}

@@ -35,7 +35,7 @@ def lasso_path(
     Warns
     -----
     SolverWarning
-        If the path ends early, or its last point is not proven optimal.
+        If the path ends early, or any knot is not proven optimal.
     """
     return trace(A, y, Squared(nonnegative_number("lam_min", lam_min)), Options(ridge=ridge, **options))
 
@@ -60,6 +60,6 @@ def lad_lasso_path(A: Any, y: ArrayLike, *, mu_min: float = 0.0, **options: Unpa
     Warns
     -----
     SolverWarning
-        If the path ends early, or its last point is not proven optimal.
+        If the path ends early, or any knot is not proven optimal.
     """
     return trace(A, y, Absolute(nonnegative_number("mu_min", mu_min)), Options(**options))

@@ -1,6 +1,5 @@
 //! A method as a value that takes one step when asked, so that its caller can pause and resume it.
 
-use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
 pub enum Step {
@@ -20,7 +19,7 @@ pub struct Outlook {
 }
 
 pub trait Algorithm {
-    /// One iteration, pivot or round. It calls [`Run::step`], and offers its point when that may settle the problem.
+    /// One iteration, pivot or round. It calls `Run::step`, and offers its point when that may settle the problem.
     fn step(&mut self) -> Flow<Step>;
 
     /// Offers the current point as it is. Called at a pause, after a stop, and at an end that has settled nothing.
@@ -34,20 +33,9 @@ pub trait Algorithm {
     }
 }
 
-/// Steps until the problem is settled or about `budget` work is spent. Returns that work, or `Ended`.
-pub fn drive(run: &Run, algorithm: &mut dyn Algorithm, budget: f64) -> Flow<Step> {
-    let mut spent = 0.0;
-    let outcome = loop {
-        match algorithm.step() {
-            Ok(Step::Took(work)) if !run.is_settled() => spent += work,
-            outcome => break outcome,
-        }
-        if spent >= budget {
-            break Ok(Step::Took(spent));
-        }
-    };
-    if !run.is_settled() {
-        algorithm.offer();
-    }
-    outcome
+/// Steps to the end, even if the problem is settled before it, as a path must.
+pub fn exhaust(algorithm: &mut dyn Algorithm) -> Flow {
+    let end = std::iter::repeat_with(|| algorithm.step()).find(|step| !matches!(step, Ok(Step::Took(_))));
+    algorithm.offer();
+    end.transpose().map(drop)
 }

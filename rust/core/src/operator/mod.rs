@@ -11,6 +11,7 @@ mod dense;
 mod differences;
 pub(crate) mod kronecker;
 mod lines;
+pub(crate) mod many;
 pub(crate) mod normal;
 mod picks;
 pub(crate) mod probe;

@@ -2,4 +2,5 @@
 
 pub mod certificate;
 pub mod judge;
+pub mod recorder;
 pub mod run;

@@ -2,6 +2,7 @@
 
 use super::certificate::Certificate;
 use super::judge::Judge;
+use crate::linalg::vector::map_pairs;
 use crate::operator::support::Support;
 use crate::problem::form::{Frame, Metric};
 use crate::problem::{Iterate, Problem};
@@ -18,8 +19,8 @@ pub struct Run<'a> {
     pub tol: f64,
     /// Whether to pay for the most stable arithmetic, because a quicker attempt has failed.
     pub careful: bool,
-    frame: &'a Frame<'a>,
-    judge: &'a Judge<'a>,
+    pub(super) frame: &'a Frame<'a>,
+    pub(super) judge: &'a Judge<'a>,
 }
 
 impl<'a> Run<'a> {
@@ -50,6 +51,11 @@ impl<'a> Run<'a> {
 
     pub fn empty_support(&self) -> Support<'a> {
         Support::new(self.problem.operator, self.careful)
+    }
+
+    /// The `values` on columns with these `norms`, less those that add only rounding errors to A x.
+    pub fn without_noise(&self, values: &[f64], norms: &[f64]) -> Vec<f64> {
+        map_pairs(values, norms, |x, norm| if x.abs() * norm > self.noise { x } else { 0.0 })
     }
 
     /// The caller's start, or the best point that any method has offered.

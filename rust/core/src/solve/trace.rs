@@ -12,53 +12,42 @@ use crate::runtime::control::Observer;
 use crate::runtime::error::{Error, Flow, Stop};
 
 impl Solver<'_> {
-    /// The whole path of a squared or an absolute fit down to its level, and the solution at its end.
+    /// The whole path of a squared or an absolute fit down to its level, and the solution at its end. The status and the
+    /// gap of that solution speak for every knot.
     pub fn trace(&self, data: Data, observer: &dyn Observer) -> Result<(Path, Solution), Error> {
         if !self.problem(data).is_plain() {
             return Err(Error::Invalid("A and y are complex, expected real data: a complex path has no knots".into()));
         }
         let method = if let Fit::Absolute(_) = data.fit { Method::Simplex } else { Method::Homotopy };
-        let mut walk = Walk { method, path: Path::default(), ending: Status::Trouble };
+        let (mut path, mut ending, goal) = (Path::default(), Status::Trouble, data.fit.level());
         let mut solution = self.in_session(self.threads(), data, method, observer, |session| {
-            walk.attempt(session, false)?;
-            if session.judge.is_settled() { Ok(()) } else { unless_out_of_memory(walk.attempt(session, true)) }
+            let mut outcome = follow(session, method, false, &mut path);
+            if outcome.is_ok() && path.error(goal) > session.judge.checker.tol {
+                outcome = unless_out_of_memory(follow(session, method, true, &mut path));
+            }
+            if let Err(Stop::Limit(limit)) = outcome {
+                ending = Status::Stopped(limit);
+            }
+            outcome
         })?;
+        if let Some(last) = path.ends_at(goal).then(|| path.knots.len() - 1) {
+            (path.knots[last], solution.gap) = (goal, solution.gap.max(path.error(goal)));
+        }
         // A point short of the end may be optimal for the goal too, but the path does not reach it.
-        if solution.status == Status::Optimal {
-            solution.status = walk.ending;
+        if solution.status == Status::Optimal && path.error(goal) > self.options.tol {
+            solution.status = ending;
         }
-        Ok((walk.path, solution))
+        Ok((path, solution))
     }
 }
 
-struct Walk {
-    method: Method,
-    path: Path,
-    ending: Status,
-}
-
-impl Walk {
-    fn attempt(&mut self, session: &Session, careful: bool) -> Flow {
-        let treatment = first_treatment(session.forms, session.problem(), false);
-        let (frame, run) = (session.frame(treatment)?, &session.run(treatment, careful)?.without_ridge());
-        let (trace, mut walked) =
-            (if self.method == Method::Simplex { simplex::trace } else { homotopy::trace }, Path::default());
-        let outcome = trace(run, &mut walked);
-        let arrived = outcome.is_ok() && walked.ends_at(run.problem.fit.level());
-        self.ending = match outcome {
-            Err(Stop::Limit(limit)) => Status::Stopped(limit),
-            _ if arrived => Status::Optimal,
-            _ => Status::Trouble,
-        };
-        walked.knots.iter_mut().for_each(|knot| *knot = frame.level(*knot));
-        walked.values.iter_mut().for_each(|value| *value *= frame.signal_unit());
-        if let Some(last) = walked.knots.last_mut().filter(|_| arrived) {
-            // The goal has been through a change of units and back.
-            *last = session.problem().fit.level();
-        }
-        if arrived || self.path.knots.is_empty() {
-            self.path = walked;
-        }
-        outcome
+/// Follows the path once, and keeps it unless the `best` so far is proven more closely.
+fn follow(session: &Session, method: Method, careful: bool, best: &mut Path) -> Flow {
+    let (problem, goal) = (session.problem(), session.problem().fit.level());
+    let run = session.run(first_treatment(session.forms, problem, false), careful)?.without_ridge();
+    let (path, outcome) = if method == Method::Simplex { simplex::trace(run) } else { homotopy::trace(run) };
+    if !careful || path.error(goal) < best.error(goal) {
+        *best = path;
     }
+    outcome
 }

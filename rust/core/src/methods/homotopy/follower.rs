@@ -1,6 +1,7 @@
 //! Following the path in stretches, each on a working set of columns where that pays.
 //!
-//! A stretch on a working set is checked against all columns at its end, and repeated if one was missed.
+//! A stretch on a working set is checked against all columns at its end, and repeated if one was missed. A
+//! column can also enter and leave again before that end, which a recorded path learns from its knots' certificates.
 
 use super::point::Point;
 use super::walk::{Arrival, Goal, Landing, Walk};
@@ -9,8 +10,8 @@ use crate::linalg::vector::norm;
 use crate::methods::algorithm::Step;
 use crate::operator::Operator;
 use crate::operator::selection::Selection;
-use crate::problem::path::Path;
 use crate::problem::penalty::Penalty;
+use crate::proof::recorder::Recorder;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
@@ -29,7 +30,7 @@ struct Stretch<'a> {
 
 pub struct Follower<'a> {
     pub goal: Goal,
-    pub path: Option<Path>,
+    pub recorder: Option<Recorder<'a>>,
     run: Run<'a>,
     stretch: Option<Stretch<'a>>,
     /// All correlations at the start of the stretch.
@@ -42,9 +43,8 @@ pub struct Follower<'a> {
 
 /// The work of a step with a support of `size` columns.
 pub fn step_cost(operator: &dyn Operator, size: usize) -> f64 {
-    let priced = size + spare_columns(operator, size);
     STEP_OVERHEAD
-        + Candidates::cost(operator, priced)
+        + Candidates::cost(operator, size, spare_columns(operator, size))
         + 3.0 * Selection::product_cost(operator, size)
         + 10.0 * (size * size) as f64
 }
@@ -55,14 +55,15 @@ fn spare_columns(operator: &dyn Operator, size: usize) -> usize {
 
 impl<'a> Follower<'a> {
     /// Moves `point` to the first knot.
-    pub fn new(run: Run<'a>, penalty: &Penalty, goal: Goal, point: &mut Point, path: Option<Path>) -> Flow<Self> {
+    pub fn new(run: Run<'a>, penalty: &Penalty, goal: Goal, point: &mut Point, records: bool) -> Self {
         let operator = run.problem.operator;
         let correlation = operator.adjoint(&point.residual);
         point.level = penalty.gauge(&correlation).max(goal.level);
         let steps_left = 2000 + 200 * operator.rows().min(operator.columns()) + 10 * operator.columns();
-        let mut follower = Self { goal, path, run, stretch: None, correlation, missed: Vec::new(), steps_left };
-        follower.record(point)?;
-        Ok(follower)
+        let recorder = records.then(|| Recorder::new(run));
+        let mut follower = Self { goal, recorder, run, stretch: None, correlation, missed: Vec::new(), steps_left };
+        follower.record(point);
+        follower
     }
 
     /// Takes one step. At the goal it calls `finish`, whose proof saves the check of the last stretch.
@@ -83,31 +84,37 @@ impl<'a> Follower<'a> {
             Some(stretch) => stretch,
             None => self.begin_stretch(point, penalty, &mut work)?,
         };
-        let arrival = match stretch.walk.step(point, penalty)? {
-            Landing::Goal(arrival) => finish(point, &arrival).map(|()| Some(arrival))?,
-            Landing::Knot => self.record(point).map(|()| None)?,
-            Landing::Between => None,
-        };
-        if arrival.is_none() && stretch.checkpoint.as_ref().is_none_or(|&(_, full)| point.support.len() < full) {
-            self.stretch = Some(stretch);
+        let landing = stretch.walk.step(point, penalty)?;
+        let arrival = if let Landing::Goal(arrival) = &landing { Some(arrival) } else { None };
+        arrival.map_or(Ok(()), |arrival| finish(point, arrival))?;
+        if !matches!(landing, Landing::Between) {
+            self.record(point);
+        }
+        let is_over =
+            arrival.is_some() || stretch.checkpoint.as_ref().is_some_and(|&(_, full)| point.support.len() >= full);
+        // A proof of the end says nothing about the knots before it.
+        let is_due = is_over && stretch.checkpoint.is_some() && (self.recorder.is_some() || !run.is_settled());
+        let candidates = &stretch.walk.candidates;
+        work += f64::from(is_due) * operator.cost();
+        let review = is_due.then(|| self.review(point, arrival));
+        let has_missed = review.as_ref().is_some_and(|(pulls, level)| self.misses(pulls, *level, penalty, candidates))
+            || self.certify(is_over, penalty, candidates)?;
+        if let Some((checkpoint, _)) = stretch.checkpoint.take_if(|_| has_missed) {
+            *point = checkpoint;
+            self.recorder.iter_mut().for_each(|recorder| recorder.rewind(point.level));
             return Ok(Step::Took(work));
         }
-        if let Some((checkpoint, _)) = stretch.checkpoint.filter(|_| !run.is_settled()) {
-            if !self.review(point, penalty, &stretch.walk.candidates, arrival.as_ref()) {
-                *point = checkpoint;
-                return Ok(Step::Took(work + operator.cost()));
-            } else if arrival.is_none() {
-                return Ok(Step::Took(work + operator.cost()));
-            }
+        if let Some((correlation, _)) = review {
+            (self.correlation, self.missed) = (correlation, Vec::new());
         }
-        self.record(point).map(|()| Step::Ended)
+        self.stretch = Some(stretch).filter(|_| !is_over);
+        Ok(if arrival.is_some() { Step::Ended } else { Step::Took(work) })
     }
 
     fn begin_stretch(&mut self, point: &Point<'a>, penalty: &Penalty, work: &mut f64) -> Flow<Stretch<'a>> {
         let (run, operator, size) = (self.run, self.run.problem.operator, point.support.len());
         let spare = spare_columns(operator, size);
-        // The check at the end says nothing about the knots before it, so a recorded path prices all columns.
-        if self.path.is_some() || !Candidates::subset_pays(operator, size + spare + self.missed.len()) {
+        if !Candidates::subset_pays(operator, size + spare + self.missed.len()) {
             let candidates = Candidates::all(&run, penalty, std::mem::take(&mut self.correlation));
             return Ok(Stretch { walk: Walk::new(run, self.goal, point, candidates), checkpoint: None });
         }
@@ -120,26 +127,32 @@ impl<'a> Follower<'a> {
         Ok(Stretch { walk: Walk::new(run, self.goal, point, candidates), checkpoint })
     }
 
-    /// Whether no column outside the `candidates` should have entered before `point`. Notes those that should.
-    fn review(&mut self, point: &Point, penalty: &Penalty, candidates: &Candidates, arrival: Option<&Arrival>) -> bool {
-        let operator = self.run.problem.operator;
+    /// All correlations at the end of a stretch, and the level that bounds them.
+    fn review(&self, point: &Point, arrival: Option<&Arrival>) -> (Vec<f64>, f64) {
         let (dual, level) = match arrival {
             Some(arrival) if point.level == 0.0 && norm(&point.residual) <= self.run.noise => (&arrival.direction, 1.0),
             _ => (&point.residual, point.level),
         };
-        let reached = operator.adjoint(dual);
-        let mut violators = penalty.strongest(&reached, level * (1.0 + MISSED_PULL), operator.columns());
-        violators.retain(|&index| candidates.position(index).is_none());
-        if violators.is_empty() {
-            (self.correlation, self.missed) = (reached, Vec::new());
-            return true;
-        }
-        let most = spare_columns(operator, point.support.len()).max(self.missed.len());
-        self.missed.extend(violators.into_iter().take(most));
-        false
+        (self.run.problem.operator.adjoint(dual), level)
     }
 
-    fn record(&mut self, point: &Point) -> Flow {
-        Ok(self.path.as_mut().map_or(Ok(()), |path| path.record(point.level, point.entries(&self.run)))?)
+    /// Certifies the recorded knots if they fill a block or end a stretch. Returns whether they show a missed column.
+    fn certify(&mut self, is_over: bool, penalty: &Penalty, candidates: &Candidates) -> Flow<bool> {
+        let recorder = self.recorder.as_mut().filter(|recorder| is_over || recorder.has_full_block());
+        let Some(suspect) = recorder.map_or(Ok(None), Recorder::certify)? else { return Ok(false) };
+        Ok(self.misses(&self.run.problem.operator.adjoint(&suspect.dual), suspect.level, penalty, candidates))
+    }
+
+    /// Whether a column outside the `candidates` is pulled beyond its bound. Such columns join the next working set.
+    fn misses(&mut self, correlation: &[f64], level: f64, penalty: &Penalty, candidates: &Candidates) -> bool {
+        let mut violators = penalty.strongest(correlation, level * (1.0 + MISSED_PULL), correlation.len());
+        violators.retain(|&index| candidates.position(index).is_none());
+        violators.truncate(candidates.prices.weights.len());
+        self.missed.extend(&violators);
+        !violators.is_empty()
+    }
+
+    fn record(&mut self, point: &Point) {
+        self.recorder.iter_mut().for_each(|recorder| recorder.push(point.knot()));
     }
 }

@@ -19,6 +19,7 @@ use crate::operator::Operator;
 use crate::problem::path::Path;
 use crate::problem::penalty::Penalty;
 use crate::problem::{Fit, Problem};
+use crate::proof::recorder::Recorder;
 use crate::proof::run::Run;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -27,7 +28,7 @@ use crate::runtime::error::Flow;
 const STEPS_PER_COLUMN: f64 = 1.7;
 
 pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
-    Ok(Box::new(Homotopy::new(run, None)?))
+    Ok(Box::new(Homotopy::new(run, false)))
 }
 
 /// The work to a full support, which few paths need: the first steps tell far more.
@@ -38,17 +39,16 @@ pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
 }
 
 /// Follows the whole path down to the level of the run's problem, and records its knots.
-pub fn trace(run: &Run, path: &mut Path) -> Flow {
-    let mut homotopy = Homotopy::new(*run, Some(Path::default()))?;
-    let outcome = algorithm::drive(run, &mut homotopy, f64::INFINITY);
-    *path = homotopy.follower.path.unwrap_or_default();
-    outcome.map(drop)
+pub fn trace(run: Run) -> (Path, Flow) {
+    let mut homotopy = Homotopy::new(run, true);
+    let outcome = algorithm::exhaust(&mut homotopy);
+    homotopy.follower.recorder.unwrap_or_else(|| Recorder::new(run)).close(outcome)
 }
 
 /// The allowed x of least residual, and that residual.
 pub fn least_residual(run: &Run) -> Flow<(Vec<f64>, Vec<f64>)> {
     let (mut point, allowed) = (Point::origin(run), run.problem.penalty.restricted(f64::is_finite));
-    let mut follower = Follower::new(*run, &allowed, Goal::of(Fit::Exact), &mut point, None)?;
+    let mut follower = Follower::new(*run, &allowed, Goal::of(Fit::Exact), &mut point, false);
     while let Step::Took(_) = follower.step(&mut point, &allowed, |_, _| Ok(()))? {}
     point.settle_at_zero(run);
     Ok((point.support.spread(&point.x), point.residual))
@@ -60,22 +60,21 @@ struct Homotopy<'a> {
     follower: Follower<'a>,
     /// The path starts where the free entries fit y as well as they can. Until then, it is the path of this penalty.
     free: Option<Penalty>,
-    /// The record of the path, until it has begun.
-    unused_path: Option<Path>,
+    records: bool,
     pace: Pace,
     has_offered: bool,
 }
 
 impl<'a> Homotopy<'a> {
-    fn new(run: Run<'a>, mut path: Option<Path>) -> Flow<Self> {
+    fn new(run: Run<'a>, records: bool) -> Self {
         let (mut point, penalty) = (Point::origin(&run), run.problem.penalty);
         let free = (penalty.smallest_weight() == 0.0).then(|| penalty.restricted(|weight| weight == 0.0));
         let follower = match &free {
-            Some(free) => Follower::new(run, free, Goal::of(Fit::Exact), &mut point, None)?,
-            None => Follower::new(run, penalty, Goal::of(run.problem.fit), &mut point, path.take())?,
+            Some(free) => Follower::new(run, free, Goal::of(Fit::Exact), &mut point, false),
+            None => Follower::new(run, penalty, Goal::of(run.problem.fit), &mut point, records),
         };
         let pace = Pace::new(follower.goal.distance(&point));
-        Ok(Self { run, point, follower, free, unused_path: path, pace, has_offered: false })
+        Self { run, point, follower, free, records, pace, has_offered: false }
     }
 }
 
@@ -93,7 +92,7 @@ impl Algorithm for Homotopy<'_> {
             if free.take().is_some() {
                 point.settle_at_zero(run);
                 let goal = Goal::of(run.problem.fit);
-                *follower = Follower::new(*run, run.problem.penalty, goal, point, self.unused_path.take())?;
+                *follower = Follower::new(*run, run.problem.penalty, goal, point, self.records);
                 self.pace = Pace::new(goal.distance(point));
                 return Ok(Step::Took(run.problem.operator.cost()));
             }

@@ -6,6 +6,7 @@
 use crate::linalg::vector::{axpy, map_pairs, max_abs, norm, scaled, sphere_crossings};
 use crate::operator::support::Support;
 use crate::problem::penalty::Penalty;
+use crate::proof::recorder::Knot;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
@@ -84,12 +85,9 @@ impl<'a> Point<'a> {
         self.residual = if norm(&residual) <= run.noise { vec![0.0; residual.len()] } else { residual };
     }
 
-    /// The entries of x that are not rounding errors.
-    pub fn entries(&self, run: &Run) -> impl Iterator<Item = (usize, f64)> {
-        let noise = run.noise;
-        let values =
-            self.x.iter().zip(self.support.norms()).map(move |(&x, norm)| if x.abs() * norm > noise { x } else { 0.0 });
-        self.support.indices().iter().copied().zip(values)
+    pub fn knot(&self) -> Knot {
+        let (support, norms) = (self.support.indices().to_vec(), self.support.norms().to_vec());
+        Knot { level: self.level, support, values: self.x.clone(), norms, dual: self.residual.clone() }
     }
 
     /// The full-length x, and the dual for the run's problem.
@@ -101,7 +99,7 @@ impl<'a> Point<'a> {
     /// Offers the point without its rounding errors, and failing that as it is.
     pub fn offer(&self, run: &Run) {
         let (x, dual) = self.iterate(run);
-        let clean = self.support.spread(&self.entries(run).map(|(_, value)| value).collect::<Vec<_>>());
+        let clean = self.support.spread(&run.without_noise(&self.x, self.support.norms()));
         let differs = clean != x;
         if !run.offer(clean, &dual) && differs {
             run.offer(x, &dual);

@@ -175,7 +175,7 @@ impl<'a> Walk<'a> {
         let spans = vector::sum_pairs(residual, direction, |r, d| (r - level * d).powi(2)).sqrt() <= noise;
         let closed = spans || level <= LEVEL_FLOOR * norm(residual);
         if !(closed && event == Event::Goal) {
-            self.candidates.update_rates(direction);
+            self.candidates.update_rates(direction, point.support.indices(), &point.signed_weights(penalty));
         }
         if !closed {
             let to_refresh = (level - REFRESH_RATIO * self.fresh_level).max(0.0);

@@ -1,13 +1,13 @@
 //! The columns that the homotopy prices: all of them, or a compact copy of the likely ones of an explicit matrix.
 
 use crate::finish::pricing::Prices;
-use crate::linalg::matvec::streaming_cost;
+use crate::linalg::matvec::{dots, dots_with, streaming_cost};
 use crate::linalg::vector::gather;
-use crate::operator::{Dense, Layout, Operator, Structure};
+use crate::operator::{Operator, Structure};
 use crate::problem::penalty::Penalty;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
-use crate::runtime::memory;
+use crate::runtime::{memory, parallel};
 
 /// Matrices with fewer entries are priced faster than a working set is chosen.
 const SMALL_MATRIX: usize = 30_000;
@@ -17,8 +17,8 @@ const LARGEST_SHARE: f64 = 0.4;
 pub struct Candidates<'a> {
     pub prices: Prices,
     whole: &'a dyn Operator,
-    /// The rising indices of the working set, and its columns.
-    subset: Option<(Vec<usize>, Dense<'static>)>,
+    /// The rising indices of the working set, and its columns one after another.
+    subset: Option<(Vec<usize>, Vec<f64>)>,
 }
 
 impl<'a> Candidates<'a> {
@@ -36,9 +36,8 @@ impl<'a> Candidates<'a> {
         memory::ensure((whole.rows() * indices.len()) as f64, "the working set")?;
         let mut values = vec![0.0; whole.rows() * indices.len()];
         whole.write_columns(&indices, &mut values, run.control)?;
-        let columns = Dense::new(values, whole.rows(), indices.len(), Layout::ColumnMajor);
         let prices = Prices::new(gather(correlation, &indices), gather(penalty.weights(), &indices), penalty.mirror());
-        Ok(Self { prices, whole, subset: Some((indices, columns)) })
+        Ok(Self { prices, whole, subset: Some((indices, values)) })
     }
 
     /// Whether a working set of `size` columns is worth its copy.
@@ -48,14 +47,10 @@ impl<'a> Candidates<'a> {
             && size as f64 <= LARGEST_SHARE * operator.columns() as f64
     }
 
-    fn operator(&self) -> &dyn Operator {
-        self.subset.as_ref().map_or(self.whole, |(_, columns)| columns)
-    }
-
-    /// The work of pricing, given the `size` that a working set would have.
-    pub fn cost(operator: &dyn Operator, size: usize) -> f64 {
-        if Self::subset_pays(operator, size) {
-            streaming_cost(size * operator.rows()) + 10.0 * size as f64
+    /// The work of pricing, where a working set would have `spare` columns beyond a support of `size`.
+    pub fn cost(operator: &dyn Operator, size: usize, spare: usize) -> f64 {
+        if Self::subset_pays(operator, size + spare) {
+            streaming_cost(spare * operator.rows()) + 100.0 * (size + spare) as f64
         } else {
             operator.cost() + 10.0 * operator.columns() as f64
         }
@@ -76,13 +71,28 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    pub fn update_rates(&mut self, direction: &[f64]) {
-        let mut rates = std::mem::take(&mut self.prices.rates);
-        self.operator().adjoint_into(direction, &mut rates);
-        self.prices.rates = rates;
+    /// The rates on the `support` are its `signed_weights`, which spares a working set about half of its columns.
+    pub fn update_rates(&mut self, direction: &[f64], support: &[usize], signed_weights: &[f64]) {
+        let Some((indices, columns)) = &self.subset else {
+            return self.whole.adjoint_into(direction, &mut self.prices.rates);
+        };
+        let mut is_open = vec![true; indices.len()];
+        for (index, &rate) in support.iter().zip(signed_weights) {
+            let position = indices.partition_point(|other| other < index);
+            (is_open[position], self.prices.rates[position]) = (false, rate);
+        }
+        let open = Vec::from_iter((0..indices.len()).filter(|&position| is_open[position]));
+        let mut rates = vec![0.0; open.len()];
+        parallel::for_chunks(streaming_cost(open.len() * direction.len()), &mut rates, |first, rates| {
+            dots_with(|slot| &columns[open[first + slot] * direction.len()..], direction, rates);
+        });
+        open.iter().zip(rates).for_each(|(&position, rate)| self.prices.rates[position] = rate);
     }
 
     pub fn update_correlation(&mut self, residual: &[f64]) {
-        self.prices.correlation = self.operator().adjoint(residual);
+        match &self.subset {
+            Some((_, columns)) => dots(columns, residual, &mut self.prices.correlation),
+            None => self.whole.adjoint_into(residual, &mut self.prices.correlation),
+        }
     }
 }

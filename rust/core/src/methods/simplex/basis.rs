@@ -13,6 +13,7 @@ use crate::operator::Operator;
 use crate::operator::selection::Selection;
 use crate::problem::Fit;
 use crate::problem::penalty::Penalty;
+use crate::proof::recorder::Knot;
 use crate::proof::run::Run;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -128,10 +129,14 @@ impl<'a> Basis<'a> {
         (self.spread(&self.x), dual.clone())
     }
 
-    /// x without the entries that are rounding errors: at full length, and on S.
-    pub fn without_noise(&self, run: &Run) -> (Vec<f64>, Vec<f64>) {
-        let values = map_pairs(&self.x, &self.norms, |x, norm| if x.abs() * norm > run.noise { x } else { 0.0 });
-        (self.spread(&values), values)
+    /// x without the entries that are rounding errors.
+    pub fn without_noise(&self, run: &Run) -> Vec<f64> {
+        self.spread(&run.without_noise(&self.x, &self.norms))
+    }
+
+    pub fn knot(&self) -> Knot {
+        let (support, norms) = (self.support().to_vec(), self.norms.clone());
+        Knot { level: self.level, support, values: self.x.clone(), norms, dual: self.dual.clone() }
     }
 
     /// dv / dμ.

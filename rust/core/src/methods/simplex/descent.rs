@@ -5,8 +5,9 @@
 use super::basis::{Basis, Edge, Variable};
 use crate::finish::pricing::{CycleGuard, LEVEL_FLOOR, Prices, REFRESH_RATIO, RatioTest};
 use crate::linalg::vector::norm;
-use crate::problem::path::Path;
+use crate::problem::path::is_same_knot;
 use crate::problem::penalty::Penalty;
+use crate::proof::recorder::Recorder;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
@@ -26,10 +27,11 @@ pub enum End {
 
 pub struct Descent<'a> {
     pub basis: Basis<'a>,
-    pub path: Option<Path>,
+    pub recorder: Option<Recorder<'a>>,
     /// The μ at which the descent ends.
     pub goal: f64,
     run: Run<'a>,
+    last_knot: Option<f64>,
     prices: Prices,
     guard: CycleGuard,
     pivots_left: usize,
@@ -45,7 +47,8 @@ impl<'a> Descent<'a> {
         let operator = run.problem.operator;
         let mut descent = Self {
             basis: Basis::slack(&run),
-            path: None,
+            recorder: None,
+            last_knot: None,
             goal,
             run,
             prices: Prices::new(Vec::new(), Vec::new(), penalty.mirror()),
@@ -166,9 +169,11 @@ impl<'a> Descent<'a> {
 
     pub fn record(&mut self) -> Flow {
         // Of several solutions at one knot, the first is the one that holds above it.
-        let Some(path) = self.path.as_mut().filter(|path| !path.ends_at(self.basis.level)) else { return Ok(()) };
-        let values = self.basis.without_noise(&self.run).1;
-        Ok(path.record(self.basis.level, self.basis.support().iter().copied().zip(values))?)
+        let is_new = self.last_knot.is_none_or(|knot| !is_same_knot(knot, self.basis.level));
+        let Some(recorder) = self.recorder.as_mut().filter(|_| is_new) else { return Ok(()) };
+        self.last_knot = Some(self.basis.level);
+        recorder.push(self.basis.knot());
+        if recorder.has_full_block() { recorder.certify().map(drop) } else { Ok(()) }
     }
 
     fn refactor(&mut self, penalty: &Penalty) -> Flow<bool> {

@@ -18,6 +18,7 @@ use crate::operator::Operator;
 use crate::problem::path::Path;
 use crate::problem::penalty::Penalty;
 use crate::problem::{Fit, Problem};
+use crate::proof::recorder::Recorder;
 use crate::proof::run::Run;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -26,7 +27,7 @@ use crate::runtime::error::Flow;
 const PIVOTS_PER_COLUMN: f64 = 0.5;
 
 pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
-    Ok(Box::new(Simplex::new(run, None)))
+    Ok(Box::new(Simplex::new(run, false)))
 }
 
 /// The work to a full support, which few problems need: the first pivots tell far more.
@@ -37,11 +38,10 @@ pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
 }
 
 /// Pivots down to the level of the run's problem, and records each solution with the lowest μ at which it holds.
-pub fn trace(run: &Run, path: &mut Path) -> Flow {
-    let mut simplex = Simplex::new(*run, Some(Path::default()));
-    let outcome = algorithm::drive(run, &mut simplex, f64::INFINITY);
-    *path = simplex.descent.path.unwrap_or_default();
-    outcome.map(drop)
+pub fn trace(run: Run) -> (Path, Flow) {
+    let mut simplex = Simplex::new(run, true);
+    let outcome = algorithm::exhaust(&mut simplex);
+    simplex.descent.recorder.unwrap_or_else(|| Recorder::new(run)).close(outcome)
 }
 
 struct Simplex<'a> {
@@ -49,25 +49,24 @@ struct Simplex<'a> {
     descent: Descent<'a>,
     /// With free entries, x = 0 is not optimal for large μ. They first fit y as well as they can, under this penalty.
     free: Option<Penalty>,
-    /// The record of the path, until it has begun.
-    unused_path: Option<Path>,
+    records: bool,
     /// The norm of ε that counts as zero.
     threshold: f64,
     pace: Pace,
 }
 
 impl<'a> Simplex<'a> {
-    fn new(run: Run<'a>, mut path: Option<Path>) -> Self {
+    fn new(run: Run<'a>, records: bool) -> Self {
         let penalty = run.problem.penalty;
         let free = (penalty.smallest_weight() == 0.0).then(|| penalty.restricted(|weight| weight == 0.0));
         let mut descent = match &free {
             Some(free) => Descent::new(run, free, 0.0),
             None => Descent::new(run, penalty, goal(run.problem.fit)),
         };
-        descent.path = path.take_if(|_| free.is_none());
+        descent.recorder = (records && free.is_none()).then(|| Recorder::new(run));
         // In basis pursuit every ε reaches zero in the same pivot, so the method stops near it and skips the rest.
         let threshold = if run.problem.fit == Fit::Exact { (1e3 * run.noise).min(0.1 * run.tol) } else { run.noise };
-        Self { run, pace: Pace::new(descent.basis.level), descent, free, unused_path: path, threshold }
+        Self { run, pace: Pace::new(descent.basis.level), descent, free, records, threshold }
     }
 
     /// Offers the solution of basis pursuit, and returns whether more pivots could give a better one.
@@ -78,8 +77,13 @@ impl<'a> Simplex<'a> {
         if has_arrived && run.offer_ray(x.clone(), &basis.dual) {
             return Ok(false);
         }
-        let mut vertex = Vertex::near(run, &basis.without_noise(run).0)?;
-        let is_settled = vertex.offer(run, &dual) || vertex.prove(run, &dual, f64::INFINITY)? || run.offer(x, &dual);
+        let clean = basis.without_noise(run);
+        let is_settled = if run.problem.intervals.is_some() {
+            run.offer(clean, &scaled(&basis.dual, basis.level.recip()))
+        } else {
+            let mut vertex = Vertex::near(run, &clean)?;
+            vertex.offer(run, &dual) || vertex.prove(run, &dual, f64::INFINITY)?
+        } || run.offer(x, &dual);
         let goes_on = !is_settled && !has_arrived && self.threshold >= 0.0;
         self.threshold = if self.threshold > run.noise { run.noise } else { -1.0 };
         Ok(goes_on)
@@ -91,7 +95,7 @@ impl<'a> Simplex<'a> {
         // Below the μ at which ε vanished, x stays and the dual shrinks with μ.
         let shrinkage = if basis.level > goal { goal / basis.level } else { 1.0 };
         (basis.dual, basis.level) = (scaled(&basis.dual, shrinkage), goal);
-        self.run.offer(basis.without_noise(&self.run).0, &basis.dual);
+        self.run.offer(basis.without_noise(&self.run), &basis.dual);
         self.descent.record()
     }
 }
@@ -110,7 +114,8 @@ impl Algorithm for Simplex<'_> {
             Some(End::Abandoned) => Ok(Step::Ended),
             Some(_) if self.free.take().is_some() => {
                 self.descent.restart(penalty, goal(fit));
-                (self.descent.path, self.pace) = (self.unused_path.take(), Pace::new(self.descent.basis.level));
+                self.descent.recorder = self.records.then(|| Recorder::new(self.run));
+                self.pace = Pace::new(self.descent.basis.level);
                 Ok(work)
             }
             Some(end) if fit == Fit::Exact => Ok(if self.finish_pursuit(end)? { work } else { Step::Ended }),

@@ -1,6 +1,7 @@
 //! The problem in the units in which it is judged, and the sizes of its rounding errors.
 
 use std::cell::OnceCell;
+use std::rc::Rc;
 
 use super::free_columns::{FreeColumns, Projector, ROUNDING};
 use crate::linalg::vector::{difference, map_pairs, norm, power_of_two, scaled};
@@ -19,12 +20,14 @@ pub(super) const DELICATE_WEIGHT: f64 = 1e-5;
 
 /// The best fit of y by what the penalty does not charge for, such as an intercept. It can be huge beside the rest of y,
 /// so tolerances are relative to that rest alone.
+#[derive(Clone)]
 pub struct CostlessFit {
     pub x: Vec<f64>,
     /// y − A x.
     pub rest: Vec<f64>,
 }
 
+#[derive(Clone)]
 pub struct Checker<'a> {
     pub problem: Problem<'a>,
     pub tol: f64,
@@ -38,7 +41,7 @@ pub struct Checker<'a> {
     pub(super) rest_size: f64,
     /// The rounding error that the costless fit leaves in any residual.
     pub(super) offset_error: f64,
-    pub(super) free_columns: Option<Box<dyn Projector + 'a>>,
+    pub(super) free_columns: Option<Rc<dyn Projector + 'a>>,
     /// Brings each row to unit norm.
     row_scale: &'a [f64],
     column_norms: OnceCell<Vec<f64>>,
@@ -95,7 +98,7 @@ impl<'a> Checker<'a> {
             self.offset_error = (STORAGE_ROUNDING * fitted).max(self.cancellation_error(&x, whole));
             self.costless = (rest_size <= whole).then_some(CostlessFit { x, rest });
         }
-        self.free_columns = Some(Box::new(free_columns));
+        self.free_columns = Some(Rc::new(free_columns));
         Ok(())
     }
 

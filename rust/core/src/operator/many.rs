@@ -1,0 +1,67 @@
+//! Products with many vectors at once, which an explicit matrix does as one matrix product.
+
+use faer::{MatMut, MatRef};
+
+use super::{Operator, Structure};
+use crate::linalg::gemm::multiply_stoppably;
+use crate::linalg::vector::{self, map_pairs, norm, scaled, update};
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
+
+/// From this many vectors on, a matrix product runs near its full speed.
+const FULL_WIDTH: usize = 64;
+/// The values that the vectors of one block may take.
+const BLOCK_VALUES: usize = 1 << 21;
+
+/// The number of vectors worth collecting.
+pub fn block_size(operator: &dyn Operator) -> usize {
+    (BLOCK_VALUES / (operator.rows() + operator.columns())).clamp(1, FULL_WIDTH)
+}
+
+/// A x for each x, one after another.
+pub fn forward(operator: &dyn Operator, xs: &[&[f64]], control: &Control) -> Flow<Vec<f64>> {
+    let (rows, columns) = (operator.rows(), operator.columns());
+    let mut out = vec![0.0; rows * xs.len()];
+    let Structure::Dense(dense) = operator.structure() else {
+        for (x, out) in xs.iter().zip(out.chunks_exact_mut(rows)) {
+            control.check()?;
+            operator.forward_into(x, out);
+        }
+        return Ok(out);
+    };
+    let mut sizes = vec![0.0; columns];
+    xs.iter().for_each(|x| update(&mut sizes, x, |size, x| size + x.abs()));
+    let product = MatMut::from_column_major_slice_mut(&mut out, rows, xs.len());
+    // Neighbours on a path share most of their supports.
+    let most = (columns / 4).min(BLOCK_VALUES / rows);
+    if let Some(used) = vector::nonzeros_up_to(&sizes, most) {
+        let (mut left, right) = (vec![0.0; rows * used.len()], xs.iter().map(|x| vector::gather(x, &used)));
+        operator.write_columns(&used, &mut left, control)?;
+        let (left, right) = (MatRef::from_column_major_slice(&left, rows, used.len()), Vec::from_iter(right).concat());
+        multiply_stoppably(product, left, MatRef::from_column_major_slice(&right, used.len(), xs.len()), control)?;
+    } else {
+        let ((matrix, scale), right) = (dense.parts(), xs.concat());
+        multiply_stoppably(product, matrix, MatRef::from_column_major_slice(&right, columns, xs.len()), control)?;
+        out.chunks_exact_mut(rows).for_each(|out| update(out, scale, |value, scale| value * scale));
+    }
+    Ok(out)
+}
+
+/// Aᵀv / ‖v‖ for each v, one after another. The unit norm keeps the product in range.
+pub fn correlations(operator: &dyn Operator, vs: &[&[f64]], control: &Control) -> Flow<Vec<f64>> {
+    let (rows, columns) = (operator.rows(), operator.columns());
+    let mut out = vec![0.0; columns * vs.len()];
+    let directions = vs.iter().map(|v| scaled(v, norm(v).max(f64::MIN_POSITIVE).recip()));
+    let Structure::Dense(dense) = operator.structure() else {
+        for (v, out) in directions.zip(out.chunks_exact_mut(columns)) {
+            control.check()?;
+            operator.adjoint_into(&v, out);
+        }
+        return Ok(out);
+    };
+    let (matrix, scale) = dense.parts();
+    let right = Vec::from_iter(directions.map(|v| map_pairs(&v, scale, |v, scale| v * scale))).concat();
+    let product = MatMut::from_column_major_slice_mut(&mut out, columns, vs.len());
+    multiply_stoppably(product, matrix.transpose(), MatRef::from_column_major_slice(&right, rows, vs.len()), control)?;
+    Ok(out)
+}
