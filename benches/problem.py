@@ -103,3 +103,11 @@ def along_axes(factors: tuple[Any, ...], tensor: np.ndarray) -> np.ndarray:
         rest = tensor.shape[1:]
         tensor = (factor @ tensor.reshape(len(tensor), -1)).T.reshape(*rest, -1)
     return tensor
+
+
+def worst_lasso_gap(A: np.ndarray, ys: np.ndarray, levels: Any, xs: np.ndarray) -> float:
+    """Return the largest relative duality gap of many lassos, one to a column, with the scaled residual as the dual."""
+    residuals = ys - A @ xs
+    duals = residuals / np.maximum(1, np.abs(A.T @ residuals).max(axis=0) / levels)
+    objectives = (residuals**2).sum(axis=0) / 2 + levels * np.abs(xs).sum(axis=0)
+    return float(np.max(1 - (duals * (ys - duals / 2)).sum(axis=0) / objectives))

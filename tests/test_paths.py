@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import hadamard
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.linear_model import lars_path
 
 import kcs_rs as kcs
@@ -13,6 +14,7 @@ from harness.assertions import assert_oracle_agrees
 from harness.checker import optimality_faults
 from harness.instances import every_form, gaussian, make_operator, mixed_weights
 from harness.problem import Problem
+from harness.solving import quietly
 from reference import homotopy, simplex
 
 both_paths = pytest.mark.parametrize("trace", [kcs.lasso_path, kcs.lad_lasso_path])
@@ -167,3 +169,49 @@ def test_pickles_and_prints_briefly(data, trace):
     path = trace(*data)
     assert_array_equal(pickle.loads(pickle.dumps(path)).at(0.5), path.at(0.5))
     assert len(repr(path)) < 400
+
+
+@pytest.mark.parametrize("form", ["dense", "kronecker"])
+def test_a_path_with_a_ridge_is_the_path_of_the_stacked_problem(rng, form):
+    operator, matrix = make_operator(rng, form)
+    y, n = gaussian(rng, len(matrix)), matrix.shape[1]
+    path = kcs.lasso_path(operator, y, ridge=0.25)
+    assert_path_is_optimal(path, np.vstack([matrix, 0.5 * np.eye(n)]), np.append(y, np.zeros(n)))
+
+
+def shared_factors(rng, shape):
+    """Columns so correlated that they enter and leave a working set unforeseen."""
+    return gaussian(rng, (shape[0], 6)) @ gaussian(rng, (6, shape[1])) + 0.5 * gaussian(rng, shape)
+
+
+@pytest.mark.parametrize("matrix", [gaussian, shared_factors])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_path_on_a_working_set_misses_no_knot(rng, matrix, order):
+    A, y = np.asarray(matrix(rng, (60, 2000)), order=order), gaussian(rng, 60)
+    path, priced_in_full = kcs.lasso_path(A, y), kcs.lasso_path(aslinearoperator(A), y)
+    assert_path_is_optimal(path, A, y)
+    assert_allclose(path.knots, priced_in_full.knots, atol=1e-9)
+
+
+def test_a_path_stopped_on_a_working_set_keeps_only_right_knots(rng):
+    A, y = shared_factors(rng, (60, 2000)), gaussian(rng, 60)
+    whole = kcs.lasso_path(A, y)
+    for limit in range(10, 80, 10):
+        part = quietly(kcs.lasso_path, A, y, max_iter=limit)
+        assert_allclose(part.knots, whole.knots[: len(part.knots)])
+
+
+@both_paths_with_their_ends
+def test_one_unproven_knot_denies_the_whole_path(data, trace, end):
+    """The operator is wrong for the certificate's product with one solution in the middle, and only there."""
+    A, y = data
+    whole = trace(A, y)
+    spoilt = whole.coefs.toarray()[:, 4]
+
+    def forward(x):
+        return A @ x.ravel() + 0.1 * np.allclose(x.ravel(), spoilt, atol=1e-9)
+
+    with pytest.warns(kcs.SolverWarning, match="gap"):
+        path = trace(LinearOperator(A.shape, forward, lambda v: A.T @ v, dtype=float), y, **{end: whole.knots[8]})
+    assert path.status == kcs.Status.NUMERICAL_TROUBLE
+    assert_allclose(path.knots, whole.knots[:9])
