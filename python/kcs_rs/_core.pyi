@@ -43,6 +43,7 @@ class Outcome:
 @final
 class Solution:
     x: Final[Array]
+    nonzeros: Final[Array]
     dual: Final[Array]
     penalty_dual: Final[Array | None]
     objective: Final[float]

@@ -35,8 +35,10 @@ def make_result(
 ) -> Result:
     """`single_precision` tells whether y came in fewer than 64 bits."""
     x, dual, second, outcome = solution.x, solution.dual, solution.penalty_dual, solution.outcome
+    support = solution.nonzeros
     if request.signal.is_complex:
         x = x.view(complex)
+        support = np.flatnonzero(x)
     if second is not None and request.layout.is_transform_complex:
         second = second.view(complex)
     if request.has_complex_data:
@@ -65,7 +67,7 @@ def make_result(
         dual.reshape(operator.measurement_shape),
         solution.gap,
         solution.residual_norm,
-        (x != 0).nonzero()[0],
+        support,
         solution.method,
         None if second is None else second.reshape(request.layout.transform_shape or -1),
     )

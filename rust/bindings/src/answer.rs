@@ -20,6 +20,8 @@ pub enum Outcome {
 #[pyclass(frozen, get_all, module = "kcs_rs._core")]
 pub struct Solution {
     x: Array<f64>,
+    /// The positions of the nonzero coordinates.
+    nonzeros: Array<i64>,
     dual: Array<f64>,
     penalty_dual: Option<Array<f64>>,
     objective: f64,
@@ -35,6 +37,7 @@ impl Solution {
     pub fn new(py: Python, solution: kcs_core::Solution) -> Self {
         let array = |values: Vec<f64>| values.into_pyarray(py).unbind();
         Self {
+            nonzeros: indices(py, (0..solution.x.len()).filter(|&j| solution.x[j] != 0.0)),
             x: array(solution.x),
             dual: array(solution.dual),
             penalty_dual: solution.penalty_dual.map(array),

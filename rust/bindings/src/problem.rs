@@ -9,10 +9,11 @@ use crate::operator::Description;
 
 type Vector<'py> = PyReadonlyArray1<'py, f64>;
 
+/// Each variant that is tried in vain costs an exception, so the usual fit of a large batch comes first.
 #[derive(Clone, Copy, FromPyObject)]
 pub enum Fit {
-    Bounded { sigma: f64 },
     Squared { lam: f64 },
+    Bounded { sigma: f64 },
     Absolute { mu: f64 },
 }
 

@@ -114,7 +114,8 @@ impl<'a> Judge<'a> {
         (self.checker.point(x), self.checker.bound(dual, penalty_dual))
     }
 
-    fn consider(&self, point: Point, bound: Bound) {
+    /// [`Self::offer`] for a point and a bound that the checker has measured already.
+    pub fn consider(&self, point: Point, bound: Bound) {
         if self.checker.certificate(&point, &bound).error() <= self.checker.tol {
             let bound = if point.is_perfect { self.checker.trivial_bound() } else { bound };
             return self.settle(Status::Optimal, point, bound);

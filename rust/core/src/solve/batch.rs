@@ -1,15 +1,20 @@
-//! Many right-hand sides for one operator, one item to a thread at a time.
+//! Many right-hand sides for one operator, one item or one block of them to a thread at a time.
 //!
 //! The threads are the batch's own. Borrowing the shared workers for so long would hold up every other solve.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::mpsc;
 
+use super::shared_gram::SharedGram;
+use crate::operator::many;
 use crate::problem::solution::Solution;
-use crate::runtime::control::{Observer, POLL_INTERVAL};
-use crate::runtime::error::Error;
-use crate::runtime::memory;
+use crate::runtime::control::{Control, Observer, POLL_INTERVAL};
+use crate::runtime::error::{Error, Stop};
+use crate::runtime::{memory, parallel};
 use crate::solve::solver::{Data, Solver};
+
+/// A batch is cut into at least this many blocks, so that threads can share it.
+const FEWEST_BLOCKS: usize = 8;
 
 /// Lets any thread of the batch stop all of them.
 struct Shared<'a> {
@@ -32,17 +37,27 @@ impl Solver<'_> {
     pub fn solve_many(&self, items: &[Data], observer: &dyn Observer) -> Result<Vec<Solution>, Error> {
         let operator = self.forms.operator;
         memory::ensure(items.len() as f64 * (operator.rows() + operator.columns()) as f64, "the batch of results")?;
-        let workers = self.threads().min(items.len()).min(crate::runtime::parallel::cores()).max(1);
-        let (next, cancelled) = (AtomicUsize::new(0), AtomicBool::new(false));
+        let control = Control::new(observer, None, self.options.time_limit);
+        memory::prepare_thread()?;
+        let gram = match parallel::with_threads(self.threads(), || SharedGram::new(self, items, &control)) {
+            Err(Stop::Limit(_) | Stop::Failed(Error::Memory { .. })) => None,
+            gram => gram.map_err(Stop::into_error)?,
+        };
+        // The size of a block does not depend on the threads, so neither do the rounding errors of its products.
+        let size = gram.as_ref().map_or(1, |_| many::block_size(operator).min(items.len().div_ceil(FEWEST_BLOCKS)));
+        let blocks = Vec::from_iter(items.chunks(size));
+        let workers = self.threads().min(blocks.len()).min(parallel::cores()).max(1);
+        let (next, finished, cancelled) = (AtomicUsize::new(0), AtomicUsize::new(0), AtomicBool::new(false));
         let solve_next = |observer: &Shared| {
             let index = next.fetch_add(1, Ordering::Relaxed);
-            let &data = items.get(index).filter(|_| !observer.interrupted())?;
-            let outcome = self.solve_on(self.threads() / workers, data, None, observer);
+            let block = blocks.get(index).filter(|_| !observer.interrupted())?;
+            let outcome = self.solve_block(self.threads() / workers, block, gram.as_ref(), observer);
             cancelled.fetch_or(outcome.is_err(), Ordering::Relaxed);
+            finished.fetch_add(block.len(), Ordering::Relaxed);
             Some((index, outcome))
         };
 
-        let mut outcomes = Vec::with_capacity(items.len());
+        let mut outcomes = Vec::with_capacity(blocks.len());
         let (sender, receiver) = mpsc::channel();
         std::thread::scope(|scope| {
             for sender in std::iter::repeat_n(sender, workers - 1) {
@@ -62,12 +77,29 @@ impl Solver<'_> {
                     Err(mpsc::RecvTimeoutError::Timeout) => drop(own.interrupted()),
                     Err(mpsc::RecvTimeoutError::Disconnected) => break,
                 }
-                observer.items_done(outcomes.len());
+                observer.items_done(finished.load(Ordering::Relaxed));
             }
         });
         // An error that cancelled the rest comes before their interruptions.
         outcomes.sort_by_key(|(index, outcome)| (matches!(outcome, Err(Error::Interrupted)), *index));
-        let solutions: Vec<Solution> = outcomes.into_iter().map(|(_, outcome)| outcome).collect::<Result<_, _>>()?;
+        let mut solutions = Vec::with_capacity(items.len());
+        outcomes.into_iter().try_for_each(|(_, block)| block.map(|block| solutions.extend(block)))?;
         if solutions.len() == items.len() { Ok(solutions) } else { Err(Error::Interrupted) }
+    }
+
+    /// An item that the Gram matrix leaves unproven gets a solve of its own.
+    fn solve_block(
+        &self,
+        threads: usize,
+        items: &[Data],
+        gram: Option<&SharedGram>,
+        observer: &dyn Observer,
+    ) -> Result<Vec<Solution>, Error> {
+        let tried = gram.map(|gram| parallel::with_threads(threads, || gram.solve(items, observer)));
+        let mut proven = tried.transpose().map_err(Stop::into_error)?.into_iter().flatten();
+        items
+            .iter()
+            .map(|&data| proven.next().flatten().map_or_else(|| self.solve_on(threads, data, None, observer), Ok))
+            .collect()
     }
 }

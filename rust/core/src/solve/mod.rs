@@ -7,6 +7,7 @@ mod infeasibility;
 mod lane;
 mod schedule;
 mod session;
+mod shared_gram;
 pub mod solver;
 pub mod start;
 mod trace;

@@ -2,11 +2,13 @@
 //!
 //! It stops at a given λ, at a given residual norm, or at λ = 0, where x solves basis pursuit.
 
+mod by_gram;
 mod follower;
 mod point;
 mod walk;
 mod working_set;
 
+pub use by_gram::GramPath;
 use follower::{Follower, step_cost};
 use point::Point;
 use walk::{Arrival, Goal};
