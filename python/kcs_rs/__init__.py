@@ -29,6 +29,7 @@ from ._results import Path, Progress, Result, SolverWarning, Status
 from ._solve.batch import basis_pursuit_many, lad_lasso_many, lasso_many
 from ._solve.cross_validation import CrossValidation, lasso_cv
 from ._solve.grid import lam_max, lasso_grid
+from ._solve.intervals import interval_pursuit, one_bit
 from ._solve.paths import lad_lasso_path, lasso_path
 from ._solve.solvers import basis_pursuit, lad_lasso, lasso
 
@@ -57,6 +58,7 @@ __all__ = [
     "Wavelet",
     "basis_pursuit",
     "basis_pursuit_many",
+    "interval_pursuit",
     "lad_lasso",
     "lad_lasso_many",
     "lad_lasso_path",
@@ -67,6 +69,7 @@ __all__ = [
     "lasso_many",
     "lasso_path",
     "linear_program",
+    "one_bit",
     "plot",
     "sensing",
     "theory",

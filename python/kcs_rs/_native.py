@@ -24,7 +24,19 @@ class Absolute(NamedTuple):
     mu: float
 
 
-Fit = Bounded | Squared | Absolute
+class Intervals(NamedTuple):
+    """A x within intervals: a constraint, or with `mu`, like `Absolute` for its distances from them."""
+
+    mu: float | None
+
+
+class Signs(NamedTuple):
+    """`Intervals` that are half-lines, and a sum that sets the scale."""
+
+    mu: float | None
+
+
+Fit = Bounded | Squared | Absolute | Intervals | Signs
 
 
 class RegularTerms(NamedTuple):

@@ -35,7 +35,14 @@ def solve_quietly(A: Any, y: Any, fit: Fit, options: Options) -> Result:
         start = request.start(options.x0, measurements.size)
         return _core.solve(request, fit, request.coordinates(measurements), start)
 
-    operator, request, measurements, solution = _run(native, A, y, fit, options)
+    return solve_with(native, A, "y", y, fit, options)
+
+
+def solve_with(
+    native: Callable[[Request, Array], _core.Solution], A: Any, name: str, y: Any, fit: Fit, options: Options
+) -> Result:
+    """A quiet solve by one of the native functions. Errors call y by its `name`."""
+    operator, request, measurements, solution = _run(native, A, name, y, fit, options)
     return make_result(solution, operator, request, fit, measurements, is_single_precision(y))
 
 
@@ -43,7 +50,7 @@ def trace(A: Any, y: Any, fit: Fit, options: Options) -> Path:
     def native(request: Request, measurements: Array) -> _core.Path:
         return _core.trace(request, fit, request.coordinates(measurements))
 
-    operator, request, measurements, path = _run(native, A, y, fit, options)
+    operator, request, measurements, path = _run(native, A, "y", y, fit, options)
     end = warn_about(make_result(path.end, operator, request, fit, measurements, is_single_precision(y)), _CALLER)
     coefs = sp.csc_array((path.coefs.values, path.coefs.rows, path.coefs.starts), (operator.shape[1], len(path.knots)))
     interpolation: Literal["linear", "constant"] = "linear" if isinstance(fit, Squared) else "constant"
@@ -51,14 +58,14 @@ def trace(A: Any, y: Any, fit: Fit, options: Options) -> Path:
 
 
 def _run(
-    native: Callable[[Request, Array], _Output], A: Any, y: Any, fit: Fit, options: Options
+    native: Callable[[Request, Array], _Output], A: Any, name: str, y: Any, fit: Fit, options: Options
 ) -> tuple[Operator, Request, Array, _Output]:
     deadline = time.perf_counter() + checked_time_limit(options.time_limit)
-    y, callback = numeric_array("y", y), options.callback
+    y, callback = numeric_array(name, y), options.callback
     supervisor = Supervisor() if is_large(A, y) else None
 
     def prepare(operator: Operator) -> tuple[Request, Array]:
-        measurements = flat_vector("y", y, operator._measurement_shapes)
+        measurements = flat_vector(name, y, operator._measurement_shapes)
         return make_request(operator, measurements, fit, options), measurements
 
     def job(report: Callable[..., bool] | None) -> tuple[Operator, Request, Array, _Output]:

@@ -33,6 +33,11 @@ class PathOptions(_CommonOptions, total=False):
     callback: Callback | None
 
 
+class IntervalOptions(PathOptions, total=False):
+    x0: ArrayLike | Result | None
+    method: Method
+
+
 class BatchOptions(_CommonOptions, total=False):
     penalty: Penalty | None
     method: Method

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core import Outcome, Solution
 from .._input.arrays import Array
-from .._native import Bounded, Fit
+from .._native import Bounded, Fit, Intervals, Signs
 from .._operators import Operator
 from .._operators.phase import PHASE
 from .._results import Result, SolverWarning, Status
@@ -93,6 +93,11 @@ def warn_about_many(results: Sequence[Result], stacklevel: int) -> None:
 def _infeasible(request: Request, fit: Fit, residual_norm: float) -> str:
     kind = "real x" if request.has_complex_data and not request.signal.is_complex else "x"
     allowed = "nonnegative x" if request.penalty.nonnegative else kind
+    if isinstance(fit, Signs) and fit.mu is not None:
+        return f"The problem is infeasible, whatever mu: no {allowed} gives signs * (A x) a positive sum."
+    if isinstance(fit, Intervals | Signs):
+        data = "lies in all the intervals" if isinstance(fit, Intervals) else "has all the signs"
+        return f"The problem is infeasible: there is no {allowed} for which A x {data}. If some may be wrong, pass mu."
     if isinstance(fit, Bounded) and fit.sigma > 0:
         return (
             f"The problem is infeasible: no {allowed} comes within sigma = {fit.sigma:.6g} of y. "

@@ -75,7 +75,7 @@ def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Option
     """A request that still lacks the description of its operator, which may take long."""
     nonnegative = flag("nonnegative", options.nonnegative)
     fields = operator._fields(y.dtype.kind == "c", flag("real", options.real) or nonnegative)
-    if any(fields) and isinstance(fit, _native.Absolute):
+    if any(fields) and not isinstance(fit, _native.Bounded | _native.Squared):
         raise ValueError("A and y are complex, expected real data for this problem; lasso takes complex data")
     if not isinstance(options.method, str) or options.method not in _METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, _METHODS))}, got {options.method!r}")

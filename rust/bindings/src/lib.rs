@@ -14,7 +14,7 @@ use pyo3::prelude::*;
 
 #[pymodule(gil_used = true)]
 mod _core {
-    use kcs_core::Data;
+    use kcs_core::{Data, Intervals};
     use numpy::{PyReadonlyArray1, PyReadonlyArray2};
     use pyo3::prelude::*;
 
@@ -58,6 +58,33 @@ mod _core {
     fn solve(request: Request, fit: Fit, y: PyReadonlyArray1<f64>, start: Option<Start>) -> PyResult<Solution> {
         let (data, start) = (Data::new(y.as_slice()?, fit.into()), start.as_ref().map(Start::copied).transpose()?);
         Ok(Solution::new(y.py(), request.run(|solver, observer| solver.solve(data, start, observer))?))
+    }
+
+    /// Without `mu`, the intervals are constraints.
+    #[pyfunction]
+    fn solve_intervals(
+        request: Request,
+        mu: Option<f64>,
+        lower: PyReadonlyArray1<f64>,
+        upper: PyReadonlyArray1<f64>,
+        start: Option<Start>,
+    ) -> PyResult<Solution> {
+        let intervals = Intervals { lower: lower.as_slice()?.to_vec(), upper: upper.as_slice()?.to_vec() };
+        let (y, fit) = (intervals.nearest_to_zero(), mu.map_or(kcs_core::Fit::Exact, kcs_core::Fit::Absolute));
+        let (data, start) =
+            (Data { y: &y, intervals: Some(&intervals), fit }, start.as_ref().map(Start::copied).transpose()?);
+        Ok(Solution::new(lower.py(), request.run(|solver, observer| solver.solve(data, start, observer))?))
+    }
+
+    #[pyfunction]
+    fn solve_signs(
+        request: Request,
+        mu: Option<f64>,
+        signs: PyReadonlyArray1<f64>,
+        start: Option<Start>,
+    ) -> PyResult<Solution> {
+        let (values, start) = (signs.as_slice()?, start.as_ref().map(Start::copied).transpose()?);
+        Ok(Solution::new(signs.py(), request.run(|solver, observer| solver.solve_signs(values, mu, start, observer))?))
     }
 
     /// `ys` holds one right-hand side for each fit, one after another.

@@ -28,7 +28,7 @@ pub struct Request<'py> {
 }
 
 impl Request<'_> {
-    pub fn run<T: Send>(&self, task: impl FnOnce(&Solver, &dyn Observer) -> Result<T, Error> + Send) -> PyResult<T> {
+    pub fn run<T: Send>(&self, task: impl FnOnce(Solver, &dyn Observer) -> Result<T, Error> + Send) -> PyResult<T> {
         let started = Instant::now();
         let (failure, description) = (Failure::default(), Description::parse(&self.operator)?);
         let operator = failure.guard(|| Ok(description.build(&failure)))??;
@@ -51,7 +51,7 @@ impl Request<'_> {
                 memory::ensure(operator.columns() as f64, "the signal")?;
                 let regularizer = Regularizer { penalty: penalty(), analysis, ridge };
                 task(
-                    &Solver::new(&*operator, regularizer, options),
+                    Solver::new(&*operator, regularizer, options),
                     &PythonObserver::new(&failure, watch, report, every_iteration),
                 )
             })

@@ -8,6 +8,7 @@ mod lane;
 mod schedule;
 mod session;
 mod shared_gram;
+mod signs;
 pub mod solver;
 pub mod start;
 mod trace;

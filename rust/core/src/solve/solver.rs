@@ -56,7 +56,7 @@ impl<'a> Data<'a> {
 
 pub struct Solver<'a> {
     pub(crate) forms: Forms<'a>,
-    regularizer: Regularizer<'a>,
+    pub(super) regularizer: Regularizer<'a>,
     pub(crate) options: Options,
 }
 
