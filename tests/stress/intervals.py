@@ -1,0 +1,84 @@
+"""Hard problems on intervals and signs: the real cases of the plain run, with their measurements made coarse."""
+
+import itertools
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+import kcs_rs as kcs
+from harness.intervals import METHODS, IntervalProblem
+from harness.problem import unit_row_scale
+from harness.solving import quietly
+from stress.cases import Case, build_case, family_of
+from stress.families import FAMILIES
+from stress.judge import CONDITION_LIMIT, TIME_LIMIT, Group, Outcome, Verdict
+
+FIRST_INTERVAL = 5_000_000
+# Widths relative to the measurements. An infeasible case misses by at least 1e-4, and so takes only the first two.
+_WIDTHS = (0, 1e-7, 1e-3, 0.1, 1, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class IntervalCase:
+    name: str
+    source: Case
+    problem: IntervalProblem
+
+    @property
+    def group(self):
+        if self.source.planted is None and self.problem.mu is None:
+            return Group.INFEASIBLE
+        return Group.WELL_POSED if self.source.condition < CONDITION_LIMIT else Group.ILL_CONDITIONED
+
+
+def build_interval_case(index):
+    rng, first = np.random.default_rng(index), 3 * len(FAMILIES) * (index - FIRST_INTERVAL)
+    sources = map(build_case, itertools.count(first + list(FAMILIES).index(family_of(index)), len(FAMILIES)))
+    source = next(case for case in sources if not case.problem.is_complex and case.type != "infeasible-noisy")
+    A, planted = source.problem.A, source.planted
+    y, scale = source.problem.y if planted is None else A @ planted, unit_row_scale(A)
+    is_soft, has_signs = rng.random() < 0.35, planted is not None and y.any() and rng.random() < 0.4
+    wrong = is_soft & (rng.random(len(y)) < rng.choice([0, 0.15]))
+    options = {"weights": source.problem.weights, "nonnegative": source.problem.nonnegative}
+    if is_soft:
+        options["mu"] = rng.choice([2, 0.3, 1e-2, 1e-4]) * (np.abs(np.sign(y) @ A).max() or 1)
+
+    if has_signs:
+        # Only flips that leave the planted signal a positive sum, so that the case stays feasible.
+        flips = np.where(wrong & (np.abs(y) < np.abs(y).sum() / (4 * max(1, wrong.sum()))), -1, 1)
+        problem = IntervalProblem.of_signs(A, flips * np.where(y < 0, -1.0, 1.0), **options)
+    else:
+        widths = rng.choice(_WIDTHS[:2] if planted is None else _WIDTHS, 2)
+        below, above = rng.choice(widths, (2, len(y))) * (np.abs(scale * y).max() or 1) / scale
+        centre = y * np.where(wrong, -3, 1)
+        problem = IntervalProblem(A, centre - below, centre + above, **options)
+    return IntervalCase(f"{index} {'signs' if has_signs else 'intervals'} mu={problem.mu} of {source}", source, problem)
+
+
+def judge_interval_case(index, methods=METHODS, use_oracle=True):
+    """The checker verifies both bounds, and any ray, so no oracle is needed."""
+    case = build_interval_case(index)
+    return [Outcome(case.name, case.group, method, *_run(case, method)) for method in methods if method in METHODS]
+
+
+def lost_interval_case(index, methods):
+    case, detail = build_interval_case(index), "the process died or ignored time_limit"
+    return [Outcome(case.name, case.group, method, Verdict.CRASH, detail) for method in methods if method in METHODS]
+
+
+def _run(case, method):
+    start = time.monotonic()
+    try:
+        result = quietly(case.problem.solve, case.source.operator(), method=method, time_limit=TIME_LIMIT)
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # A Rust panic is not an Exception.
+        return Verdict.CRASH, repr(error)
+    detail = f"status={int(result.status)} gap={result.gap:.1e} nit={result.nit} by={result.method}"
+    if not result.success and result.status != kcs.Status.INFEASIBLE:
+        return Verdict.HANG if time.monotonic() - start >= TIME_LIMIT else Verdict.UNDECIDED, detail
+    faults = case.problem.faults(result)
+    if not faults and result.success == (case.group is not Group.INFEASIBLE):
+        return Verdict.RIGHT, detail
+    return Verdict.FALSE_SUCCESS if result.success else Verdict.FALSE_INFEASIBILITY, "; ".join([detail, *faults])
