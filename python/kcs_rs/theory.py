@@ -18,6 +18,7 @@ from ._theory.bounds import (
 )
 from ._theory.planning import PhaseTransition, phase_transition, statistical_dimension
 from ._theory.rip import kronecker_rip_bound, rip_constant, rip_lower_bound
+from ._theory.uniqueness import recovers
 
 __all__ = [
     "PhaseTransition",
@@ -26,6 +27,7 @@ __all__ = [
     "kronecker_recovery_probability",
     "kronecker_rip_bound",
     "phase_transition",
+    "recovers",
     "rip_constant",
     "rip_lower_bound",
     "statistical_dimension",
