@@ -72,3 +72,15 @@ def test_reweighting_recovers_what_basis_pursuit_misses():
     example = runpy.run_path(str(EXAMPLES / "reweighting.py"))
     assert relative_error(kcs.basis_pursuit(example["A"], example["y"]).x, example["x"]) > 0.01
     assert relative_error(example["result"].x, example["x"]) < 1e-9
+
+
+def test_each_bit_lowers_the_error_and_intervals_beat_levels(run):
+    errors = run("bits")["errors"]
+    assert errors["intervals"][-1] < errors["intervals"][3] < errors["intervals"][0] < 0.2
+    assert np.less(errors["intervals"], errors["levels"]).all()
+
+
+def test_joint_sparsity_lies_between_the_decoupled_and_the_coupled_problem(run):
+    rates = run("decoupled")["rates"]
+    assert rates["decoupled"][0] == 1
+    assert sum(rates["decoupled"]) < sum(rates["jointly_sparse"]) < sum(rates["coupled"])
