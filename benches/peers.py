@@ -13,13 +13,14 @@ import scipy.fft
 import scipy.optimize
 import scipy.sparse as sp
 import spgl1
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path
 
 import kcs_rs as kcs
 
-from .problem import Problem
+from . import truncated_newton
+from .problem import Form, Problem
 from .timing import Timing, measure
 
 # spgl1 logs every failed line search; its error is reported beside its time instead.
@@ -99,6 +100,14 @@ def spgl1_pixels(problem: Problem) -> Timing:
 
     operator = LinearOperator((len(observed), problem.mask.size), forward, adjoint, dtype=float)
     return _unconverged_allowed(lambda: spgl1.spg_bp(operator, problem.y)[0])
+
+
+def l1_ls(problem: Problem, form: Form) -> Timing:
+    """Time l1_ls's method at a thousandth of lam_max, to a gap of 1e-3. Its answer is about that far from exact."""
+    operator = aslinearoperator(problem.explicit()) if form == "explicit" else _two_gemms(*problem.factors)
+    y, squared_norms = problem.y.ravel(), np.kron(*((factor**2).sum(axis=0) for factor in problem.factors))
+    lam = 1e-3 * np.abs(2 * operator.rmatvec(y)).max()
+    return measure(lambda: truncated_newton.solve(operator, y, lam, squared_norms, tol=1e-3))
 
 
 def celer_lasso(problem: Problem, gap: float) -> Timing:

@@ -42,7 +42,7 @@ def _run(plan: Plan, results: Results, threads: int) -> None:
     jobs = list(schedule(plan))
     with threadpool_limits(threads), tqdm(jobs, unit="trial", smoothing=0) as bar:
         for series, k, trial in bar:
-            if results.needs(series.label, k, trial):
+            if results.needs(series.label, k, trial, plan[series].trials):
                 bar.set_postfix_str(f"{series.label}, k = {k}")
                 results.add(run_trial(series, k, trial, plan[series].limit, threads))
 

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..report import duration, table
-from .plan import Plan, Series
+from .plan import TABULATED, Plan, Series
 from .results import Point, Results
 
 _COLOURS = {
@@ -16,6 +16,7 @@ _COLOURS = {
     "HiGHS interior point": "#888888",
     "lars_path": "#cc79a7",
     "spgl1": "#e69f00",
+    "l1_ls": "#56b4e9",
 }
 _LINES = {"native": "-", "product": "--", "explicit": ":"}
 _TIMED_OUT = {"marker": "^", "markersize": 9, "linestyle": ""}
@@ -23,7 +24,7 @@ _INEXACT = {"marker": "o", "markersize": 9, "linestyle": "", "markerfacecolor": 
 
 
 def draw(plan: Plan, results: Results) -> Figure:
-    """Return time against k on a log axis, with bars of one standard deviation."""
+    """Return the median time against k on a log axis, with bars from the fastest trial to the slowest."""
     figure = Figure(figsize=(10, 6), layout="constrained")
     axes = figure.subplots()
     handles = [
@@ -40,39 +41,36 @@ def draw(plan: Plan, results: Results) -> Figure:
 
 def tabulate(plan: Plan, results: Results) -> str:
     """Return the figure's numbers as Markdown."""
-    sparsities = sorted({k for effort in plan.values() for k in effort.sparsities})
     rows = []
     for series, effort in plan.items():
         points = results.points(series.label)
         cells = {point.k: _cell(point) for point in points}
         errors = [point.worst_error for point in points if not point.timed_out]
-        times = (cells.get(k, "") for k in sparsities)
+        times = (cells.get(k, "") for k in TABULATED)
         trials = str(results.trial_count(series.label))
         rows.append([series.label, *times, trials, f"{effort.limit:g} s", f"{max(errors):.0e}" if errors else ""])
-    header = ["solver, operator", *(f"k = {k}" for k in sparsities), "trials", "limit", "worst error"]
+    header = ["solver, operator", *(f"k = {k}" for k in TABULATED), "trials", "limit", "worst error"]
     return (
         f"{table(header, rows)}\n"
-        "Mean time of the whole call, ± one standard deviation over the trials. Slow solvers have fewer points.\n"
-        "`>`: a trial reached the time limit, and no more were run. `†`: a trial's relative error was above 1e-6.\n"
+        "Median time of the whole call, and the range of the trials. Slow solvers have fewer points.\n"
+        "`>`: stopped at the time limit; a point ends once half its trials are. `†`: a relative error above 1e-6.\n"
     )
 
 
 def _curve(axes: Axes, series: Series, label: str, points: list[Point]) -> Line2D:
     colour = _COLOURS[series.solver]
-    ks, means = [point.k for point in points], [point.mean for point in points]
-    (line,) = axes.plot(ks, means, _LINES[series.form], color=colour, marker="o", markersize=4, label=label)
+    ks, medians = [point.k for point in points], [point.median for point in points]
+    (line,) = axes.plot(ks, medians, _LINES[series.form], color=colour, marker="o", markersize=4, label=label)
     for point in points:
         if point.timed_out or point.inexact:
-            axes.plot(point.k, point.mean, color=colour, **(_TIMED_OUT if point.timed_out else _INEXACT))
-        if point.deviation and not point.timed_out:
-            # A bar that would reach zero has no end on a log axis.
-            below = min(point.deviation, 0.9 * point.mean)
-            axes.errorbar(point.k, point.mean, [[below], [point.deviation]], color=colour, capsize=3, linewidth=1)
+            axes.plot(point.k, point.median, color=colour, **(_TIMED_OUT if point.timed_out else _INEXACT))
+        axes.vlines(point.k, point.fastest, point.slowest, color=colour, linewidth=1)
     return line
 
 
 def _cell(point: Point) -> str:
     if point.timed_out:
-        return f"> {duration(point.mean)}"
-    spread = f" ± {point.deviation / point.mean:.0%}" if point.deviation else ""
-    return f"{duration(point.mean)}{spread}{' †' if point.inexact else ''}"
+        return f"> {duration(point.median)}"
+    slowest = f"{'> ' * bool(point.stopped)}{duration(point.slowest)}"
+    spread = f" ({duration(point.fastest)} to {slowest})" if point.trials > 1 else ""
+    return f"{duration(point.median)}{spread}{' †' if point.inexact else ''}"

@@ -22,13 +22,20 @@ class Trial:
 
 @dataclass(frozen=True)
 class Point:
-    """The trials of one series at one k. If one reached the time limit, the mean is a lower bound."""
+    """The trials of one series at one k. One that reached the time limit counts with that limit."""
 
     k: int
-    mean: float
-    deviation: float
+    median: float
+    fastest: float
+    slowest: float
     worst_error: float
-    timed_out: bool
+    trials: int
+    stopped: int
+
+    @property
+    def timed_out(self) -> bool:
+        """Whether so many trials reached the time limit that the median is only a lower bound."""
+        return 2 * self.stopped >= self.trials
 
     @property
     def inexact(self) -> bool:
@@ -50,9 +57,10 @@ class Results:
         with self._path.open("a", encoding="utf-8") as file:
             print(json.dumps(dataclasses.asdict(trial)), file=file)
 
-    def needs(self, label: str, k: int, trial: int) -> bool:
-        """Return whether a trial is still to run. None follows one that reached the time limit."""
-        return not any(done.trial == trial or done.error is None for done in self._at(label, k))
+    def needs(self, label: str, k: int, trial: int, planned: int) -> bool:
+        """Return whether a trial is still to run. None is, once half of those `planned` have reached the limit."""
+        done = self._at(label, k)
+        return all(other.trial != trial for other in done) and 2 * sum(other.error is None for other in done) < planned
 
     def points(self, label: str) -> list[Point]:
         """Return the points of a series, by rising k."""
@@ -69,5 +77,5 @@ class Results:
         trials = self._at(label, k)
         seconds = [done.seconds for done in trials]
         errors = [done.error for done in trials if done.error is not None]
-        deviation = statistics.stdev(seconds) if len(seconds) > 1 else 0.0
-        return Point(k, statistics.mean(seconds), deviation, max(errors, default=0.0), len(errors) < len(trials))
+        times = statistics.median(seconds), min(seconds), max(seconds)
+        return Point(k, *times, max(errors, default=0.0), len(trials), len(trials) - len(errors))

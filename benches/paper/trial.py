@@ -16,7 +16,6 @@ from .plan import Series
 from .results import Trial
 
 _HIGHS_METHODS = {"HiGHS dual simplex": "highs-ds", "HiGHS interior point": "highs-ipm"}
-_PYTHON_PEERS = {"lars_path": peers.lars, "spgl1": peers.spgl1_exact}
 
 
 def run_trial(series: Series, k: int, trial: int, limit: float, threads: int) -> Trial:
@@ -41,9 +40,14 @@ def _problem(k: int, trial: int) -> Problem:
 def _time(series: Series, problem: Problem, limit: float, threads: int) -> Timing:
     if series.solver in _HIGHS_METHODS:
         return peers.highs(problem, _HIGHS_METHODS[series.solver], limit)
-    if series.solver in _PYTHON_PEERS:
+    python_peers = {
+        "lars_path": peers.lars,
+        "spgl1": peers.spgl1_exact,
+        "l1_ls": functools.partial(peers.l1_ls, form=series.form),
+    }
+    if series.solver in python_peers:
         with _interrupted_after(limit):
-            return _PYTHON_PEERS[series.solver](problem)
+            return python_peers[series.solver](problem)
     with warnings.catch_warnings(action="ignore", category=kcs.SolverWarning):
         timing = measure(problem.solver(series.form, method=series.solver, time_limit=limit, threads=threads))
     if timing.answer.status == kcs.Status.LIMIT_REACHED and timing.seconds >= limit:
