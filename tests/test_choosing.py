@@ -1,12 +1,15 @@
 """lam_max, lasso_grid and lasso_cv."""
 
+import itertools
 import pickle
 import threading
+import time
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse.linalg import LinearOperator
 from sklearn.linear_model import ElasticNet
 
 import kcs_rs as kcs
@@ -89,6 +92,18 @@ def test_a_grid_agrees_with_single_solves(rng, has_ridge):
 def test_a_grid_starts_from_the_neighbour(rng):
     first, again = kcs.lasso_grid(*measured(rng), [2.0, 2.0])
     assert again.nit == 0 < first.nit
+
+
+def test_the_bar_of_a_slow_grid_counts_values_and_not_iterations(rng, capsys):
+    (A, y), products = measured(rng), itertools.count()
+
+    def forward(x):
+        # Longer than the time between two reports, in the middle of a solve.
+        time.sleep(0.15 if next(products) == 6 else 0)
+        return A @ x
+
+    kcs.lasso_grid(LinearOperator(A.shape, forward, A.T.dot, dtype=float), y, [1, 2], progress=True, method="admm")
+    assert "2/2" in capsys.readouterr().err
 
 
 def test_a_grid_warns_once_and_at_the_caller(rng):

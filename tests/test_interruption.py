@@ -27,6 +27,8 @@ def long_calls(name):
         y = gaussian(rng, operator.shape[0])
         if name in METHODS:
             yield partial(kcs.basis_pursuit, operator, y, method=name)
+        elif name in ("lasso_grid", "lasso_cv"):
+            yield partial(getattr(kcs, name), operator, y, lams=np.geomspace(1, 1e-4, 200))
         else:
             yield partial(getattr(kcs, name), operator, [y] * 4 if name == "basis_pursuit_many" else y)
 
@@ -58,7 +60,9 @@ def run_out_of_time(name):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
-@pytest.mark.parametrize("name", [*METHODS, "lasso_path", "lad_lasso_path", "basis_pursuit_many"])
+@pytest.mark.parametrize(
+    "name", [*METHODS, "lasso_path", "lad_lasso_path", "basis_pursuit_many", "lasso_grid", "lasso_cv"]
+)
 def test_ctrl_c(name):
     run_isolated(press_ctrl_c, name)
 

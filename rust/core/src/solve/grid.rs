@@ -8,6 +8,15 @@ use crate::runtime::control::Observer;
 use crate::runtime::error::Error;
 use crate::runtime::memory;
 
+/// A grid reports its finished items, and not the iterations of each.
+struct OnlyInterruptions<'a>(&'a dyn Observer);
+
+impl Observer for OnlyInterruptions<'_> {
+    fn interrupted(&self) -> bool {
+        self.0.interrupted()
+    }
+}
+
 impl Solver<'_> {
     /// The least level at which `residual` pulls no penalised term away from zero. It is lam_max if `residual` is what
     /// the free terms leave of y. There must be no transform.
@@ -33,7 +42,7 @@ impl Solver<'_> {
                 dual: Some(last.dual.clone()),
                 penalty_dual: last.penalty_dual.clone(),
             });
-            solutions.push(self.solve(Data::new(y, fit), start, observer)?);
+            solutions.push(self.solve(Data::new(y, fit), start, &OnlyInterruptions(observer))?);
             observer.items_done(solutions.len());
             if observer.interrupted() {
                 return Err(Error::Interrupted);
