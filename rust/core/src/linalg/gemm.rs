@@ -67,17 +67,20 @@ pub fn column<T>(matrix: MatMut<'_, T>, j: usize) -> &mut [T] {
 }
 
 /// A copy of `view` with `map` applied to each entry, made in tiles so that transposing a large matrix stays in cache.
-pub fn copy_of<T: Scalar>(view: MatRef<T>, map: impl Fn(T) -> T) -> Mat<T> {
+pub fn copy_of<T: Copy, U: ComplexField>(view: MatRef<T>, map: impl Fn(T) -> U) -> Mat<U> {
     const TILE: usize = 64;
+    if let Some(view) = view.try_as_col_major() {
+        // SAFETY: `from_fn` asks only for entries within the shape of `view`.
+        return Mat::from_fn(view.nrows(), view.ncols(), move |i, j| map(*unsafe { view.get_unchecked(i, j) }));
+    }
     if view.nrows() <= 4 * TILE {
         // SAFETY: `from_fn` asks only for entries within the shape of `view`.
         return Mat::from_fn(view.nrows(), view.ncols(), |i, j| map(*unsafe { view.get_unchecked(i, j) }));
     }
     let mut copy = Mat::zeros(view.nrows(), view.ncols());
-    let height = if view.row_stride() == 1 { view.nrows().max(1) } else { TILE };
     for (first, mut strip) in column_strips(TILE, copy.as_mut()) {
-        for top in (0..view.nrows()).step_by(height) {
-            let tile = view.submatrix(top, first, height.min(view.nrows() - top), strip.ncols());
+        for top in (0..view.nrows()).step_by(TILE) {
+            let tile = view.submatrix(top, first, TILE.min(view.nrows() - top), strip.ncols());
             for (j, source) in tile.col_iter().enumerate() {
                 column(strip.as_mut(), j)[top..].iter_mut().zip(source.iter()).for_each(|(to, &from)| *to = map(from));
             }

@@ -63,7 +63,13 @@ fn pack<T: Scalar>(lower: MatRef<T>) -> Vec<[f64; COLUMNS]> {
     let order = lower.nrows();
     let mut packed = Vec::with_capacity((order + COLUMNS).pow(2) / (2 * COLUMNS) + COLUMNS);
     for first in (0..order).step_by(COLUMNS) {
-        for k in 0..first + COLUMNS {
+        // Left of the diagonal, a whole band is a stretch of each column.
+        let whole = if first + COLUMNS <= order { first } else { 0 };
+        packed.extend(lower.subrows(first, COLUMNS.min(order - first)).col_iter().take(whole).map(|column| {
+            let column = column.try_as_col_major().expect("columns are contiguous").as_slice();
+            std::array::from_fn(|j| -column[j].real_part())
+        }));
+        for k in whole..first + COLUMNS {
             let entry = |j: usize| if j < order && k <= j { -lower[(j, k)].real_part() } else { -f64::from(j == k) };
             packed.push([entry(first), entry(first + 1), entry(first + 2), entry(first + 3)]);
         }

@@ -120,11 +120,16 @@ impl<'a> Selection<'a> {
 
     /// A_Sᵀ v.
     pub fn correlate(&self, v: &[f64]) -> Vec<f64> {
+        self.correlate_from(0, v)
+    }
+
+    /// [`Self::correlate`] for the columns from position `first` on.
+    pub fn correlate_from(&self, first: usize, v: &[f64]) -> Vec<f64> {
         if let Some(algebra) = self.operator.column_algebra() {
-            return algebra.correlate(&self.indices, v);
+            return algebra.correlate(&self.indices[first..], v);
         }
-        let mut out = vec![0.0; self.len()];
-        dots(&self.stored, v, &mut out);
+        let mut out = vec![0.0; self.len() - first];
+        dots(&self.stored[first * self.stride()..], v, &mut out);
         out
     }
 

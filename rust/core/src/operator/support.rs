@@ -162,12 +162,22 @@ impl<'a> Support<'a> {
         self.columns.truncate(len);
     }
 
+    /// Whether Q is kept.
+    pub fn is_orthogonal(&self) -> bool {
+        self.basis.is_some()
+    }
+
+    /// The x with A_Sᵀ A_S x = b.
+    pub fn solve_normal(&self, mut b: Vec<f64>) -> Vec<f64> {
+        self.lower.solve(&mut b);
+        self.lower.solve_transposed(&mut b);
+        b
+    }
+
     /// The x that minimises ‖y − A_S x‖, and its residual.
     pub fn least_squares(&self, y: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let Some(basis) = &self.basis else {
-            let mut x = self.columns.correlate(y);
-            self.lower.solve(&mut x);
-            self.lower.solve_transposed(&mut x);
+            let x = self.solve_normal(self.columns.correlate(y));
             let residual = difference(y, &self.columns.combine(&x));
             return (x, residual);
         };

@@ -16,8 +16,8 @@ const STANDING: f64 = 2.0;
 /// With fewer rows to spare, σ is too uncertain to prune by.
 const SPARE_ROWS: usize = 50;
 /// A round adds this share of the rows, with which a sparse solution is complete in a few rounds,
-const GULP_OF_ROWS: f64 = 0.054;
-/// or as many columns as cost this share of the product that finds them, up to three times as many.
+const GULP_OF_ROWS: f64 = 1.0 / 24.0;
+/// or as many columns as cost this share of the product that finds them, up to four times as many.
 const GULP_OF_PRODUCT: f64 = 0.08;
 const SMALLEST_GULP: usize = 8;
 /// Of a start that is not sparse, entries for this share of the rows are taken, which leaves room for as many again.
@@ -43,7 +43,7 @@ pub struct Completion<'a> {
 
 impl<'a> Completion<'a> {
     /// Starts from the fit on `span`, for which `guess` may hold values. The set may grow to `share` of the rows.
-    pub fn new(run: &Run<'a>, span: Span<'a>, guess: &[f64], share: f64) -> Flow<Self> {
+    pub fn new(run: &Run<'a>, mut span: Span<'a>, guess: &[f64], share: f64) -> Flow<Self> {
         let y = run.problem.y;
         let (x, residual) =
             if span.len() == 0 { (Vec::new(), y.to_vec()) } else { span.fit(y, guess, run.noise, run.control)? };
@@ -124,7 +124,7 @@ impl<'a> Completion<'a> {
         let scout = self.scout.get_or_insert_with(|| Scout::new(&run));
         let (seen, before) = (scout.share_of_rows(), dot(&self.residual, &self.residual));
         let count = ((seen.sqrt() * gulp(&run) as f64) as usize).clamp(1, self.limit - size);
-        let entering = scout.best(&self.residual, self.span.indices(), count);
+        let entering = scout.best(&self.residual, &self.span, count);
         self.span.charge(seen * operator.cost() + 20.0 * operator.columns() as f64);
         if scout.is_coherent {
             self.span.keep_factored();
@@ -136,14 +136,23 @@ impl<'a> Completion<'a> {
             self.span.extend(&entering, |j| scout.norm(j), run.control)?;
         }
         let has_grown = self.span.len() > size;
-        (self.x, self.residual) = self.span.fit(y, &self.x, run.noise, run.control)?;
-        scout.learn(dot(&self.residual, &self.residual) / before);
-        if self.is_complete() {
+        let is_full = self.span.len() >= self.limit;
+        let (square, is_estimate) = match self.span.estimate(y) {
+            Some((x, square)) => {
+                self.x = x;
+                (square, true)
+            }
+            None => (self.refit(run.noise)?, false),
+        };
+        self.scout.iter_mut().for_each(|scout| scout.learn(square / before));
+        if !is_estimate && self.is_complete() {
             return self.tidy().map(|()| true);
         }
-        let is_full = self.span.len() >= self.limit;
-        self.prune()?;
-        let variance = self.variance();
+        if self.prune(self.variance(square).sqrt())? || is_estimate {
+            // Without a factor, the next round's steps make up for the loss.
+            self.refit(if self.span.factor().is_some() { run.noise } else { f64::INFINITY })?;
+        }
+        let variance = self.variance(dot(&self.residual, &self.residual));
         self.idle = if variance <= PROGRESS * self.least_variance || seen < 1.0 { 0 } else { self.idle + 1 };
         self.least_variance = self.least_variance.min(variance);
         Ok((has_grown || seen < 1.0) && !is_full && self.idle <= PATIENCE)
@@ -160,33 +169,37 @@ impl<'a> Completion<'a> {
         Ok(())
     }
 
-    /// σ².
-    fn variance(&self) -> f64 {
-        dot(&self.residual, &self.residual) / self.residual.len().saturating_sub(self.span.len()).max(1) as f64
+    /// Returns the squared residual.
+    fn refit(&mut self, target: f64) -> Flow<f64> {
+        (self.x, self.residual) = self.span.fit(self.run.problem.y, &self.x, target, self.run.control)?;
+        Ok(dot(&self.residual, &self.residual))
     }
 
-    fn prune(&mut self) -> Flow {
-        let (run, sigma) = (&self.run, self.variance().sqrt());
-        let penalty = run.problem.penalty;
+    /// σ² for this squared residual.
+    fn variance(&self, square: f64) -> f64 {
+        square / self.residual.len().saturating_sub(self.span.len()).max(1) as f64
+    }
+
+    /// Returns whether anything was dropped.
+    fn prune(&mut self, sigma: f64) -> Flow<bool> {
+        let penalty = self.run.problem.penalty;
         if self.span.len() + SPARE_ROWS > self.residual.len() {
-            return Ok(());
+            return Ok(false);
         }
         let mirror = penalty.mirror();
         let sizes = vector::map_pairs(&self.x, self.span.norms(), |x, norm| vector::larger(x, mirror * x) * norm);
         let stays = |(term, places): (usize, std::ops::Range<usize>)| {
-            let size = norm(&sizes[places.clone()]);
+            let size = sizes[places.clone()].iter().map(|size| size * size).sum::<f64>().sqrt();
             let stays = penalty.is_unrestricted(term) || size > ((places.len() as f64).sqrt() + STANDING) * sigma;
             std::iter::repeat_n(stays, places.len())
         };
         let keep: Vec<bool> = terms_of(penalty, self.span.indices()).flat_map(stays).collect();
-        if keep.contains(&false) {
-            self.span.retain(&keep, run.control)?;
+        let drops = keep.contains(&false);
+        if drops {
+            self.span.retain(&keep, self.run.control)?;
             vector::retain(&mut self.x, &keep);
-            // Without a factor, the next round's steps make up for the loss.
-            let target = if self.span.factor().is_some() { run.noise } else { f64::INFINITY };
-            (self.x, self.residual) = self.span.fit(run.problem.y, &self.x, target, run.control)?;
         }
-        Ok(())
+        Ok(drops)
     }
 }
 
@@ -194,5 +207,5 @@ impl<'a> Completion<'a> {
 fn gulp(run: &Run) -> usize {
     let operator = run.problem.operator;
     let usual = ((GULP_OF_ROWS * operator.rows() as f64) as usize).max(SMALLEST_GULP);
-    affordable_size(run, GULP_OF_PRODUCT * operator.cost()).clamp(usual, 3 * usual)
+    affordable_size(run, GULP_OF_PRODUCT * operator.cost()).clamp(usual, 4 * usual)
 }

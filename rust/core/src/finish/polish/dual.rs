@@ -3,7 +3,8 @@
 //! A guess is moved by the least amount that meets the equations, and then inside the bounds by [`Descent`]. Where there
 //! is no room inside them, the few that stay broken are pinned as further equations.
 
-use super::descent::{Descent, Excess, FIRST_MARGIN};
+use super::descent::{Descent, FIRST_MARGIN};
+use super::excess::{Excess, beyond};
 use super::{Vertex, terms_of};
 use crate::linalg::vector::{norm, scaled};
 use crate::operator::restricted::Restricted;
@@ -118,7 +119,7 @@ impl Vertex<'_> {
     /// The coordinates of the terms that the descent may bring to their bounds.
     fn near_bounds(&self, run: &Run, correlation: &[f64]) -> Vec<usize> {
         let (penalty, rows, level) = (run.problem.penalty, run.problem.y.len(), 1.0 - FIRST_MARGIN);
-        let excess = Excess::over(penalty, correlation, level);
+        let excess = Excess::among(penalty, correlation, &beyond(penalty, correlation, level), level);
         if excess.worst <= 1.0 + NEARLY {
             return Vec::new();
         }

@@ -5,6 +5,7 @@
 mod completion;
 mod descent;
 mod dual;
+mod excess;
 mod refinement;
 mod scout;
 mod untangle;

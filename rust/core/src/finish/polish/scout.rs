@@ -4,12 +4,14 @@
 
 use crate::linalg::vector::{self, map_pairs};
 use crate::linalg::{ranking, vectorized};
+use crate::operator::span::Span;
 use crate::operator::{Operator, Structure, scratch};
 use crate::proof::run::Run;
 
-/// A term is taken if its score is at least this share of the best,
-const SHARE: f32 = 0.3;
-/// or this share where a product is a pass over a stored matrix, and wrong columns cost less than another round.
+/// A term is taken if its score is at least this share of the best. The share is lower where a wrong column costs less
+/// beside another round: without a factor, and still more where a product is a pass over a stored matrix.
+const SHARE: f32 = 0.4;
+const UNFACTORED_SHARE: f32 = 0.25;
 const EXPLICIT_SHARE: f32 = 0.1;
 /// The squared correlations of orthogonal unit columns sum to at most ‖r‖². Beyond this multiple, they overlap heavily.
 const OVERLAP: f64 = 8.0;
@@ -68,14 +70,18 @@ impl<'a> Scout<'a> {
         self.blocks = if left <= GOOD_ROUND { 2 * self.blocks } else { self.blocks / 2 }.clamp(1, most);
     }
 
-    /// The coordinates of the best terms that are not `members`, about `count` at most.
-    pub fn best(&mut self, residual: &[f64], members: &[usize], count: usize) -> Vec<usize> {
+    /// The coordinates of the best terms outside `span`, about `count` at most.
+    pub fn best(&mut self, residual: &[f64], span: &Span, count: usize) -> Vec<usize> {
         let (operator, penalty) = (self.run.problem.operator, self.run.problem.penalty);
-        let share = if matches!(operator.structure(), Structure::Dense(_)) { EXPLICIT_SHARE } else { SHARE };
+        let share = match (operator.structure(), span.factor()) {
+            (Structure::Dense(_), _) => EXPLICIT_SHARE,
+            (_, None) => UNFACTORED_SHARE,
+            (_, Some(_)) => SHARE,
+        };
         let seen = self.next_block(residual);
         let (terms, square) = scratch::with(self.bias.len(), |scores| {
             self.score(&seen, scores);
-            members.iter().for_each(|&j| scores[penalty.term_of(j)] = 0.0);
+            span.indices().iter().for_each(|&j| scores[penalty.term_of(j)] = 0.0);
             let terms = ranking::largest(scores, count.div_ceil(penalty.width()), share);
             let cosine = |&term: &usize| f64::from(scores[term]) * (1.0 + penalty.weights()[term]);
             let square = terms.iter().map(|term| cosine(term).powi(2)).sum::<f64>();
@@ -83,7 +89,7 @@ impl<'a> Scout<'a> {
         });
         if !self.is_coherent && square > OVERLAP * vector::dot(residual, residual) {
             (self.is_coherent, self.rounded) = (true, None);
-            return self.best(residual, members, count);
+            return self.best(residual, span, count);
         }
         penalty.coordinates_of(&terms)
     }

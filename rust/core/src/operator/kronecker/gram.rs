@@ -41,10 +41,17 @@ impl<T: Scalar> Kronecker<T> {
         let (tables, mut products) = (self.tables(), vec![T::zeroed(); height]);
         for (b, &slot) in right_slots.iter().enumerate() {
             if b == 0 || slot != right_slots[b - 1] {
-                products.fill(T::from(1.0));
-                for ((table, left_places), right_places) in tables.iter().zip(&left_places).zip(&right_places) {
-                    let column = table.col_as_slice(right_places[slot]);
-                    products.iter_mut().zip(left_places).for_each(|(value, &place)| *value *= column[place]);
+                let line = |axis: usize| (tables[axis].col_as_slice(right_places[axis][slot]), &left_places[axis]);
+                let (first, first_places) = line(0);
+                if tables.len() == 2 {
+                    let (second, second_places) = line(1);
+                    let places = first_places.iter().zip(second_places);
+                    products.iter_mut().zip(places).for_each(|(value, (&p, &q))| *value = first[p] * second[q]);
+                } else {
+                    products.iter_mut().zip(first_places).for_each(|(value, &place)| *value = first[place]);
+                    for (column, places) in (1..tables.len()).map(line) {
+                        products.iter_mut().zip(places).for_each(|(value, &place)| *value *= column[place]);
+                    }
                 }
             }
             write(b, &products);
@@ -55,7 +62,7 @@ impl<T: Scalar> Kronecker<T> {
     /// already, or results would depend on earlier calls.
     fn is_small_block(&self, height: usize, width: usize) -> bool {
         let sum = |cost: &dyn Fn(&Mat<T>) -> usize| self.factors.iter().map(cost).sum::<usize>();
-        height.min(width) >= NARROW && 2 * height * width * sum(&Mat::nrows) <= sum(&|f| f.nrows() * f.ncols().pow(2))
+        height.min(width) >= NARROW && 4 * height * width * sum(&Mat::nrows) <= sum(&|f| f.nrows() * f.ncols().pow(2))
     }
 
     /// The inner products of the entries with these places along each axis, by one matrix product for each factor.

@@ -5,8 +5,8 @@ use std::sync::OnceLock;
 use faer::Mat;
 
 use super::{Direction, Kronecker};
-use crate::linalg::Scalar;
 use crate::linalg::vector::convert;
+use crate::linalg::{Scalar, gemm};
 use crate::operator::{Operator, scratch};
 
 pub struct Single<'a> {
@@ -51,10 +51,7 @@ impl<'a> Single<'a> {
 }
 
 fn round<T: Scalar>(factor: &Mat<T>) -> Mat<f32> {
-    let mut rounded = Mat::zeros(factor.nrows(), factor.ncols());
-    (0..factor.ncols())
-        .for_each(|j| convert(factor.col_as_slice(j), rounded.col_as_slice_mut(j), |a| a.real_part() as f32));
-    rounded
+    gemm::copy_of(factor.as_ref(), |value| value.real_part() as f32)
 }
 
 impl Operator for Single<'_> {

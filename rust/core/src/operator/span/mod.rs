@@ -4,24 +4,20 @@
 //! products and vectors. They take over when the factor would cost more than they usually do, and hand back as soon as
 //! they have cost more than the factor, so a wrong choice at most doubles the work.
 
+mod solve;
+
 use std::cell::Cell;
 
 use super::selection::Selection;
 use super::support::Support;
 use super::{Operator, scratch};
-use crate::linalg::conjugate_gradients::ConjugateGradients;
-use crate::linalg::vector::{self, axpy, difference, dot, gather, map_pairs, norm, scatter};
+use crate::linalg::vector::{self, scatter};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// The products that conjugate gradients take in a whole solve on well-conditioned columns.
-const USUAL_PRODUCTS: f64 = 100.0;
-/// One solve stops after this many steps, whatever a factor would cost.
-const MOST_STEPS: usize = 300;
-/// Least squares has reached its floor when a step removes less than this share of the squared residual.
-const PLATEAU: f64 = 0.02;
-/// A residual below this may be the error of the normal equations, and is refined before it is judged.
-const SUSPICIOUS_RESIDUAL: f64 = 1e-7;
+/// Conjugate gradients take about three times this many products in a whole solve on well-conditioned columns, and a
+/// factor that follows a changing set costs about three times its last state.
+const USUAL_PRODUCTS: f64 = 35.0;
 
 pub struct Span<'a> {
     operator: &'a dyn Operator,
@@ -29,6 +25,8 @@ pub struct Span<'a> {
     support: Support<'a>,
     /// The indices of the columns and their norms, while they are not factored.
     unfactored: Option<(Vec<usize>, Vec<f64>)>,
+    /// A_Sᵀ y for the first factored columns. All fits are of one y.
+    pulls: Vec<f64>,
     /// The work up to which a factor is taken in any case.
     allowance: Cell<f64>,
     work: Cell<f64>,
@@ -38,7 +36,14 @@ impl<'a> Span<'a> {
     /// Starts from a factored set, and stays factored at least while that costs less than `allowance`.
     pub fn new(support: Support<'a>, allowance: f64) -> Self {
         let operator = support.columns().operator();
-        Self { operator, support, unfactored: None, allowance: Cell::new(allowance), work: Cell::new(0.0) }
+        Self {
+            operator,
+            support,
+            unfactored: None,
+            pulls: Vec::new(),
+            allowance: Cell::new(allowance),
+            work: Cell::new(0.0),
+        }
     }
 
     /// The work of fitting `count` columns of `operator`, the cheaper way.
@@ -100,6 +105,7 @@ impl<'a> Span<'a> {
         if self.unfactored.is_none() {
             self.unfactored = Some((self.support.indices().to_vec(), self.support.norms().to_vec()));
             self.support.clear();
+            self.pulls.clear();
         }
         self.append(new, norm_of, control).map(|()| true)
     }
@@ -119,6 +125,7 @@ impl<'a> Span<'a> {
     pub fn retain(&mut self, keep: &[bool], control: &Control) -> Flow {
         let Some((indices, norms)) = &mut self.unfactored else {
             self.charge(self.support.retain_cost(keep));
+            vector::retain(&mut self.pulls, keep);
             return self.support.retain(keep, control);
         };
         vector::retain(indices, keep);
@@ -128,103 +135,11 @@ impl<'a> Span<'a> {
 
     pub fn truncate(&mut self, len: usize) {
         self.support.truncate(len.min(self.support.len()));
+        self.pulls.truncate(len);
         if let Some((indices, norms)) = &mut self.unfactored {
             indices.truncate(len);
             norms.truncate(len);
         }
-    }
-
-    /// The x that minimises ‖y − A_S x‖, and its residual. Without a factor, the search starts from `guess` on the
-    /// first columns, and ends at a residual of `target` or near the least one.
-    pub fn fit(&self, y: &[f64], guess: &[f64], target: f64, control: &Control) -> Flow<(Vec<f64>, Vec<f64>)> {
-        if let Some(support) = self.factor() {
-            self.charge(self.solve_cost());
-            let (mut x, residual) = support.least_squares(y);
-            if !(0.1 * target..SUSPICIOUS_RESIDUAL).contains(&norm(&residual)) {
-                return Ok((x, residual));
-            }
-            let (correction, residual) = support.refined_least_squares(&residual);
-            axpy(&mut x, 1.0, &correction);
-            return Ok((x, residual));
-        }
-        let mut x = guess.to_vec();
-        x.resize(self.len(), 0.0);
-        let mut residual = if guess.is_empty() { y.to_vec() } else { difference(y, &self.combine(&x)) };
-        if norm(&residual) > target {
-            let solver = self.iterate(self.correlate(&residual), control, |solver, image| {
-                axpy(&mut residual, -solver.last_length, image);
-                let square = dot(&residual, &residual);
-                square.sqrt() <= target || solver.last_gain <= PLATEAU * square
-            })?;
-            axpy(&mut x, 1.0, &solver.x);
-        }
-        Ok((x, residual))
-    }
-
-    /// Moves `v` by the least amount that gives A_Sᵀ v = b. Without a factor, each equation may be off by `accuracy`.
-    pub fn project(&self, v: &mut [f64], b: &[f64], accuracy: f64, control: &Control) -> Flow {
-        if let Some(support) = self.factor() {
-            self.charge(self.solve_cost());
-            support.project(v, b);
-            return Ok(());
-        }
-        let defect = difference(b, &self.correlate(v));
-        if vector::max_abs(&defect) > accuracy {
-            self.iterate(defect, control, |solver, image| {
-                axpy(v, solver.last_length, image);
-                vector::max_abs(&solver.residual) <= accuracy
-            })?;
-        }
-        Ok(())
-    }
-
-    /// The work of one solve with the factor.
-    pub fn solve_cost(&self) -> f64 {
-        2.0 * Selection::product_cost(self.operator, self.len()) + 8.0 * (self.len() as f64).powi(2)
-    }
-
-    /// Steps on A_Sᵀ A_S x = b until `is_done`, which also sees A_S times each step's direction.
-    fn iterate(
-        &self,
-        b: Vec<f64>,
-        control: &Control,
-        mut is_done: impl FnMut(&ConjugateGradients, &[f64]) -> bool,
-    ) -> Flow<ConjugateGradients> {
-        let (mut solver, mut image) = (ConjugateGradients::new(b), Vec::new());
-        while solver.steps < MOST_STEPS {
-            control.check()?;
-            let apply = |direction: &[f64]| {
-                image = self.combine(direction);
-                self.correlate(&image)
-            };
-            let precondition = |r: &[f64]| map_pairs(r, self.norms(), |r, norm| r / (norm * norm));
-            if !solver.step(apply, precondition) || is_done(&solver, &image) {
-                break;
-            }
-        }
-        Ok(solver)
-    }
-
-    fn combine(&self, x: &[f64]) -> Vec<f64> {
-        self.charge_product();
-        combine(self.operator, self.indices(), x)
-    }
-
-    fn correlate(&self, v: &[f64]) -> Vec<f64> {
-        self.charge_product();
-        match self.operator.column_algebra() {
-            Some(algebra) => algebra.correlate(self.indices(), v),
-            None => scratch::with(self.operator.columns(), |all| {
-                self.operator.adjoint_into(v, all);
-                gather(all, self.indices())
-            }),
-        }
-    }
-
-    fn charge_product(&self) {
-        let work = product_cost(self.operator, self.len());
-        self.charge(work);
-        self.allowance.set(self.allowance.get() + work);
     }
 }
 
@@ -245,28 +160,4 @@ fn product_cost(operator: &dyn Operator, count: usize) -> f64 {
     let product =
         if operator.column_algebra().is_some() { Selection::product_cost(operator, count) } else { operator.cost() };
     product + 20.0 * (operator.rows() + count) as f64
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::operator::Kronecker;
-    use crate::testing::{assert_close, random_matrix, random_vector};
-
-    #[test]
-    fn conjugate_gradients_agree_with_the_factor() {
-        let operator = Kronecker::new(vec![random_matrix(60, 70, 1), random_matrix(62, 72, 2)]);
-        let (indices, control) = ((0..5040).step_by(5).collect::<Vec<_>>(), Control::unlimited());
-        let x = random_vector(indices.len(), 3);
-        let y = combine(&operator, &indices, &x);
-        for (allowance, is_factored) in [(0.0, false), (f64::INFINITY, true)] {
-            let mut span = Span::new(Support::new(&operator, false), allowance);
-            span.extend(&indices, |_| 20.0, &control).unwrap();
-            assert_eq!(span.factor().is_some(), is_factored);
-            assert_close(&span.fit(&y, &[], 1e-12 * norm(&y), &control).unwrap().0, &x, 1e-9);
-            let mut v = vec![0.0; y.len()];
-            span.project(&mut v, &x, 1e-11, &control).unwrap();
-            assert_close(&gather(&operator.adjoint(&v), &indices), &x, 1e-9);
-        }
-    }
 }
