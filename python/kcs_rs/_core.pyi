@@ -10,6 +10,7 @@ __all__ = [
     "Columns",
     "Outcome",
     "Path",
+    "Preparation",
     "Solution",
     "Transform",
     "Watch",
@@ -32,6 +33,9 @@ VERSION: Final[str]
 class Watch:
     def abandon(self) -> None: ...
     def has_iterated(self) -> bool: ...
+
+@final
+class Preparation: ...
 
 @final
 class Outcome:

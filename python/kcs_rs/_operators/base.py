@@ -26,6 +26,8 @@ class Operator(ABC):
     _is_coarse = False
     # The length of the last axis, if it is that of several columns.
     _column_count: int | None = None
+    # Where the native solver may keep its work on this operator.
+    _preparation: _core.Preparation | None = None
 
     def __init__(self, measurement_shape: Shape, signal_shape: Shape, is_complex: bool, *sources: Any) -> None:
         # Each starts with the operator's own shape; any others are also accepted as input. The last is the fullest.

@@ -28,6 +28,8 @@ class Kronecker(Operator):
     -----
     It is ``np.kron(A, B, ...)`` acting on the row-major flattening of X. B is transposed but not conjugated.
 
+    An operator of matrices keeps its orthogonalised factors, so a second solve with it starts sooner.
+
     Examples
     --------
     >>> operator = Kronecker(np.ones((2, 3)), np.ones((4, 5)))
@@ -43,6 +45,7 @@ class Kronecker(Operator):
         super().__init__(rows, columns, any(part._is_complex for part in parts))
         self._inherit(parts, parts, parts)
         self._signal_shapes = [columns]
+        self._preparation = _core.Preparation()
 
     @property
     def factors(self) -> tuple[Any, ...]:

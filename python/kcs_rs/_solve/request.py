@@ -8,7 +8,7 @@ from typing import Any, cast, get_args
 import numpy as np
 
 from .. import _native
-from .._core import Watch
+from .._core import Preparation, Watch
 from .._input.arrays import Array, flat_vector, numeric_array
 from .._input.scalars import flag, integer, nonnegative_number, number_above, thread_count
 from .._operators import Operator
@@ -38,6 +38,7 @@ class Request:
     max_iter: int | None
     time_limit: float
     threads: int | None
+    preparation: Preparation | None
     operator: Description | None = None
     watch: Watch | None = None
     report: Callable[..., Any] | None = None
@@ -104,6 +105,7 @@ def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Option
         None if options.max_iter is None else min(integer("max_iter", options.max_iter, 0), _LARGEST_COUNT),
         checked_time_limit(options.time_limit),
         None if options.threads is None else thread_count(options.threads),
+        operator._preparation,
     )
 
 

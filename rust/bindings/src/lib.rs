@@ -5,6 +5,7 @@ mod failure;
 mod matrix_free;
 mod observer;
 mod operator;
+mod preparation;
 mod problem;
 mod request;
 mod shutdown;
@@ -27,6 +28,8 @@ mod _core {
     use crate::answer::{Columns, Outcome, Path, Solution};
     #[pymodule_export]
     use crate::observer::Watch;
+    #[pymodule_export]
+    use crate::preparation::Preparation;
     #[pymodule_export]
     use crate::transform::Transform;
 

@@ -7,7 +7,7 @@ use kcs_core::operator::{
     Adjoint, Along, Chain, ComplexDiagonal, Csc, Dense, Kronecker, Layout, Part, Picks, Product, Sampled, Stack,
     scratch,
 };
-use kcs_core::{Error, Scalar, memory};
+use kcs_core::{Error, Prepared, Scalar, memory};
 use numpy::{Complex64, Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
@@ -15,6 +15,7 @@ use pyo3::prelude::*;
 
 use crate::failure::{Failure, to_exception};
 use crate::matrix_free::{Functions, MatrixFree};
+use crate::preparation::Preparation;
 use crate::shutdown::detach;
 use crate::transform::Transform;
 
@@ -66,6 +67,15 @@ impl<'py> Description<'py> {
 
     pub fn build<'a>(&'a self, failure: &'a Failure) -> PyResult<Part<'a>> {
         self.1.build(self.0, failure)
+    }
+
+    /// The operator out of `preparation`, if it is one that can be kept there.
+    pub fn take_from(&self, preparation: &Preparation) -> PyResult<Option<Prepared>> {
+        match &self.1 {
+            Kind::RealFactors(factors) => preparation.take(self.0, factors).map(Some),
+            Kind::ComplexFactors(factors) => preparation.take(self.0, factors).map(Some),
+            _ => Ok(None),
+        }
     }
 }
 
@@ -164,10 +174,11 @@ fn layout<T: Element>(matrix: &PyReadonlyArray2<T>) -> Layout {
     if matrix.is_c_contiguous() { Layout::RowMajor } else { Layout::ColumnMajor }
 }
 
+pub fn views<'a, T: Element>(factors: &'a [PyReadonlyArray2<T>]) -> PyResult<Vec<kcs_core::MatRef<'a, T>>> {
+    factors.iter().map(|f| Ok(layout(f).view(f.as_slice()?, f.shape()[0], f.shape()[1]))).collect()
+}
+
 pub fn kronecker<T: Scalar + Element>(py: Python, factors: &[PyReadonlyArray2<T>]) -> PyResult<Kronecker<T>> {
-    let mut views = Vec::new();
-    for factor in factors {
-        views.push(layout(factor).view(factor.as_slice()?, factor.shape()[0], factor.shape()[1]));
-    }
+    let views = views(factors)?;
     detach(py, || Kronecker::from_views(&views)).map_err(to_exception)
 }

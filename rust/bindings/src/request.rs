@@ -2,12 +2,14 @@
 
 use std::time::{Duration, Instant};
 
+use kcs_core::operator::Part;
 use kcs_core::{Analysis, Error, Method, Observer, Options, Regularizer, Solver, memory};
 use pyo3::prelude::*;
 
 use crate::failure::Failure;
 use crate::observer::{PythonObserver, Watch};
 use crate::operator::Description;
+use crate::preparation::Preparation;
 use crate::problem::Penalty;
 use crate::shutdown::detach;
 
@@ -15,6 +17,7 @@ use crate::shutdown::detach;
 #[derive(FromPyObject)]
 pub struct Request<'py> {
     operator: Bound<'py, PyAny>,
+    preparation: Option<Py<Preparation>>,
     penalty: Penalty<'py>,
     ridge: f64,
     method: String,
@@ -31,7 +34,12 @@ impl Request<'_> {
     pub fn run<T: Send>(&self, task: impl FnOnce(Solver, &dyn Observer) -> Result<T, Error> + Send) -> PyResult<T> {
         let started = Instant::now();
         let (failure, description) = (Failure::default(), Description::parse(&self.operator)?);
-        let operator = failure.guard(|| Ok(description.build(&failure)))??;
+        let preparation = self.preparation.as_ref().map(Py::get);
+        let prepared = preparation.map_or(Ok(None), |kept| failure.guard(|| Ok(description.take_from(kept)))?)?;
+        let operator = match &prepared {
+            Some(prepared) => Part::Borrowed(prepared.operator()),
+            None => failure.guard(|| Ok(description.build(&failure)))??,
+        };
         let build = || Ok(self.penalty.transform.as_ref().map(|transform| transform.build(&failure)).transpose());
         let (transform, nonnegative) = (failure.guard(build)??, self.penalty.nonnegative);
         let analysis = transform.as_deref().map(|transform| Analysis { transform, nonnegative });
@@ -46,15 +54,21 @@ impl Request<'_> {
         let (penalty, ridge) = (self.penalty.builder()?, self.ridge);
         let (watch, report, every_iteration) =
             (self.watch.as_ref().map(Py::get), self.report.as_ref(), self.every_iteration);
-        failure.guard(|| {
+        let outcome = failure.guard(|| {
             detach(self.operator.py(), || {
                 memory::ensure(operator.columns() as f64, "the signal")?;
                 let regularizer = Regularizer { penalty: penalty(), analysis, ridge };
-                task(
-                    Solver::new(&*operator, regularizer, options),
-                    &PythonObserver::new(&failure, watch, report, every_iteration),
-                )
+                let solver = match &prepared {
+                    Some(prepared) => Solver::prepared(prepared, regularizer, options),
+                    None => Solver::new(&*operator, regularizer, options),
+                };
+                task(solver, &PythonObserver::new(&failure, watch, report, every_iteration))
             })
-        })
+        })?;
+        drop(operator);
+        if let Some((preparation, prepared)) = preparation.zip(prepared) {
+            preparation.keep(self.operator.py(), prepared);
+        }
+        Ok(outcome)
     }
 }

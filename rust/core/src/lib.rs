@@ -25,7 +25,9 @@ mod solve;
 #[cfg(test)]
 mod testing;
 
+pub use faer::MatRef;
 pub use linalg::{Scalar, simd_level};
+pub use problem::form::Prepared;
 pub use problem::path::Path;
 pub use problem::penalty::{Analysis, General, Penalty, Terms, Transform, Variation};
 pub use problem::solution::{Method, Solution, Status};

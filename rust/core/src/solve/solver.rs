@@ -6,7 +6,7 @@ use super::session::Session;
 use super::start::{Start, offer_starts};
 use super::{capabilities, schedule};
 use crate::operator::Operator;
-use crate::problem::form::{Forms, Treatment};
+use crate::problem::form::{Forms, Prepared, Treatment};
 use crate::problem::penalty::{Analysis, Penalty};
 use crate::problem::solution::{Method, Solution, Status};
 use crate::problem::{Fit, Intervals, Problem};
@@ -18,6 +18,8 @@ use crate::runtime::{memory, parallel};
 
 /// Vectors of the length of x and of y that a method may hold at once.
 const WORKING_VECTORS: f64 = 16.0;
+/// So few words fit in the headroom of other checks, and asking for them would take a twentieth of such a solve.
+const SMALL_SPACE: f64 = 4e5;
 /// Products that round more coarsely than `f64` prove no more than this multiple of their rounding unit.
 const COARSE_TOLERANCE: f64 = 80.0;
 
@@ -68,6 +70,11 @@ impl<'a> Solver<'a> {
         Self { forms: Forms::new(operator), regularizer, options }
     }
 
+    /// [`Self::new`] for an operator that keeps its forms from one solver to the next.
+    pub fn prepared(operator: &'a Prepared, regularizer: Regularizer<'a>, options: Options) -> Self {
+        Self { forms: Forms::kept_in(operator), ..Self::new(operator.operator(), regularizer, options) }
+    }
+
     pub fn solve(&self, data: Data, start: Option<Start>, observer: &dyn Observer) -> Result<Solution, Error> {
         self.solve_on(self.threads(), data, start, observer)
     }
@@ -114,7 +121,10 @@ impl<'a> Solver<'a> {
         let is_coarse = operator.precision() > f64::EPSILON;
         let tol = if is_coarse { options.tol.max(COARSE_TOLERANCE * operator.precision()) } else { options.tol };
         memory::prepare_thread()?;
-        memory::ensure(WORKING_VECTORS * (operator.rows() + operator.columns()) as f64, "the solver's working space")?;
+        let words = WORKING_VECTORS * (operator.rows() + operator.columns()) as f64;
+        if words > SMALL_SPACE {
+            memory::ensure(words, "the solver's working space")?;
+        }
         parallel::with_threads(threads, || {
             let (row_scale, mut prepared) = match self.forms.unit_row_scale(data.fit, tol, &control) {
                 Ok(scale) => (scale, Ok(())),

@@ -8,6 +8,7 @@ use faer::{Mat, MatRef, Par};
 
 use super::Treatment;
 use crate::linalg::rank_update::add_gram;
+use crate::linalg::vector::is_safe_square;
 use crate::linalg::{Scalar, cholesky, gemm};
 use crate::operator::kronecker::norms_of_columns;
 use crate::runtime::control::Control;
@@ -32,7 +33,7 @@ pub fn treat<T: Scalar>(factor: MatRef<T>, treatment: Treatment, control: &Contr
     let (rows, columns) = factor.shape();
     let rank_bound = rows.min(columns);
     memory::ensure(((4 * rows * columns + 8 * rank_bound * rank_bound) * T::WIDTH) as f64, "orthogonalising the rows")?;
-    let scale = treatment.row_scale(&norms_of_columns(&gemm::copy_of(factor.transpose(), std::convert::identity)));
+    let scale = treatment.row_scale(&norms_of_rows(factor));
     control.check()?;
     let factor = scale_rows(factor, &scale);
     let mut treated = Treated { factor, scale, rotation: None, range: None, spectrum: None, amplification: 1.0 };
@@ -65,8 +66,23 @@ pub fn treat<T: Scalar>(factor: MatRef<T>, treatment: Treatment, control: &Contr
     Ok(Treated { factor: rotated, rotation: Some(rotation), ..treated })
 }
 
+/// `matrix` must have contiguous columns.
+fn norms_of_rows<T: Scalar>(matrix: MatRef<T>) -> Vec<f64> {
+    let mut squares = vec![0.0; matrix.nrows() * T::WIDTH];
+    for column in matrix.col_iter() {
+        let column: &[f64] =
+            bytemuck::cast_slice(column.try_as_col_major().expect("columns are contiguous").as_slice());
+        squares.iter_mut().zip(column).for_each(|(square, a)| *square += a * a);
+    }
+    let squares = squares.chunks_exact(T::WIDTH).map(|parts| parts.iter().sum::<f64>());
+    if squares.clone().all(is_safe_square) {
+        return squares.map(f64::sqrt).collect();
+    }
+    norms_of_columns(&gemm::copy_of(matrix.transpose(), std::convert::identity))
+}
+
 fn scale_rows<T: Scalar>(matrix: MatRef<T>, scale: &[f64]) -> Mat<T> {
-    let mut scaled = matrix.to_owned();
+    let mut scaled = gemm::copy_of(matrix, std::convert::identity);
     for j in 0..scaled.ncols() {
         scaled.col_as_slice_mut(j).iter_mut().zip(scale).for_each(|(value, &scale)| *value *= T::from(scale));
     }

@@ -4,16 +4,18 @@
 
 mod factor;
 mod frame;
+mod prepared;
 mod ridged;
 
 use std::sync::OnceLock;
 
 use faer::{Mat, MatRef};
 pub use frame::Frame;
+pub use prepared::Prepared;
 
 use crate::linalg::Scalar;
 use crate::linalg::vector::{is_safe_square, max_abs};
-use crate::operator::kronecker::outer_product;
+use crate::operator::kronecker;
 use crate::operator::{self, Dense, Factors, Kronecker, Layout, Operator, Orthogonalized, Repeated, Structure, probe};
 use crate::problem::Fit;
 use crate::runtime::control::Control;
@@ -129,11 +131,23 @@ pub struct Forms<'a> {
     row_norms: OnceLock<Vec<f64>>,
     has_free_rotation: OnceLock<bool>,
     forms: [OnceLock<Form<'a>>; 5],
+    /// Holds the forms instead, if they are to outlive the solve.
+    prepared: Option<&'a Prepared>,
 }
 
 impl<'a> Forms<'a> {
     pub fn new(operator: &'a dyn Operator) -> Self {
-        Self { operator, row_norms: OnceLock::new(), has_free_rotation: OnceLock::new(), forms: Default::default() }
+        Self {
+            operator,
+            row_norms: OnceLock::new(),
+            has_free_rotation: OnceLock::new(),
+            forms: Default::default(),
+            prepared: None,
+        }
+    }
+
+    pub fn kept_in(prepared: &'a Prepared) -> Self {
+        Self { prepared: Some(prepared), ..Self::new(prepared.operator()) }
     }
 
     /// The factors that bring the rows to unit norm.
@@ -169,7 +183,12 @@ impl<'a> Forms<'a> {
     }
 
     pub fn get(&self, treatment: Treatment, control: &Control) -> Flow<&Form<'a>> {
-        cached(&self.forms[treatment as usize], || self.build(treatment, control))
+        match (self.prepared, self.operator.structure()) {
+            (Some(prepared), Structure::Kronecker(factors)) if max_abs(self.row_norms(control)?).is_normal() => {
+                cached(&prepared.forms[treatment as usize], || from_kronecker(factors, treatment, control))
+            }
+            _ => cached(&self.forms[treatment as usize], || self.build(treatment, control)),
+        }
     }
 
     fn build(&self, treatment: Treatment, control: &Control) -> Flow<Form<'a>> {
@@ -180,8 +199,7 @@ impl<'a> Forms<'a> {
         let only_scales = matches!(treatment, Treatment::UnitRows | Treatment::Uniform);
         match self.operator.structure() {
             _ if !max_abs(norms).is_normal() => Ok(self.scaled(vec![1.0; norms.len()])),
-            Structure::Kronecker(Factors::Real(factors)) => from_factors(&views(factors), treatment, control),
-            Structure::Kronecker(Factors::Complex(factors)) => from_factors(&views(factors), treatment, control),
+            Structure::Kronecker(factors) => from_kronecker(factors, treatment, control),
             _ if only_scales => Ok(self.scaled(treatment.row_scale(norms))),
             _ => match self.orthogonalized(treatment, norms)? {
                 Some(form) => Ok(form),
@@ -238,14 +256,20 @@ impl<'a> Forms<'a> {
     }
 }
 
-fn views<T>(factors: &[Mat<T>]) -> Vec<MatRef<'_, T>> {
-    factors.iter().map(Mat::as_ref).collect()
+fn from_kronecker(factors: Factors, treatment: Treatment, control: &Control) -> Flow<Form<'static>> {
+    fn views<T>(factors: &[Mat<T>]) -> Vec<MatRef<'_, T>> {
+        factors.iter().map(Mat::as_ref).collect()
+    }
+    match factors {
+        Factors::Real(factors) => from_factors(&views(factors), treatment, control),
+        Factors::Complex(factors) => from_factors(&views(factors), treatment, control),
+    }
 }
 
 /// Treats each factor alone, which treats their Kronecker product.
 fn from_factors<T: Scalar>(factors: &[MatRef<T>], treatment: Treatment, control: &Control) -> Flow<Form<'static>> {
     let mut parts = factors.iter().map(|&f| factor::treat(f, treatment, control)).collect::<Flow<Vec<_>>>()?;
-    let spread = |vectors: Vec<&[f64]>| outer_product(1.0, vectors.into_iter().chain([&[1.0; 2][..T::WIDTH]]));
+    let spread = |vectors: Vec<&[f64]>| kronecker::spread::<T>(vectors.into_iter());
     let mut product_of = |pick: fn(&mut factor::Treated<T>) -> Option<Mat<T>>| {
         let picked: Vec<_> = parts.iter_mut().map(pick).collect();
         let or_identity =
