@@ -5,7 +5,7 @@
 
 use crate::finish::polish::{self, Vertex};
 use crate::finish::rounds::{Rounds, State};
-use crate::linalg::vector::{difference, map_pairs, norm, scaled};
+use crate::linalg::vector::{difference, distance, map_pairs, norm, scaled};
 use crate::methods::algorithm::{Algorithm, Outlook, Step};
 use crate::operator::support::Support;
 use crate::problem::{Fit, Problem};
@@ -21,6 +21,10 @@ const ACCURACY: f64 = 0.1;
 /// Rounds that one squared fit may take, and updates that may pass without halving the misfit.
 const MOST_ROUNDS: usize = 60;
 const PATIENCE: usize = 6;
+/// From this tolerance on, any feasible point may be the answer.
+const LOOSE_TOLERANCE: f64 = 1e-6;
+/// A misfit may look this much smaller on the caller's rows than on the working ones.
+const DISTORTION: f64 = 100.0;
 /// The work of a whole solve, in factorisations of a full support.
 const FACTORISATIONS: f64 = 200.0;
 
@@ -39,6 +43,16 @@ pub struct Continuation<'a> {
     last_work: f64,
     /// The work since a vertex was last tried.
     credit: f64,
+}
+
+/// Offers a point that leaves this `misfit`, unless it is deceptive. Returns whether the problem is settled.
+pub fn offer(run: &Run, x: Vec<f64>, dual: &[f64], misfit: f64) -> bool {
+    !is_deceptive(run, misfit) && run.offer(x, dual)
+}
+
+/// Whether a point could pass for feasible although it lacks entries of the optimum, which a linear program should not.
+fn is_deceptive(run: &Run, misfit: f64) -> bool {
+    run.problem.penalty.is_plain() && run.tol < LOOSE_TOLERANCE && misfit > run.noise && misfit <= DISTORTION * run.tol
 }
 
 /// What to expect before the start.
@@ -66,7 +80,9 @@ impl<'a> Continuation<'a> {
     fn update(&mut self) -> Flow<bool> {
         let (run, dual) = (self.run, self.dual());
         let misfit = difference(&self.rounds.state.residual, &self.shift);
-        if self.try_vertex(&dual)? || (norm(&misfit) <= run.tol && run.offer(self.rounds.state.x.clone(), &dual)) {
+        if self.try_vertex(&dual, norm(&misfit))?
+            || (norm(&misfit) <= run.tol && offer(&run, self.rounds.state.x.clone(), &dual, norm(&misfit)))
+        {
             return Ok(false);
         }
         (self.mark, self.waited) =
@@ -86,14 +102,17 @@ impl<'a> Continuation<'a> {
     }
 
     /// Fits y exactly on the present support, once the rounds have paid for that. Returns whether that is proven.
-    fn try_vertex(&mut self, dual: &[f64]) -> Flow<bool> {
+    fn try_vertex(&mut self, dual: &[f64], misfit: f64) -> Flow<bool> {
         let (run, state) = (&self.run, &self.rounds.state);
         let size = state.live.len() * run.problem.penalty.width();
-        if size > dual.len() || Support::cost(run.problem.operator, size) > self.credit {
+        let (cost, is_last_chance) = (Support::cost(run.problem.operator, size), is_deceptive(run, misfit));
+        if size > dual.len() || (cost > self.credit && !is_last_chance) {
             return Ok(false);
         }
-        let budget = std::mem::take(&mut self.credit);
-        let vertex = Vertex::on(run, polish::support_of(run, &state.x, usize::MAX)?)?;
+        let budget = std::mem::take(&mut self.credit).max(cost);
+        let support = polish::support_of(run, &state.x, usize::MAX)?;
+        let vertex =
+            if is_last_chance { Vertex::complete(run, support, 1.0, 4.0 * budget) } else { Vertex::on(run, support) }?;
         vertex.map_or(Ok(false), |mut vertex| vertex.prove(run, dual, budget))
     }
 }
@@ -108,7 +127,8 @@ impl Algorithm for Continuation<'_> {
     }
 
     fn offer(&mut self) {
-        self.run.offer(self.rounds.state.x.clone(), &self.dual());
+        let state = &self.rounds.state;
+        offer(&self.run, state.x.clone(), &self.dual(), distance(&state.residual, &self.shift));
     }
 
     fn outlook(&self) -> Outlook {

@@ -4,7 +4,7 @@
 
 use super::continuation::{self, Continuation};
 use crate::finish::polish::{self, Completion, SPARSE_SHARE, Vertex};
-use crate::linalg::vector::nonzeros;
+use crate::linalg::vector::{nonzeros, norm};
 use crate::methods::algorithm::{Algorithm, Outlook, Step};
 use crate::operator::support::Support;
 use crate::problem::Problem;
@@ -99,7 +99,10 @@ impl Algorithm for Greedy<'_> {
 
     fn offer(&mut self) {
         match &mut self.stage {
-            Stage::Completing(completion) => drop(self.run.offer_iterate(completion.iterate().into())),
+            Stage::Completing(completion) => {
+                let (x, residual) = completion.iterate();
+                continuation::offer(&self.run, x, &residual, norm(&residual));
+            }
             Stage::Continuing(continuation) => continuation.offer(),
             Stage::Checking(_) | Stage::Failed => {}
         }
