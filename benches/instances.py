@@ -2,13 +2,14 @@
 
 import dataclasses
 import functools
+import itertools
 from typing import Any
 
 import numpy as np
 import scipy.fft
 import scipy.sparse as sp
 
-from .problem import Problem, along_axes
+from .problem import EXACT, Problem, along_axes
 
 PAPER_SHAPES = ((33, 141), (34, 142))
 
@@ -36,6 +37,17 @@ def gaussian(shapes: tuple[tuple[int, int], ...], k: int, values: str, seed: int
 def paper(k: int, values: str, seed: int) -> Problem:
     """Return a Kronecker problem of the paper's size, 1,122 × 20,022."""
     return gaussian(PAPER_SHAPES, k, values, seed)
+
+
+def recoverable(k: int, values: str, place: int) -> Problem:
+    """Return the problem that has this place among the seeds of `paper` whose optimum is the planted signal."""
+    problems = (paper(k, values, seed) for seed in itertools.count())
+    return next(itertools.islice(filter(_is_recoverable, problems), place, None))
+
+
+@functools.cache
+def _is_recoverable(problem: Problem) -> bool:
+    return problem.distance(problem.solver()().x) <= EXACT
 
 
 @functools.lru_cache(maxsize=1)

@@ -88,13 +88,13 @@ class Problem:
     def _lower_bound(self, dual: np.ndarray) -> float:
         v = whole = dual.reshape(self.y.shape)
         if self.mask is not None:
-            whole = np.zeros(self.mask.shape)
+            whole = np.zeros(self.mask.shape, v.dtype)
             whole[self.mask] = v
-        slopes = along_axes(tuple(factor.T for factor in self.factors), whole)
+        slopes = along_axes(tuple(factor.T.conj() for factor in self.factors), whole)
         steepest = slopes.max() if self.nonnegative else np.abs(slopes).max()
         v = v / max(1.0, steepest / (self.lam or 1.0))
         penalty = self.sigma * np.linalg.norm(v) if self.lam is None else np.vdot(v, v) / 2
-        return float(np.vdot(v, self.y) - penalty)
+        return float(np.real(np.vdot(v, self.y) - penalty))
 
 
 def along_axes(factors: tuple[Any, ...], tensor: np.ndarray) -> np.ndarray:

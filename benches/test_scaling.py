@@ -12,6 +12,8 @@ from . import instances, yardsticks
 from .memory import time_and_memory
 from .report import Figure
 
+# The most adjoints and bytes, by side and k.
+TARGETS = {(1024, 3000): (600, 400e6), (2048, 12000): (100, 500e6)}
 SIZES = [
     pytest.param(100, 29, id="1e4"),
     pytest.param(316, 286, id="1e5"),
@@ -25,8 +27,9 @@ SIZES = [
 def test_growth(side, k, topic, seed, threads):
     build = partial(instances.gaussian, ((side // 4, side),) * 2, k, "gaussian", seed)
     time, memory = time_and_memory(build, threads=threads)
-    problem, case, has_target = build(), f"{side:,} × {side:,}, k = {k:,}", side == 1024
-    topic.cost(case, time, yardsticks.adjoint(problem), at_most=600 if has_target else None)
+    problem, case = build(), f"{side:,} × {side:,}, k = {k:,}"
+    adjoints, allowance = TARGETS.get((side, k), (None, None))
+    topic.cost(case, time, yardsticks.adjoint(problem), at_most=adjoints)
     topic.cost(f"{case}, peak memory", memory, Figure("one signal", problem.planted.nbytes, unit="B"))
-    if has_target:
-        topic.cost(f"{case}, peak memory", memory, Figure("allowance", 400e6, unit="B"), at_most=1)
+    if allowance:
+        topic.cost(f"{case}, peak memory", memory, Figure("allowance", allowance, unit="B"), at_most=1)
