@@ -16,7 +16,7 @@ from stress.judge import CONDITION_LIMIT, TIME_LIMIT, Group, Outcome, Verdict
 
 FIRST_INTERVAL = 5_000_000
 # Widths relative to the measurements. An infeasible case misses by at least 1e-4, and so takes only the first two.
-_WIDTHS = (0, 1e-7, 1e-3, 0.1, 1, np.inf)
+_WIDTHS = (0, 1e-7, 1e-3, 0.1, 0.7, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
