@@ -35,11 +35,11 @@ pub struct Refinement<'a> {
 }
 
 impl<'a> Refinement<'a> {
-    pub fn new(run: Run<'a>, start: Option<Vec<f64>>) -> Self {
+    pub fn new(run: Run<'a>, start: Option<Vec<f64>>) -> Flow<Self> {
         let state = State::new(run.problem, start);
         let (error, spent) = (state.error(run.problem), Rounds::overhead(run.problem));
-        let rounds = Rounds::new(run.problem, state, run.control);
-        Self { error, spent, run, rounds, threshold: run.tol, mark: error, waited: 0, idled: 0 }
+        let rounds = Rounds::new(run.problem, state, run.control)?;
+        Ok(Self { error, spent, run, rounds, threshold: run.tol, mark: error, waited: 0, idled: 0 })
     }
 
     /// Takes a round, unless the point is good enough already. Returns whether there may be use in another.
@@ -83,7 +83,7 @@ pub fn refine(run: &Run, x: &[f64], dual: &[f64], budget: f64) -> Flow {
     if run.problem.fit == Fit::Exact {
         return by_multipliers(run, x, dual, budget);
     }
-    let mut refinement = Refinement::new(*run, Some(x.to_vec()));
+    let mut refinement = Refinement::new(*run, Some(x.to_vec()))?;
     while refinement.spent < budget && refinement.step()? {}
     refinement.offer();
     Ok(())
@@ -97,7 +97,7 @@ fn by_multipliers(run: &Run, x: &[f64], dual: &[f64], mut budget: f64) -> Flow {
         return Ok(());
     }
     let problem = Problem { fit: Fit::Squared(level), ..run.problem };
-    let mut rounds = Rounds::new(problem, State::new(problem, Some(x.to_vec())), run.control);
+    let mut rounds = Rounds::new(problem, State::new(problem, Some(x.to_vec())), run.control)?;
     let (mut shift, mut misfit, mut entering) = (scaled(dual, level), scaled(dual, level), Vec::new());
     for _ in 0..MULTIPLIER_ROUNDS {
         axpy(&mut rounds.state.residual, 1.0, &misfit);

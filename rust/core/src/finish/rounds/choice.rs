@@ -1,27 +1,34 @@
 //! Which terms join the working set, and how many at a time.
 
-use crate::linalg::vector::{map_pairs, sum_pairs};
+use crate::linalg::vector::{dot, map_pairs, sum_pairs};
 use crate::operator::selection::Selection;
 use crate::operator::{Operator, Structure};
+use crate::problem::Problem;
 use crate::problem::penalty::Penalty;
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
 
-/// Terms whose pull is this near its bound join too, since they tend to pass it while the others move.
+/// Terms whose pull is this near its bound tend to pass it while the others move. As many join as there are violators,
+/// or this share of the set if that is more.
 const NEARLY: f64 = 0.85;
+const SPARE_SHARE: f64 = 0.1;
 const FEWEST_TERMS: usize = 8;
 /// A round takes up to this share of the columns where a step on the set needs no Gram matrix, and always stays below
 /// that share of the rows, to keep the set's columns independent.
 const COLUMN_SHARE: f64 = 1.0 / 16.0;
 const ROW_SHARE: f64 = 1.0 / 3.0;
-/// The mean squared difference of neighbouring pulls, over their variance, below which the columns are alike. It is 2
-/// for unrelated ones.
+/// The mean squared difference of neighbouring pulls, over their variance, below which the columns may be alike. It is
+/// 2 for unrelated ones.
 const SMOOTH: f64 = 0.3;
+/// The squared sine between neighbouring columns below which they are alike.
+const ALIKE: f64 = 0.5;
 
 pub struct Chooser {
+    /// The squared sine of the angle between the strongest term and its neighbour, or 1 if the pulls show no likeness.
+    /// On a fine grid it is tiny, and the strongest terms all crowd around one peak of the pulls.
+    pub separation: f64,
     /// The terms that a round may add to a small set. A larger one may double.
     gulp: usize,
-    /// Whether neighbouring columns are nearly parallel, as on a fine grid. The strongest terms then crowd around one
-    /// peak of the pulls, and it is better to take one term from each peak.
-    is_smooth: bool,
 }
 
 pub struct Choice {
@@ -33,38 +40,53 @@ pub struct Choice {
 }
 
 impl Chooser {
-    pub fn new(operator: &dyn Operator, penalty: &Penalty, correlation: &[f64]) -> Self {
-        let columns = match operator.structure() {
-            Structure::Sparse(_) | Structure::Implicit => COLUMN_SHARE * operator.columns() as f64,
-            // As many as make their Gram matrix cost what the product that finds them does.
-            _ => (0..)
-                .map(|i| 1.2_f64.powi(i))
-                .find(|&k| Selection::gram_cost(operator, k as usize) > operator.cost())
-                .unwrap_or(0.0),
-        };
-        let gulp = (columns.min(ROW_SHARE * operator.rows() as f64) as usize / penalty.width()).max(FEWEST_TERMS);
+    pub fn new(problem: Problem, correlation: &[f64], control: &Control) -> Flow<Self> {
+        let Problem { operator, penalty, .. } = problem;
+        let columns = gulp(operator).min(ROW_SHARE * operator.rows() as f64) as usize;
         let pulls = penalty.pulls(correlation);
         let mean = sum_pairs(&pulls, &pulls, |pull, _| pull) / pulls.len() as f64;
         let spread = sum_pairs(&pulls, &pulls, |pull, _| (pull - mean).powi(2));
-        Self { gulp, is_smooth: sum_pairs(&pulls[1..], &pulls, |a, b| (a - b).powi(2)) < SMOOTH * spread }
+        let mut separation = 1.0;
+        if sum_pairs(&pulls[1..], &pulls, |a, b| (a - b).powi(2)) < SMOOTH * spread {
+            let top = (1..pulls.len()).max_by(|&a, &b| pulls[a].total_cmp(&pulls[b])).unwrap_or(1);
+            let pair: Vec<usize> = [top - 1, top].iter().filter_map(|&term| penalty.coordinates(term).next()).collect();
+            let mut values = vec![0.0; 2 * operator.rows()];
+            operator.write_columns(&pair, &mut values, control)?;
+            let (a, b) = values.split_at(operator.rows());
+            separation = 1.0 - dot(a, b).powi(2) / (dot(a, a) * dot(b, b));
+            separation = if separation.is_nan() { 1.0 } else { separation.max(f64::EPSILON) };
+        }
+        Ok(Self { separation, gulp: (columns / penalty.width()).max(FEWEST_TERMS) })
     }
 
     /// Chooses from the correlations `outside` a set of `size` terms, which are zero inside it.
     pub fn choose(&self, penalty: &Penalty, outside: &[f64], level: f64, size: usize) -> Choice {
-        let mut limit = self.gulp.max(size);
-        let peaks = if self.is_smooth { peaks(penalty, outside, NEARLY * level, limit) } else { Vec::new() };
-        if self.is_smooth {
-            limit = (limit - peaks.len()).min(FEWEST_TERMS.max(size / 2));
+        let (mut limit, mut chosen) = (self.gulp.max(size), Vec::new());
+        let is_crowded = self.separation < ALIKE;
+        if is_crowded {
+            chosen = peaks(penalty, outside, NEARLY * level, limit);
+            limit = (limit - chosen.len()).min(FEWEST_TERMS.max(size / 2));
         }
         let mut terms = penalty.strongest(outside, NEARLY * level, limit);
         let ratio = |&term: &usize| penalty.magnitude(outside, term) / penalty.weights()[term];
-        let is_cut = terms.len() == limit && !self.is_smooth;
-        let cut = terms.last().map(ratio).filter(|&ratio| is_cut && ratio > level && ratio.is_finite()).unwrap_or(0.0);
-        terms.extend(peaks);
+        let violators = terms.partition_point(|term| ratio(term) > level);
+        let is_cut = violators == limit && !is_crowded;
+        let cut = terms.last().map(ratio).filter(|ratio| is_cut && ratio.is_finite()).unwrap_or(0.0);
+        terms.truncate(violators + violators.max((SPARE_SHARE * size as f64) as usize).max(FEWEST_TERMS));
+        terms.extend(chosen);
         terms.sort_unstable();
         terms.dedup();
         Choice { violators: terms.iter().filter(|term| ratio(term) > level).count(), terms, cut }
     }
+}
+
+/// The columns on which a round's work is about that of the product that finds them.
+fn gulp(operator: &dyn Operator) -> f64 {
+    if matches!(operator.structure(), Structure::Sparse(_) | Structure::Implicit) {
+        return COLUMN_SHARE * operator.columns() as f64;
+    }
+    let mut counts = std::iter::successors(Some(FEWEST_TERMS), |count| Some(count + count / 8));
+    counts.find(|&count| Selection::gram_cost(operator, count) > operator.cost()).unwrap_or_default() as f64
 }
 
 /// Up to `limit` of the strongest terms whose ratio of pull to weight is above `level` and those of their neighbours.

@@ -35,12 +35,12 @@ use crate::runtime::error::Flow;
 /// solve well on a set that is far from complete.
 const REDUCTIONS: (f64, f64) = (1e-4, 0.3);
 /// The most that a round can gain before its own rounding errors show.
-const FINEST_REDUCTION: f64 = 1e-7;
+const FINEST_REDUCTION: f64 = 1e-10;
 /// The level of a round stays above this share of the strongest pull that is left out.
 const FLOOR: f64 = 0.4;
 /// Cheap steps in a round: at most, and as expected before any have been counted.
 const MOST_STEPS: usize = 100;
-const EXPECTED_STEPS: usize = 12;
+const EXPECTED_STEPS: usize = 30;
 /// Cheap steps are tried again once a factorisation costs this many times what they have spent in vain.
 const RETRY: f64 = 4.0;
 /// The work of a round's passes over the columns, for each of them.
@@ -65,12 +65,12 @@ pub struct Rounds<'a> {
 }
 
 impl<'a> Rounds<'a> {
-    pub fn new(problem: Problem<'a>, state: State, control: &'a Control<'a>) -> Self {
+    pub fn new(problem: Problem<'a>, state: State, control: &'a Control<'a>) -> Flow<Self> {
         let (operator, (cost, gain)) = (problem.operator, state.cost_and_gain(problem));
         let column_norms = operator.column_norms();
-        Self {
+        Ok(Self {
             level: if cost > 0.0 && gain > 0.0 { gain / cost } else { f64::INFINITY },
-            chooser: Chooser::new(operator, problem.penalty, &state.correlation),
+            chooser: Chooser::new(problem, &state.correlation, control)?,
             gram: Gram::new(operator),
             stiffness: 1.0,
             steps: 0,
@@ -80,7 +80,7 @@ impl<'a> Rounds<'a> {
             state,
             problem,
             control,
-        }
+        })
     }
 
     /// The work of a round beside that of solving on the set.
@@ -155,7 +155,13 @@ impl<'a> Rounds<'a> {
         // The Gram matrix outlives the round, so all steps so far count towards its price.
         let factoring = newton::cost(&subproblem, entering);
         let price = factoring + (gram_cost - self.step_work).max(0.0);
-        if factoring + gram_cost <= RETRY * self.wasted && self.gram.has_room(count) {
+        // Cheap steps crawl among columns that are nearly parallel, and spread the support over them.
+        let step_cost = stepper::cost(
+            count,
+            2.0 * Selection::product_cost(self.problem.operator, count).min(self.problem.operator.cost()),
+        );
+        let crawling = (self.chooser.separation.recip() - 1.0) * EXPECTED_STEPS as f64 * step_cost;
+        if factoring + gram_cost <= crawling.max(RETRY * self.wasted) && self.gram.has_room(count) {
             return self.newton(&terms, &subproblem, vec![0.0; count], None, aim);
         }
         let (access, mut work) = self.access(&subproblem, gram_cost)?;

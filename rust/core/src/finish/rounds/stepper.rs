@@ -107,7 +107,7 @@ impl<'a> Stepper<'a> {
             Access::Columns(_) => 2.0 * Selection::product_cost(operator, count),
             Access::Whole(_) => 2.0 * operator.cost(),
         };
-        Self { access, squares, stiffness, cost: products + COORDINATE_COST * count as f64 + STEP_COST }
+        Self { access, squares, stiffness, cost: cost(count, products) }
     }
 
     pub fn origin(&self, subproblem: &Subproblem) -> Point {
@@ -196,6 +196,11 @@ impl Access<'_> {
             }
         }
     }
+}
+
+/// The work of a step on `count` coordinates, given that of its products.
+pub fn cost(count: usize, products: f64) -> f64 {
+    products + COORDINATE_COST * count as f64 + STEP_COST
 }
 
 /// The product with a symmetric matrix.

@@ -14,7 +14,7 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     if run.problem.fit == Fit::Exact {
         Ok(Box::new(exact::Greedy::new(run)?))
     } else {
-        Ok(Box::new(penalised::Penalised::new(run)))
+        Ok(Box::new(penalised::Penalised::new(run)?))
     }
 }
 

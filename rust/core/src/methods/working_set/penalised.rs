@@ -24,9 +24,9 @@ pub fn expected_work(problem: Problem) -> Outlook {
 }
 
 impl<'a> Penalised<'a> {
-    pub fn new(run: Run<'a>) -> Self {
-        let refinement = Refinement::new(run, run.best_point());
-        Self { history: vec![(0.0, refinement.error)], refinement, tol: run.tol }
+    pub fn new(run: Run<'a>) -> Flow<Self> {
+        let refinement = Refinement::new(run, run.best_point())?;
+        Ok(Self { history: vec![(0.0, refinement.error)], refinement, tol: run.tol })
     }
 
     fn last(&self) -> (f64, f64) {
