@@ -123,15 +123,27 @@ def is_single_precision(value: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.char in "efF"
 
 
-def sparse_matrix(name: str, value: Any) -> "sp.csc_array[Any]":
-    """Return a canonical CSC copy of a sparse or dense matrix."""
+def sparse_matrix(name: str, value: Any, *, copy: bool = True) -> "sp.csc_array[Any]":
+    """Return a sparse or dense matrix as canonical CSC. Without `copy`, one that is so already shares its arrays."""
     if not is_sparse(value):
         return sp.csc_array(numeric_array(name, value, 2))
     if value.ndim != 2 or 0 in value.shape:
         raise ValueError(f"{name} must be a non-empty 2-D matrix, got shape {value.shape}")
+    convert = _canonical_copy if copy or value.format != "csc" or value.dtype != float else _canonical_view
     if bulk(value) < LARGE:
-        return _canonical_copy(name, value)
-    return Supervisor().run(lambda: _canonical_copy(name, value))
+        return convert(name, value)
+    return Supervisor().run(lambda: convert(name, value))
+
+
+def _canonical_view(name: str, matrix: Any) -> "sp.csc_array[Any]":
+    _check_compressed(name, matrix)
+    used = matrix.indptr[-1]
+    # A new object, because the caller's may remember an order that its arrays no longer have.
+    view: sp.csc_array[Any] = sp.csc_array((matrix.data[:used], matrix.indices[:used], matrix.indptr), matrix.shape)
+    if not view.has_canonical_format:
+        return _canonical_copy(name, matrix)
+    check_finite(name, view.data)
+    return view
 
 
 def _canonical_copy(name: str, value: Any) -> "sp.csc_array[Any]":

@@ -14,9 +14,12 @@ class Explicit(Operator):
     def __init__(self, name: str, matrix: Any, finite: bool = False) -> None:
         # The solver finds entries that are not finite in its own first pass over a dense matrix.
         self._name = name
-        self.matrix: Any = (
-            sparse_matrix(name, matrix) if is_sparse(matrix) else numeric_array(name, matrix, 2, finite=finite)
-        )
+        self.matrix: Any
+        if is_sparse(matrix):
+            # A matrix that is checked here is kept as a part of another operator. Any other serves one call.
+            self.matrix = sparse_matrix(name, matrix, copy=finite)
+        else:
+            self.matrix = numeric_array(name, matrix, 2, finite=finite)
         super().__init__(self.matrix.shape[:1], self.matrix.shape[1:], self.matrix.dtype.kind == "c", matrix)
 
     @property
@@ -82,5 +85,6 @@ def describe_sparse(matrix: Any, on_complex: bool) -> Sparse:
         rows, columns = matrix.shape
         matrix = sp.bsr_array((blocks, matrix.indices, matrix.indptr), (width * columns, 2 * rows)).tocsr().T
         matrix.eliminate_zeros()
-    pointers, indices = (np.require(part, np.int64, ["C", "A"]) for part in (matrix.indptr, matrix.indices))
+    pointers = np.require(matrix.indptr, np.int64, ["C", "A"])
+    indices = np.require(matrix.indices, np.int32, ["C", "A"]).view(np.uint32)
     return Sparse(matrix.shape[0], pointers, indices, np.require(matrix.data, float, ["C", "A"]))

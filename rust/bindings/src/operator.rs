@@ -42,7 +42,7 @@ enum Kind<'py> {
 struct Sparse<'py> {
     rows: usize,
     pointers: PyReadonlyArray1<'py, i64>,
-    indices: PyReadonlyArray1<'py, i64>,
+    indices: PyReadonlyArray1<'py, u32>,
     values: PyReadonlyArray1<'py, f64>,
 }
 
@@ -137,7 +137,6 @@ impl<'py> Kind<'py> {
 }
 
 impl Sparse<'_> {
-    /// Negative indices wrap to ones that the core refuses.
     fn copied(&self, py: Python) -> PyResult<Csc> {
         let (starts, indices, values) = (self.pointers.as_slice()?, self.indices.as_slice()?, self.values.as_slice()?);
         let rows = self.rows;
@@ -145,8 +144,7 @@ impl Sparse<'_> {
             // The solver also keeps a scaled copy.
             memory::ensure(3.0 * values.len() as f64 + 2.0 * starts.len() as f64, "a copy of the sparse matrix")?;
             let starts = starts.iter().map(|&start| start as usize).collect();
-            let indices = indices.iter().map(|&row| u32::try_from(row).unwrap_or(u32::MAX)).collect();
-            Csc::new(rows, starts, indices, values.to_vec())
+            Csc::new(rows, starts, indices.to_vec(), values.to_vec())
         };
         detach(py, copy).map_err(to_exception)
     }

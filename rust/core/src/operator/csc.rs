@@ -21,7 +21,8 @@ const COLUMNS_PER_POLL: usize = 256;
 pub struct Csc {
     rows: usize,
     starts: Vec<usize>,
-    row_indices: Vec<u32>,
+    /// Shared with scaled copies.
+    row_indices: Arc<Vec<u32>>,
     values: Vec<f64>,
     /// The analysis of A Aᵀ, once made; `None` inside if that matrix is best treated as dense.
     pub(super) analysis: OnceLock<Option<Arc<Analysis>>>,
@@ -31,16 +32,21 @@ impl Csc {
     /// Checks and takes the three arrays of the format.
     pub fn new(rows: usize, starts: Vec<usize>, row_indices: Vec<u32>, values: Vec<f64>) -> Result<Self, Error> {
         let invalid = |fault: &str| Err(Error::Invalid(format!("A has a corrupt sparse structure: {fault}")));
+        check_rows(rows)?;
         if starts.first() != Some(&0) || starts.last() != Some(&values.len()) || !starts.is_sorted() {
             return invalid("expected column pointers that rise from 0 to the number of values");
         }
-        if row_indices.len() != values.len() || row_indices.iter().any(|&i| i as usize >= rows) {
+        if row_indices.len() != values.len() || row_indices.iter().copied().max().is_some_and(|i| i as usize >= rows) {
             return invalid("expected one row index for each value, below the number of rows");
         }
         if !starts.windows(2).all(|ends| row_indices[ends[0]..ends[1]].is_sorted_by(|a, b| a < b)) {
             return invalid("expected strictly increasing row indices in each column");
         }
-        Ok(Self { rows, starts, row_indices, values, analysis: OnceLock::new() })
+        Ok(Self::from_parts(rows, starts, row_indices, values))
+    }
+
+    fn from_parts(rows: usize, starts: Vec<usize>, row_indices: Vec<u32>, values: Vec<f64>) -> Self {
+        Self { rows, starts, row_indices: Arc::new(row_indices), values, analysis: OnceLock::new() }
     }
 
     /// Builds from columns that keep the invariant and hold about `entries` values in all.
@@ -50,9 +56,7 @@ impl Csc {
         columns: impl ExactSizeIterator<Item = C>,
     ) -> Result<Self, Error> {
         memory::ensure(1.5 * entries + columns.len() as f64, "a sparse matrix")?;
-        if u32::try_from(rows).is_err() {
-            return Err(Error::Invalid(format!("a sparse matrix has {rows} rows, expected fewer than 2^32")));
-        }
+        check_rows(rows)?;
         let (mut row_indices, mut values) =
             (Vec::with_capacity(entries as usize), Vec::with_capacity(entries as usize));
         let mut starts = vec![0];
@@ -63,12 +67,12 @@ impl Csc {
             }
             starts.push(values.len());
         }
-        Ok(Self { rows, starts, row_indices, values, analysis: OnceLock::new() })
+        Ok(Self::from_parts(rows, starts, row_indices, values))
     }
 
     /// The column pointers, the row indices and the values.
     pub fn into_parts(self) -> (Vec<usize>, Vec<u32>, Vec<f64>) {
-        (self.starts, self.row_indices, self.values)
+        (self.starts, Arc::unwrap_or_clone(self.row_indices), self.values)
     }
 
     pub(super) fn entries(&self) -> usize {
@@ -84,9 +88,18 @@ impl Csc {
         &self.values[self.starts[j]..self.starts[j + 1]]
     }
 
-    /// The work of a product with these columns alone.
-    pub(crate) fn cost_of(&self, indices: &[usize]) -> f64 {
-        ENTRY_COST * indices.iter().map(|&j| self.values(j).len()).sum::<usize>() as f64
+    /// The matrix of these columns alone.
+    pub(crate) fn select(&self, indices: &[usize]) -> Result<Self, Error> {
+        let entries: usize = indices.iter().map(|&j| self.values(j).len()).sum();
+        memory::ensure(1.5 * entries as f64 + indices.len() as f64, "the columns of a working set")?;
+        let (mut starts, mut row_indices, mut values) =
+            (vec![0], Vec::with_capacity(entries), Vec::with_capacity(entries));
+        for &j in indices {
+            row_indices.extend_from_slice(self.pattern(j));
+            values.extend_from_slice(self.values(j));
+            starts.push(values.len());
+        }
+        Ok(Self::from_parts(self.rows, starts, row_indices, values))
     }
 
     /// The (row, value) pairs of column `j`.
@@ -106,7 +119,7 @@ impl Csc {
         let mut starts = vec![0; self.rows + 1];
         self.row_indices.iter().for_each(|&i| starts[i as usize + 1] += 1);
         (0..self.rows).for_each(|i| starts[i + 1] += starts[i]);
-        let (mut next, mut row_indices, mut values) = (starts.clone(), self.row_indices.clone(), self.values.clone());
+        let (mut next, mut row_indices, mut values) = (starts.clone(), self.row_indices.to_vec(), self.values.clone());
         for j in 0..self.columns() {
             if j % COLUMNS_PER_POLL == 0 {
                 control.check()?;
@@ -116,13 +129,14 @@ impl Csc {
                 next[i] += 1;
             }
         }
-        Ok(Self { rows: self.columns(), starts, row_indices, values, analysis: OnceLock::new() })
+        Ok(Self::from_parts(self.columns(), starts, row_indices, values))
     }
 
     pub(super) fn with_row_scale(&self, scale: &[f64]) -> Self {
-        let mut scaled = self.clone();
-        scaled.values.iter_mut().zip(&self.row_indices).for_each(|(value, &i)| *value *= scale[i as usize]);
-        scaled
+        let values =
+            self.values.iter().zip(self.row_indices.iter()).map(|(value, &i)| value * scale[i as usize]).collect();
+        let (starts, row_indices, analysis) = (self.starts.clone(), self.row_indices.clone(), self.analysis.clone());
+        Self { rows: self.rows, starts, row_indices, values, analysis }
     }
 
     pub(super) fn with_column_scale(&self, scale: &[f64]) -> Self {
@@ -154,8 +168,21 @@ impl Csc {
 
     #[inline]
     pub(crate) fn dot_column(&self, j: usize, v: &[f64]) -> f64 {
-        self.column(j).fold(0.0, |sum, (i, value)| sum + value * v[i])
+        // Four sums hide the latency of addition.
+        let ((rows, last_rows), (values, last_values)) =
+            (self.pattern(j).as_chunks::<4>(), self.values(j).as_chunks::<4>());
+        let mut sums = [0.0; 4];
+        for (rows, values) in rows.iter().zip(values) {
+            sums = std::array::from_fn(|k| sums[k] + values[k] * v[rows[k] as usize]);
+        }
+        let rest = last_rows.iter().zip(last_values).fold(0.0, |sum, (&i, value)| sum + value * v[i as usize]);
+        (sums[0] + sums[1]) + (sums[2] + sums[3]) + rest
     }
+}
+
+fn check_rows(rows: usize) -> Result<(), Error> {
+    let refusal = |_| Error::Invalid(format!("a sparse matrix has {rows} rows, expected fewer than 2^32"));
+    u32::try_from(rows).map(drop).map_err(refusal)
 }
 
 impl Operator for Csc {
@@ -209,12 +236,12 @@ impl Operator for Csc {
     }
 
     fn row_norms(&self, control: &Control) -> Flow<Vec<f64>> {
-        let (mut squares, mut is_zero) = (vec![0.0; self.rows], vec![true; self.rows]);
-        for (&i, &value) in self.row_indices.iter().zip(&self.values) {
-            squares[i as usize] += value * value;
-            is_zero[i as usize] &= value == 0.0;
-        }
-        if squares.iter().zip(is_zero).all(|(&square, is_zero)| is_zero || vector::is_safe_square(square)) {
+        let mut squares = vec![0.0; self.rows];
+        let entries = || self.row_indices.iter().zip(&self.values).map(|(&i, &value)| (i as usize, value));
+        entries().for_each(|(i, value)| squares[i] += value * value);
+        if squares.iter().all(|&square| vector::is_safe_square(square))
+            || entries().all(|(i, value)| value == 0.0 || vector::is_safe_square(squares[i]))
+        {
             return Ok(squares.into_iter().map(f64::sqrt).collect());
         }
         let transpose = self.transposed(control)?;
