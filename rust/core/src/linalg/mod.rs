@@ -4,6 +4,7 @@ pub mod banded;
 pub mod blocks;
 pub mod cholesky;
 pub mod conjugate_gradients;
+pub mod cross_dots;
 pub mod float;
 pub mod gemm;
 pub mod lu;
