@@ -54,7 +54,7 @@ impl<'a> Dense<'a> {
     }
 
     /// The values, and the scale of their rows.
-    pub(super) fn parts(&self) -> (MatRef<'_, f64>, &[f64]) {
+    pub(crate) fn parts(&self) -> (MatRef<'_, f64>, &[f64]) {
         (self.layout.view(&self.values, self.rows, self.columns), &self.row_scale)
     }
 

@@ -32,6 +32,8 @@ pub struct Refinement<'a> {
     mark: f64,
     waited: usize,
     idled: usize,
+    /// Whether the certificate has seen the point.
+    has_offered: bool,
 }
 
 impl<'a> Refinement<'a> {
@@ -39,17 +41,18 @@ impl<'a> Refinement<'a> {
         let state = State::new(run.problem, start);
         let (error, spent) = (state.error(run.problem), Rounds::overhead(run.problem));
         let rounds = Rounds::new(run.problem, state, run.control)?;
-        Ok(Self { error, spent, run, rounds, threshold: run.tol, mark: error, waited: 0, idled: 0 })
+        Ok(Self { error, spent, run, rounds, threshold: run.tol, mark: error, waited: 0, idled: 0, has_offered: false })
     }
 
     /// Takes a round, unless the point is good enough already. Returns whether there may be use in another.
     pub fn step(&mut self) -> Flow<bool> {
-        if self.try_to_prove() {
+        if !self.has_offered && self.try_to_prove() {
             return Ok(false);
         }
         let (run, state) = (self.run, &self.rounds.state);
         run.step(|| (state.x.clone(), state.dual(run.problem)))?;
         let before = state.residual.clone();
+        self.has_offered = false;
         self.spent += self.rounds.round(MARGIN * self.threshold / self.error)?;
         self.error = self.rounds.state.error(run.problem);
         if self.error < 0.5 * self.mark {
@@ -65,13 +68,19 @@ impl<'a> Refinement<'a> {
     /// Offers the point, and returns whether that settles the problem.
     pub fn offer(&self) -> bool {
         let (run, state) = (&self.run, &self.rounds.state);
-        run.offer(state.x.clone(), &state.dual(run.problem))
+        if self.has_offered { run.is_settled() } else { run.offer(state.x.clone(), &state.dual(run.problem)) }
     }
 
     fn try_to_prove(&mut self) -> bool {
         if self.error <= self.threshold && !self.offer() {
             self.spent += 2.0 * self.run.problem.operator.cost();
-            self.threshold = (REFUSAL_FALL * self.error).max(f64::MIN_POSITIVE);
+            if let Some(work) = self.rounds.look_at_all() {
+                (self.spent, self.error) = (self.spent + work, self.rounds.state.error(self.run.problem));
+            }
+            if self.error <= self.threshold {
+                self.threshold = (REFUSAL_FALL * self.error).max(f64::MIN_POSITIVE);
+            }
+            self.has_offered = true;
         }
         self.run.is_settled()
     }
@@ -108,6 +117,7 @@ fn by_multipliers(run: &Run, x: &[f64], dual: &[f64], mut budget: f64) -> Flow {
         (misfit, shift) = (difference(&state.residual, &shift), state.residual.clone());
         let limit = state.live.len() / 4 + 4;
         entering = state.with_outside(problem, |outside| penalty.strongest(outside, level, limit));
+        entering.sort_unstable();
         let is_near = norm(&misfit) <= run.tol && penalty.gauge(&state.correlation) <= (1.0 + run.tol) * level;
         if is_near && run.offer(state.x.clone(), &scaled(&shift, level.recip())) {
             break;

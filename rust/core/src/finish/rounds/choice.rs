@@ -8,7 +8,7 @@ use crate::problem::penalty::Penalty;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// Terms whose pull is this near its bound tend to pass it while the others move. As many join as there are violators,
+/// Terms whose pull is this near its bound tend to pass it while the others move. Half as many join as there are violators,
 /// or this share of the set if that is more.
 const NEARLY: f64 = 0.85;
 const SPARE_SHARE: f64 = 0.1;
@@ -42,7 +42,7 @@ pub struct Choice {
 impl Chooser {
     pub fn new(problem: Problem, correlation: &[f64], control: &Control) -> Flow<Self> {
         let Problem { operator, penalty, .. } = problem;
-        let columns = gulp(operator).min(ROW_SHARE * operator.rows() as f64) as usize;
+
         let pulls = penalty.pulls(correlation);
         let mean = sum_pairs(&pulls, &pulls, |pull, _| pull) / pulls.len() as f64;
         let spread = sum_pairs(&pulls, &pulls, |pull, _| (pull - mean).powi(2));
@@ -56,6 +56,7 @@ impl Chooser {
             separation = 1.0 - dot(a, b).powi(2) / (dot(a, a) * dot(b, b));
             separation = if separation.is_nan() { 1.0 } else { separation.max(f64::EPSILON) };
         }
+        let columns = gulp(operator, separation < ALIKE).min(ROW_SHARE * operator.rows() as f64) as usize;
         Ok(Self { separation, gulp: (columns / penalty.width()).max(FEWEST_TERMS) })
     }
 
@@ -72,7 +73,7 @@ impl Chooser {
         let violators = terms.partition_point(|term| ratio(term) > level);
         let is_cut = violators == limit && !is_crowded;
         let cut = terms.last().map(ratio).filter(|ratio| is_cut && ratio.is_finite()).unwrap_or(0.0);
-        terms.truncate(violators + violators.max((SPARE_SHARE * size as f64) as usize).max(FEWEST_TERMS));
+        terms.truncate(violators + (violators / 2).max((SPARE_SHARE * size as f64) as usize).max(FEWEST_TERMS));
         terms.extend(chosen);
         terms.sort_unstable();
         terms.dedup();
@@ -81,8 +82,8 @@ impl Chooser {
 }
 
 /// The columns on which a round's work is about that of the product that finds them.
-fn gulp(operator: &dyn Operator) -> f64 {
-    if matches!(operator.structure(), Structure::Sparse(_) | Structure::Implicit) {
+fn gulp(operator: &dyn Operator, needs_gram: bool) -> f64 {
+    if !needs_gram && matches!(operator.structure(), Structure::Sparse(_) | Structure::Implicit) {
         return COLUMN_SHARE * operator.columns() as f64;
     }
     let mut counts = std::iter::successors(Some(FEWEST_TERMS), |count| Some(count + count / 8));

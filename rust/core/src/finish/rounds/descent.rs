@@ -19,6 +19,8 @@ use crate::runtime::error::Flow;
 
 /// Steps in the span. Gradient steps need two; sweeps are not symmetric, and gain up to four.
 const DEPTH: usize = 4;
+/// Steps in a round.
+const MOST_STEPS: usize = 100;
 /// The most that the level changes in a step. A faster fall lets the support outgrow the rows.
 const FALL: f64 = 0.7;
 /// The longest leap, in lengths of the step before it: at first, and its growth each time that it binds.
@@ -94,21 +96,23 @@ impl Value {
     }
 }
 
-/// Takes up to `limit` steps from δ = 0 and `level`.
+/// Steps from δ = 0 and `level`. It gives up once it has taken `limit` steps and expects to need as many again.
 pub fn descend(
     subproblem: &Subproblem,
     stepper: &mut Stepper,
     mut level: f64,
     mut aim: Aim,
-    limit: usize,
+    limit: f64,
     control: &Control,
 ) -> Flow<Descent> {
     let mut best = stepper.origin(subproblem);
     let start = Value::at(subproblem, stepper, &best);
     let (mut value, mut point, mut subgradient) = (start, best.clone(), vec![0.0; subproblem.len()]);
     let (mut span, mut reach, mut leap) = (VecDeque::new(), FIRST_REACH, 0.0_f64);
-    let (mut first_violation, mut violation) = (None, 0.0);
-    for steps in 1..=limit {
+    let (mut first_violation, mut violation, mut is_done) = (None, 0.0, false);
+    let (mut steps, mut expected) = (0, f64::INFINITY);
+    while steps < MOST_STEPS && (steps as f64) < if expected < 2.0 * limit { 2.0 * limit } else { limit } {
+        steps += 1;
         control.check()?;
         let goal = value.goal(subproblem, level);
         let floor = level.min(aim.floor * value.residual(subproblem) / start.residual(subproblem));
@@ -133,8 +137,10 @@ pub fn descend(
         let goal = value.goal(subproblem, level);
         let error = violation + (level - goal).abs();
         let first = *first_violation.get_or_insert(error);
+        expected = if error < first { steps as f64 * aim.reduction.ln() / (error / first).ln() } else { f64::INFINITY };
         let is_held = goal < level && level <= floor && violation <= (1.0 - FALL) * level;
-        let is_enough = error <= aim.reduction * first && steps as f64 * stepper.cost >= aim.least_work;
+        is_done = error <= aim.reduction * first;
+        let is_enough = is_done && steps as f64 * stepper.cost >= aim.least_work;
         if is_held || is_enough || error <= aim.final_reduction * first {
             // A round must descend at the problem's own level, not only at this one.
             if subproblem.fit.radius().is_some() || value.is_below(&start, goal, subproblem.terms.len()) {
@@ -156,7 +162,10 @@ pub fn descend(
         shift.add(1.0, &best);
         point = shift;
     }
-    Ok(Descent { point: best, level, steps: limit, is_done: false })
+    let is_done = is_done
+        && (subproblem.fit.radius().is_some()
+            || value.is_below(&start, subproblem.fit.level(), subproblem.terms.len()));
+    Ok(Descent { point: best, level, steps, is_done })
 }
 
 /// The combination of `span` that minimises the smooth model of the objective around `point`.

@@ -3,6 +3,7 @@
 
 use faer::{MatMut, MatRef};
 
+use super::columns::Columns;
 use super::pool::{COPY_COST, Pool};
 use crate::linalg::gemm;
 use crate::linalg::vector::{gather, scatter};
@@ -12,11 +13,13 @@ use crate::runtime::error::Flow;
 use crate::runtime::memory;
 
 /// Copies of the matrix that Newton's method holds at its peak.
-const COPIES: usize = 7;
+const COPIES: usize = 8;
 
 pub struct Gram<'a> {
     operator: &'a dyn Operator,
     pool: Pool<'a>,
+    /// For a repeated operator, its own columns and their matrix.
+    repeated: Option<(Columns<'a>, Vec<f64>)>,
 }
 
 /// Coordinates of a repeated operator, as entries of a matrix with a row for each inner column and a column for each line.
@@ -29,10 +32,20 @@ pub struct Lines {
 
 impl<'a> Gram<'a> {
     pub fn new(operator: &'a dyn Operator) -> Self {
-        Self { operator, pool: Pool::new(operator.repeated().map_or(operator, |repeated| repeated.inner)) }
+        let inner = operator.repeated().map(|repeated| repeated.inner);
+        let repeated = inner.map(|_| (Columns::new(operator), Vec::new()));
+        Self { operator, pool: Pool::new(inner.unwrap_or(operator)), repeated }
     }
 
-    /// The work of [`Self::of`].
+    pub fn columns(&self) -> &Columns<'a> {
+        self.repeated.as_ref().map_or(&self.pool.columns, |(columns, _)| columns)
+    }
+
+    pub fn columns_mut(&mut self) -> &mut Columns<'a> {
+        self.repeated.as_mut().map_or(&mut self.pool.columns, |(columns, _)| columns)
+    }
+
+    /// The work of [`Self::follow`].
     pub fn cost(&self, coordinates: &[usize]) -> f64 {
         match self.lines(coordinates) {
             Some((_, cost)) => cost + COPY_COST * (coordinates.len() as f64).powi(2),
@@ -42,50 +55,65 @@ impl<'a> Gram<'a> {
 
     /// Whether a matrix of this order fits in memory, with all that is made from it.
     pub fn has_room(&self, order: usize) -> bool {
-        memory::ensure(order as f64 * (COPIES * order + 2 * self.pool.stride()) as f64, "a Gram matrix").is_ok()
+        memory::ensure(order as f64 * (COPIES * order + 2 * self.pool.columns.stride()) as f64, "a Gram matrix").is_ok()
+    }
+
+    /// Brings [`Self::matrix`] to these columns.
+    pub fn follow(&mut self, coordinates: &[usize], control: &Control) -> Flow {
+        let (Some((lines, _)), Some((_, matrix))) = (self.lines(coordinates), &mut self.repeated) else {
+            return self.pool.follow(coordinates, control);
+        };
+        self.pool.follow(&lines.columns, control)?;
+        let order = lines.columns.len();
+        let places: Vec<(usize, usize)> = lines.slots.iter().map(|slot| (slot / order, slot % order)).collect();
+        matrix.clear();
+        for &(line, j) in &places {
+            let inner = &self.pool.matrix[j * order..][..order];
+            matrix.extend(places.iter().map(|&(other, i)| if other == line { inner[i] } else { 0.0 }));
+        }
+        Ok(())
     }
 
     /// A_Wᵀ A_W, one column after another.
-    pub fn of(&mut self, coordinates: &[usize], control: &Control) -> Flow<Vec<f64>> {
-        let Some((lines, _)) = self.lines(coordinates) else { return self.pool.of(coordinates, control) };
-        let (inner, order) = (self.of_lines(&lines, control)?, lines.columns.len());
-        let places: Vec<(usize, usize)> = lines.slots.iter().map(|slot| (slot / order, slot % order)).collect();
-        let mut values = Vec::with_capacity(places.len() * places.len());
-        for &(line, j) in &places {
-            values.extend(places.iter().map(|&(other, i)| if other == line { inner[j * order + i] } else { 0.0 }));
-        }
-        Ok(values)
+    pub fn matrix(&self) -> &[f64] {
+        self.repeated.as_ref().map_or(&self.pool.matrix, |(_, matrix)| matrix)
     }
 
-    /// A_W x, for columns whose matrix has just been taken.
+    /// A_W x, for the columns of the matrix.
     pub fn combine(&self, coordinates: &[usize], x: &[f64]) -> Vec<f64> {
-        if self.operator.repeated().is_some() {
+        if self.repeated.is_some() {
             return self.operator.forward(&scatter(self.operator.columns(), coordinates, x));
         }
-        self.pool.combine(coordinates, x)
+        self.pool.columns.combine(x)
     }
 
-    /// The coordinates by lines and the work of [`Self::of_lines`], if the operator is repeated.
+    /// The coordinates by lines and the work of [`Self::follow_lines`], if the operator is repeated.
     pub fn lines(&self, coordinates: &[usize]) -> Option<(Lines, f64)> {
         let repeated = self.operator.repeated()?;
         let (width, count, length) = (repeated.width, repeated.count, repeated.inner.columns() / repeated.width);
+        let (mut columns, mut places) = (Vec::new(), vec![usize::MAX; repeated.inner.columns()]);
         let locate = |&j: &usize| {
             let (entry, slab) = (j / width, j / width / count);
-            (slab % length * width + j % width, slab / length * count + entry % count)
+            let column = slab % length * width + j % width;
+            if places[column] == usize::MAX {
+                places[column] = columns.len();
+                columns.push(column);
+            }
+            (places[column], slab / length * count + entry % count)
         };
         let located: Vec<(usize, usize)> = coordinates.iter().map(locate).collect();
-        let mut columns: Vec<usize> = located.iter().map(|&(column, _)| column).collect();
-        columns.sort_unstable();
-        columns.dedup();
-        let slot =
-            |&(column, line): &(usize, usize)| line * columns.len() + columns.partition_point(|&other| other < column);
-        let (slots, cost) = (located.iter().map(slot).collect(), self.pool.cost(&columns));
+        let slots = located.iter().map(|(place, line)| line * columns.len() + place).collect();
+        let cost = self.pool.cost(&columns);
         Some((Lines { columns, count: repeated.before * count, slots }, cost))
     }
 
-    /// The Gram matrix of the inner columns.
-    pub fn of_lines(&mut self, lines: &Lines, control: &Control) -> Flow<Vec<f64>> {
-        self.pool.of(&lines.columns, control)
+    /// Brings [`Self::inner_matrix`] to the inner columns.
+    pub fn follow_lines(&mut self, lines: &Lines, control: &Control) -> Flow {
+        self.pool.follow(&lines.columns, control)
+    }
+
+    pub fn inner_matrix(&self) -> &[f64] {
+        &self.pool.matrix
     }
 }
 

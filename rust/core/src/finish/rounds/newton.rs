@@ -49,7 +49,10 @@ struct Target {
 /// The likely work of a solve in which `entering` terms may enter.
 pub fn cost(subproblem: &Subproblem, entering: usize) -> f64 {
     let pivots = entering as f64 * PIVOT_COST * (subproblem.terms.len() as f64).powi(2);
-    pivots + model_cost(subproblem.len(), subproblem.len()) * if subproblem.is_plain() { 1.0 } else { WIDE_STEPS }
+    // A term at zero is one variable, and about half of those that enter stay.
+    let (count, terms) = (subproblem.len(), subproblem.terms.len());
+    let order = count - entering.min(terms) * (count - terms) / (2 * terms).max(1);
+    pivots + model_cost(order, count) * if subproblem.is_plain() { 1.0 } else { WIDE_STEPS }
 }
 
 fn model_cost(order: usize, coordinates: usize) -> f64 {

@@ -1,104 +1,69 @@
-//! The Gram matrix of the columns that recent rounds have used, so that no entry is computed twice.
+//! The Gram matrix of a changing set of columns. The entries of those that stay are kept.
 
-use std::collections::HashMap;
+use faer::MatMut;
 
-use faer::Mat;
-
-use crate::linalg::gemm;
-use crate::linalg::vector::scatter;
+use super::columns::{Columns, kept};
 use crate::operator::selection::Selection;
 use crate::operator::{Operator, Structure};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// Rows computed at a time. Their corner is computed on both sides of the diagonal.
-const BAND: usize = 64;
-/// Columns that have left the set may come back, and are kept up to this share of its size.
-const IDLE_SHARE: f64 = 0.3;
-/// The work of moving an entry from one matrix to another.
-pub const COPY_COST: f64 = 30.0;
+/// The work of moving an entry to another matrix, in memory that is seldom in the cache.
+pub const COPY_COST: f64 = 80.0;
+/// The side of the squares in which a triangle is mirrored, which keeps both in the cache.
+const TILE: usize = 32;
 
 pub struct Pool<'a> {
-    columns: Selection<'a>,
-    /// The place of each column in `columns`.
-    places: HashMap<usize, usize>,
-    matrix: Mat<f64>,
+    pub columns: Columns<'a>,
+    /// A_Wᵀ A_W for `indices`, one column after another.
+    pub matrix: Vec<f64>,
+    operator: &'a dyn Operator,
+    indices: Vec<usize>,
+    /// The matrix before the last, for its room.
+    spare: Vec<f64>,
 }
 
 impl<'a> Pool<'a> {
     pub fn new(operator: &'a dyn Operator) -> Self {
-        Self { columns: Selection::new(operator), places: HashMap::new(), matrix: Mat::new() }
+        Self { columns: Columns::new(operator), matrix: Vec::new(), operator, indices: Vec::new(), spare: Vec::new() }
     }
 
-    /// The work of [`Self::of`].
+    /// The work of [`Self::follow`].
     pub fn cost(&self, coordinates: &[usize]) -> f64 {
-        let (operator, count) = (self.columns.operator(), coordinates.len());
-        let known = if self.places.is_empty() { 0 } else { count - self.missing(coordinates).count() };
-        let from_scratch = |count: usize| match operator.structure() {
-            Structure::Sparse(_) => 0.5 * (count as f64).powi(2) * operator.column_cost(),
-            _ => Selection::gram_cost(operator, count),
+        if self.indices == coordinates {
+            return 0.0;
+        }
+        let (count, known) = (coordinates.len() as f64, kept(&self.indices, coordinates).len() as f64);
+        let entry = match self.operator.structure() {
+            Structure::Sparse(_) => self.operator.column_cost(),
+            _ if self.operator.column_algebra().is_some() => Selection::gram_cost(self.operator, 1),
+            _ => self.operator.rows() as f64,
         };
-        from_scratch(count) - from_scratch(known) + COPY_COST * (count as f64).powi(2)
+        self.columns.cost(coordinates) + 0.5 * (count * count - known * known) * entry + COPY_COST * count * count
     }
 
-    /// The values stored for each column, beside the matrix.
-    pub fn stride(&self) -> usize {
-        let operator = self.columns.operator();
-        if operator.column_algebra().is_some() { 0 } else { operator.rows() }
-    }
-
-    /// A_Wᵀ A_W for these columns, one column after another.
-    pub fn of(&mut self, coordinates: &[usize], control: &Control) -> Flow<Vec<f64>> {
-        let missing: Vec<usize> = self.missing(coordinates).collect();
-        if (self.columns.len() + missing.len()) as f64 > (1.0 + IDLE_SHARE) * coordinates.len() as f64 {
-            self.forget_all_but(coordinates);
+    /// Makes these the columns; see [`Columns::follow`].
+    pub fn follow(&mut self, coordinates: &[usize], control: &Control) -> Flow {
+        self.columns.follow(coordinates, control)?;
+        if self.indices == coordinates {
+            return Ok(());
         }
-        self.add(&missing, control)?;
-        let places = self.places_of(coordinates);
-        let mut values = Vec::with_capacity(places.len() * places.len());
-        for &place in &places {
-            let column = self.matrix.col_as_slice(place);
-            values.extend(places.iter().map(|&i| column[i]));
+        let (order, kept, new) = (coordinates.len(), kept(&self.indices, coordinates), &mut self.spare);
+        new.resize(order * order, 0.0);
+        for (column, &place) in new.chunks_exact_mut(order.max(1)).zip(&kept) {
+            let old = &self.matrix[place * self.indices.len()..][..self.indices.len()];
+            column.iter_mut().zip(&kept).for_each(|(entry, &i)| *entry = old[i]);
         }
-        Ok(values)
-    }
-
-    /// A_W x, for columns that [`Self::of`] has just been given.
-    pub fn combine(&self, coordinates: &[usize], x: &[f64]) -> Vec<f64> {
-        self.columns.combine(&scatter(self.columns.len(), &self.places_of(coordinates), x))
-    }
-
-    fn missing(&self, coordinates: &[usize]) -> impl Iterator<Item = usize> {
-        coordinates.iter().copied().filter(|j| !self.places.contains_key(j))
-    }
-
-    fn places_of(&self, coordinates: &[usize]) -> Vec<usize> {
-        coordinates.iter().filter_map(|j| self.places.get(j).copied()).collect()
-    }
-
-    fn forget_all_but(&mut self, coordinates: &[usize]) {
-        let (mut kept, mut keep) = (self.places_of(coordinates), vec![false; self.columns.len()]);
-        kept.sort_unstable();
-        kept.iter().for_each(|&place| keep[place] = true);
-        self.columns.retain(&keep);
-        self.matrix = Mat::from_fn(kept.len(), kept.len(), |i, j| self.matrix[(kept[i], kept[j])]);
-        self.places = self.columns.indices().iter().copied().zip(0..).collect();
-    }
-
-    fn add(&mut self, coordinates: &[usize], control: &Control) -> Flow {
-        let (old, order) = (self.columns.len(), self.columns.len() + coordinates.len());
-        self.columns.extend(coordinates, control)?;
-        self.matrix.resize_with(order, order, |_, _| 0.0);
-        for first in (old..order).step_by(BAND) {
-            control.check()?;
-            let end = order.min(first + BAND);
-            self.columns.gram(first, self.matrix.submatrix_mut(first, 0, end - first, end), control)?;
-            for j in first..end {
-                let (left, right) = self.matrix.as_mut().split_at_col_mut(j);
-                gemm::column(right, 0).iter_mut().zip(left.row(j).iter()).for_each(|(to, &from)| *to = from);
+        self.columns.gram(kept.len(), MatMut::from_column_major_slice_mut(new, order, order), control)?;
+        for (right, top) in
+            (kept.len()..order).step_by(TILE).flat_map(|j| (0..j + TILE).step_by(TILE).map(move |i| (j, i)))
+        {
+            for j in right..order.min(right + TILE) {
+                (top..j.min(top + TILE)).for_each(|i| new[j * order + i] = new[i * order + j]);
             }
         }
-        self.places.extend(coordinates.iter().copied().zip(old..));
+        std::mem::swap(&mut self.matrix, &mut self.spare);
+        coordinates.clone_into(&mut self.indices);
         Ok(())
     }
 }

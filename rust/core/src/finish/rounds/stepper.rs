@@ -3,6 +3,9 @@
 //! Where single columns of A or of G are at hand and each term is one coordinate, it is a sweep of coordinate descent.
 //! Elsewhere it is a proximal gradient step, as long as the curvature along the step before it suggests.
 
+use std::cell::OnceCell;
+
+use super::columns::Columns;
 use super::gram::Lines;
 use super::subproblem::{Subproblem, Term};
 use crate::linalg::matvec::{add_lines, streaming_cost};
@@ -18,12 +21,12 @@ const STEP_COST: f64 = 4e4;
 const LENGTHENING: f64 = 4.0;
 
 pub enum Access<'a> {
-    /// The columns of a sparse matrix, for terms of one coordinate.
-    Sparse(&'a Csc),
-    Gram(Vec<f64>),
+    /// A copy of the columns of a sparse matrix, for terms of one coordinate.
+    Sparse(Csc),
+    Gram(&'a [f64]),
     /// The Gram matrix of a repeated operator's inner one.
-    Lines(Lines, Vec<f64>),
-    Columns(Selection<'a>),
+    Lines(Lines, &'a [f64]),
+    Columns(&'a Columns<'a>),
     Whole(Products<'a>),
 }
 
@@ -81,28 +84,31 @@ pub struct Stepper<'a> {
 }
 
 impl<'a> Stepper<'a> {
-    /// `norms` are those of all the operator's columns, if they are known.
+    /// `norms` keeps those of all the operator's columns, once they have been asked for.
     pub fn new(
         subproblem: &Subproblem,
         operator: &dyn Operator,
         access: Access<'a>,
-        norms: Option<&[f64]>,
+        norms: &OnceCell<Option<Vec<f64>>>,
         stiffness: f64,
     ) -> Self {
         let (coordinates, count) = (&subproblem.coordinates, subproblem.len());
         // The rows have norms of about 1.
         let typical = operator.rows() as f64 / operator.columns() as f64;
         let square = |place: usize| match &access {
-            Access::Sparse(matrix) => matrix.values(coordinates[place]).iter().map(|value| value * value).sum(),
+            Access::Sparse(matrix) => matrix.values(place).iter().map(|value| value * value).sum(),
             Access::Gram(gram) => gram[place * count + place],
             Access::Lines(lines, gram) => lines.square(gram, place),
-            _ => norms.map_or(typical, |norms| norms[coordinates[place]].powi(2)),
+            _ => norms
+                .get_or_init(|| operator.column_norms())
+                .as_ref()
+                .map_or(typical, |norms| norms[coordinates[place]].powi(2)),
         };
         let mean = |places: std::ops::Range<usize>| places.clone().map(square).sum::<f64>() / places.len() as f64;
         let squares = subproblem.terms.iter().map(|term| mean(term.places.clone()).max(f64::MIN_POSITIVE)).collect();
         let products = match &access {
-            Access::Sparse(matrix) => 1.5 * matrix.cost_of(coordinates),
-            Access::Gram(gram) => streaming_cost(gram.len()),
+            Access::Sparse(matrix) => 1.5 * matrix.cost(),
+            Access::Gram(gram) => gram_cost(gram.len()),
             Access::Lines(lines, _) => lines.product_cost(),
             Access::Columns(_) => 2.0 * Selection::product_cost(operator, count),
             Access::Whole(_) => 2.0 * operator.cost(),
@@ -111,7 +117,7 @@ impl<'a> Stepper<'a> {
     }
 
     pub fn origin(&self, subproblem: &Subproblem) -> Point {
-        let len = if let Access::Sparse(matrix) = self.access { matrix.rows() } else { subproblem.len() };
+        let len = if let Access::Sparse(matrix) = &self.access { matrix.rows() } else { subproblem.len() };
         Point { change: vec![0.0; subproblem.len()], image: vec![0.0; len] }
     }
 
@@ -138,10 +144,10 @@ impl<'a> Stepper<'a> {
         }
         match &mut self.access {
             Access::Sparse(matrix) => {
-                for (i, &j) in subproblem.coordinates.iter().enumerate() {
-                    let step = relax!(i, matrix.dot_column(j, image));
+                for i in 0..count {
+                    let step = relax!(i, matrix.dot_column(i, image));
                     if step != 0.0 {
-                        matrix.add_column(j, step, image);
+                        matrix.add_column(i, step, image);
                     }
                 }
             }
@@ -196,6 +202,11 @@ impl Access<'_> {
             }
         }
     }
+}
+
+/// The work of a product with a Gram matrix of so many entries. The columns of the terms at zero are not read.
+pub fn gram_cost(entries: usize) -> f64 {
+    0.75 * streaming_cost(entries)
 }
 
 /// The work of a step on `count` coordinates, given that of its products.

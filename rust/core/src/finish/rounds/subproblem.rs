@@ -28,6 +28,7 @@ pub struct Subproblem {
     pub correlation: Vec<f64>,
     /// ‖r₀‖².
     pub misfit: f64,
+    has_ridge: bool,
 }
 
 impl Subproblem {
@@ -46,6 +47,7 @@ impl Subproblem {
             correlation: gather(correlation, &coordinates),
             coordinates,
             misfit,
+            has_ridge: problem.ridge > 0.0,
         }
     }
 
@@ -66,6 +68,9 @@ impl Subproblem {
     /// ‖xₜ‖.
     #[inline(always)]
     pub fn size(&self, term: &Term, change: &[f64]) -> f64 {
+        if term.places.len() == 1 {
+            return (self.origin[term.places.start] + change[term.places.start]).abs();
+        }
         length(self.origin[term.places.clone()].iter().zip(&change[term.places.clone()]).map(|(x, change)| x + change))
     }
 
@@ -78,22 +83,25 @@ impl Subproblem {
         let aim = |i: usize, change: &[f64], pulls: &[f64]| curvature * (origin[i] + change[i]) + pulls[i];
         let strength = length((0..change.len()).map(|i| self.effective(aim(i, change, pulls))));
         let (share, compliance, mut square) = (bound / strength, (curvature + term.ridge).recip(), 0.0);
+        let mut moved = 0.0;
         for i in 0..change.len() {
             let (aim, before) = (aim(i, change, pulls), change[i]);
             if strength > bound && self.effective(aim) != 0.0 {
-                change[i] += (pulls[i] - share * aim - term.ridge * (origin[i] + before)) * compliance;
-                pulls[i] = share * aim + term.ridge * (origin[i] + change[i]);
+                let resistance = if change.len() == 1 { bound.copysign(aim) } else { share * aim };
+                change[i] += (pulls[i] - resistance - term.ridge * (origin[i] + before)) * compliance;
+                pulls[i] = resistance + term.ridge * (origin[i] + change[i]);
             } else {
                 (change[i], pulls[i]) = (-origin[i], aim);
             }
-            square += (change[i] - before).powi(2);
+            moved = (change[i] - before).abs();
+            square += moved * moved;
         }
-        square.sqrt()
+        if change.len() == 1 { moved } else { square.sqrt() }
     }
 
     /// The Hessian of the penalty at x times `direction`, or `None` where the penalty is piecewise linear.
     pub fn bend(&self, level: f64, change: &[f64], direction: &[f64]) -> Option<Vec<f64>> {
-        if self.is_plain() && self.terms.iter().all(|term| term.ridge == 0.0) {
+        if self.is_plain() && !self.has_ridge {
             return None;
         }
         let mut bent = vec![0.0; self.len()];

@@ -10,6 +10,8 @@ use crate::runtime::error::Flow;
 /// The work of a round and of a whole solve on a well-conditioned problem, in overheads of a round.
 const ROUND_WORK: f64 = 3.0;
 const SOLVE_WORK: f64 = 30.0;
+/// For up to this many rounds the set still grows and the error says little, so the solve is taken to be half done.
+const GROWING_ROUNDS: usize = 12;
 
 pub struct Penalised<'a> {
     refinement: Refinement<'a>,
@@ -48,13 +50,13 @@ impl Algorithm for Penalised<'_> {
         self.refinement.offer();
     }
 
-    /// The error falls little while the set grows and ever faster afterwards. So the rate over the last half of the
-    /// work gives an upper estimate, and no progress in that half leaves the end open.
+    /// From the rate over the last half of the work. No progress in that half leaves the end open.
     fn outlook(&self) -> Outlook {
         let (spent, error) = self.last();
         let (earlier, earlier_error) = self.history[self.history.partition_point(|&(work, _)| work <= 0.5 * spent) - 1];
         let by_rate = (spent - earlier) * (error / self.tol).ln().max(1.0) / (earlier_error / error).ln();
         let previous = self.history[self.history.len().saturating_sub(2)].0;
-        Outlook { next_step: spent - previous, remaining: by_rate.is_finite().then_some(by_rate.min(4.0 * spent)) }
+        let remaining = if self.history.len() <= GROWING_ROUNDS { by_rate.min(spent) } else { by_rate };
+        Outlook { next_step: spent - previous, remaining: remaining.is_finite().then_some(remaining) }
     }
 }
