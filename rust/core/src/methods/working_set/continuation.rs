@@ -63,13 +63,13 @@ pub fn outlook(problem: Problem) -> Outlook {
 }
 
 impl<'a> Continuation<'a> {
-    pub fn new(run: Run<'a>) -> Self {
+    pub fn new(run: Run<'a>) -> Flow<Self> {
         let Problem { operator, y, penalty, .. } = run.problem;
         let level = Some(FALL * penalty.gauge(&operator.adjoint(y))).filter(|level| level.is_normal()).unwrap_or(FALL);
         let squared = Problem { fit: Fit::Squared(level), ..run.problem };
-        let rounds = Rounds::new(squared, State::new(squared, run.best_point()), run.control);
+        let rounds = Rounds::new(squared, State::new(squared, run.best_point()), run.control)?;
         let (shift, aim, mark) = (vec![0.0; y.len()], ACCURACY * FALL, f64::INFINITY);
-        Self { run, squared, rounds, shift, aim, taken: 0, mark, waited: 0, last_work: 0.0, credit: 0.0 }
+        Ok(Self { run, squared, rounds, shift, aim, taken: 0, mark, waited: 0, last_work: 0.0, credit: 0.0 })
     }
 
     fn dual(&self) -> Vec<f64> {
@@ -96,7 +96,7 @@ impl<'a> Continuation<'a> {
         state.residual = map_pairs(&misfit, &self.shift, |misfit, shift| misfit + shift);
         run.problem.operator.adjoint_into(&state.residual, &mut state.correlation);
         self.squared.fit = Fit::Squared(level);
-        self.rounds = Rounds::new(self.squared, state, run.control);
+        self.rounds = Rounds::new(self.squared, state, run.control)?;
         (self.aim, self.taken) = (ACCURACY * (FALL * norm(&misfit)).max(run.tol), 0);
         Ok(true)
     }

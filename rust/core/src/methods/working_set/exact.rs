@@ -91,7 +91,7 @@ impl Algorithm for Greedy<'_> {
             }
             Stage::Completing(completion) => self.prove(completion.into_vertex()?)?,
             _ => {
-                self.stage = Stage::Continuing(Box::new(Continuation::new(run)));
+                self.stage = Stage::Continuing(Box::new(Continuation::new(run)?));
                 3.0 * run.problem.operator.cost()
             }
         }))
