@@ -100,6 +100,11 @@ def test_a_large_support_takes_fewer_products_than_it_has_columns(rng, dtype):
     assert_dual_proves(result, A.H @ result.dual, x)
 
 
+def test_admm_ends_on_the_exact_vertex_of_a_large_support(rng):
+    A, x = sampled_transform(rng, 2**15, float), sparse_signal(rng, 2**15, 600)
+    assert_recovers(kcs.basis_pursuit(A, A @ x, method="admm"), x)
+
+
 def test_a_large_support_under_kronecker_factors(rng):
     A, B, X = gaussian(rng, (130, 400)), gaussian(rng, (140, 420)), sparse_signal(rng, (400, 420), 1800)
     result = greedy(kcs.Kronecker(A, B), A @ X @ B.T)

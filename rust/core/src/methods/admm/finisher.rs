@@ -4,6 +4,7 @@ use super::splitting::{self, Splitting};
 use super::trend::Trend;
 use crate::finish::polish::{self, Vertex};
 use crate::linalg::vector::{self, distance, dot, norm};
+use crate::operator::span::Span;
 use crate::operator::support::Support;
 use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
@@ -140,6 +141,14 @@ impl<'a> Finisher<'a> {
         let cost = Support::cost(operator, nonzeros);
         self.support_cost = cost;
         if cost > 0.5 * budget {
+            // Conjugate gradients can still find a sparse vertex, which only a tight tolerance is worth.
+            let is_sparse = run.problem.fit == Fit::Exact && 2 * nonzeros <= operator.rows();
+            if is_sparse && run.tol < LOOSE_TOLERANCE && Span::cost(operator, nonzeros) <= 0.5 * budget {
+                self.spent += 0.5 * budget;
+                if let Some(mut vertex) = Vertex::around(run, x, budget)? {
+                    vertex.prove(run, &splitting.dual, 2.0 * budget)?;
+                }
+            }
             return Ok(());
         }
         self.spent += (FACTORINGS * cost).min(budget);
