@@ -9,6 +9,8 @@ mod complex_diagonal;
 mod csc;
 mod dense;
 mod differences;
+#[cfg(test)]
+mod fact_tests;
 pub(crate) mod kronecker;
 mod lines;
 pub(crate) mod many;

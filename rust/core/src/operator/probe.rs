@@ -37,7 +37,7 @@ pub fn row_norms<A: Operator + ?Sized>(operator: &A, control: &Control) -> Flow<
         let mut sums = vec![0.0; rows];
         for seed in 0..ROW_PROBES {
             control.check()?;
-            update(&mut sums, &operator.forward(&random_vector(operator.columns(), seed)), f64::hypot);
+            update(&mut sums, &operator.forward(&random_vector(operator.columns(), seed)), root_of_squares);
         }
         // Scaling by mere noise would spoil the symmetries of an operator whose rows are alike.
         let middle = *sums.clone().select_nth_unstable_by(rows / 2, f64::total_cmp).1;
@@ -49,6 +49,13 @@ pub fn row_norms<A: Operator + ?Sized>(operator: &A, control: &Control) -> Flow<
         ));
     }
     (0..rows).map(|i| control.check().map(|()| norm(&operator.adjoint(&vector::scatter(rows, &[i], &[1.0]))))).collect()
+}
+
+/// `f64::hypot`, which is slow, only where the squares need it.
+#[inline(always)]
+fn root_of_squares(a: f64, b: f64) -> f64 {
+    let square = a * a + b * b;
+    if vector::is_safe_square(square) { square.sqrt() } else { a.hypot(b) }
 }
 
 /// The size of the terms that each entry of Aᵀ row_scale sums: roughly the column norms of diag(row_scale) A.

@@ -1,19 +1,27 @@
 //! diag(scale) A, for an operator whose own storage cannot take the scale.
 
+use faer::{MatMut, Scale};
+
 use super::Part;
-use crate::linalg::vector::{map_pairs, max_abs, scaled, update};
-use crate::operator::{Csc, Operator, fits_single_precision, scratch, uniform};
+use crate::linalg::vector::{is_safe_square, map_pairs, max_abs, scaled, update};
+use crate::operator::{ColumnAlgebra, Csc, Operator, fits_single_precision, scratch, uniform};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
 pub struct Scaled<'a> {
     inner: Part<'a>,
     scale: Vec<f64>,
+    /// The one factor of all rows, if there is one.
+    common: Option<f64>,
 }
 
 impl<'a> Scaled<'a> {
     pub fn new(inner: Part<'a>, scale: &[f64]) -> Self {
-        Self { inner, scale: scale.to_vec() }
+        Self { inner, scale: scale.to_vec(), common: uniform(scale) }
+    }
+
+    fn algebra(&self) -> (&dyn ColumnAlgebra, f64) {
+        self.inner.column_algebra().zip(self.common).expect("column algebra is offered only with both")
     }
 
     fn apply(&self, v: &mut [f64]) {
@@ -52,7 +60,7 @@ impl Operator for Scaled<'_> {
     }
 
     fn orthogonal_columns(&self) -> Option<Vec<f64>> {
-        let scale = uniform(&self.scale)?;
+        let scale = self.common?;
         Some(scaled(&self.inner.orthogonal_columns()?, scale * scale))
     }
 
@@ -62,6 +70,16 @@ impl Operator for Scaled<'_> {
 
     fn sparse(&self) -> Option<Csc> {
         Some(self.inner.sparse()?.with_row_scale(&self.scale))
+    }
+
+    fn column_norms(&self) -> Option<Vec<f64>> {
+        let scale = self.common?;
+        Some(scaled(&self.inner.column_norms()?, scale.abs()))
+    }
+
+    fn column_algebra(&self) -> Option<&dyn ColumnAlgebra> {
+        // The inner Gram entries must be in range too.
+        self.common.filter(|scale| is_safe_square(scale * scale)).and(self.inner.column_algebra()).map(|_| self as _)
     }
 
     fn precision(&self) -> f64 {
@@ -81,5 +99,27 @@ impl Operator for Scaled<'_> {
 
     fn column_cost(&self) -> f64 {
         self.inner.column_cost()
+    }
+}
+
+impl ColumnAlgebra for Scaled<'_> {
+    fn combine(&self, indices: &[usize], x: &[f64]) -> Vec<f64> {
+        let (algebra, scale) = self.algebra();
+        algebra.combine(indices, &scaled(x, scale))
+    }
+
+    fn correlate(&self, indices: &[usize], v: &[f64]) -> Vec<f64> {
+        let (algebra, scale) = self.algebra();
+        scaled(&algebra.correlate(indices, v), scale)
+    }
+
+    fn gram(&self, left: &[usize], right: &[usize], mut out: MatMut<f64>) {
+        let (algebra, scale) = self.algebra();
+        algebra.gram(left, right, out.as_mut());
+        out *= Scale(scale * scale);
+    }
+
+    fn product_share(&self) -> f64 {
+        self.algebra().0.product_share()
     }
 }

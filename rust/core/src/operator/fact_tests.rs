@@ -1,0 +1,137 @@
+//! Every fact that a transform or a combination states, against the matrix of its products.
+
+use faer::{Mat, MatRef, c64};
+
+use super::transforms::{
+    Cosine, Folding, Fourier, FourierLines, Grid, Hadamard, HalfSpectrum, Wavelet, Window, convolution,
+};
+use super::*;
+use crate::testing::{assert_close, random_vector, times};
+
+fn matrix_of(operator: &dyn Operator) -> Mat<f64> {
+    let (all, mut values): (Vec<usize>, _) =
+        ((0..operator.columns()).collect(), vec![0.0; operator.rows() * operator.columns()]);
+    columns_by_products(operator, &all, &mut values, &Control::unlimited()).unwrap();
+    MatRef::from_column_major_slice(&values, operator.rows(), operator.columns()).to_owned()
+}
+
+fn diagonal(values: &[f64]) -> Mat<f64> {
+    Mat::from_fn(values.len(), values.len(), |i, j| if i == j { values[i] } else { 0.0 })
+}
+
+#[track_caller]
+fn assert_same(found: Mat<f64>, expected: &Mat<f64>) {
+    assert!((found - expected).norm_max() <= 1e-12 * expected.norm_max());
+}
+
+#[track_caller]
+fn assert_facts(operator: &dyn Operator) {
+    let matrix = matrix_of(operator);
+    let (x, v) = (random_vector(operator.columns(), 1), random_vector(operator.rows(), 2));
+    let gram = matrix.transpose() * &matrix;
+    assert_close(&operator.adjoint(&v), &times(matrix.transpose(), &v), 1e-13);
+    if let Some(squares) = operator.orthogonal_rows() {
+        assert_same(diagonal(&squares), &(&matrix * matrix.transpose()));
+    }
+    if let Some(squares) = operator.orthogonal_columns() {
+        assert_same(diagonal(&squares), &gram);
+    }
+    if let Some(bound) = operator.gram_bound() {
+        let room = (diagonal(&bound) - &gram).self_adjoint_eigenvalues(faer::Side::Lower).unwrap();
+        assert!(room[0] >= -1e-12 * gram.norm_max());
+    }
+    if let Some(algebra) = operator.column_algebra() {
+        let (all, mut entries): (Vec<usize>, _) = ((0..x.len()).collect(), Mat::zeros(x.len(), x.len()));
+        algebra.gram(&all, &all, entries.as_mut());
+        assert_same(entries, &gram);
+        assert_close(&algebra.combine(&all, &x), &operator.forward(&x), 1e-13);
+    }
+    if let Some(sparse) = operator.sparse() {
+        assert_same(matrix_of(&sparse), &matrix);
+    }
+    if let Some(rounded) = operator.rounded() {
+        assert_close(&rounded.forward(&x), &operator.forward(&x), 1e-5);
+        assert_close(&rounded.adjoint(&v), &operator.adjoint(&v), 1e-5);
+    }
+}
+
+/// The real coordinates of half of the entries, some of them twice.
+fn some_rows(entries: usize, width: usize) -> Vec<usize> {
+    let mut rng = fastrand::Rng::with_seed(5);
+    (0..entries / 2).map(|_| rng.usize(..entries)).flat_map(|i| width * i..width * (i + 1)).collect()
+}
+
+fn sampled<'a>(inner: impl Operator + 'a, width: usize) -> Sampled<'a> {
+    let rows = some_rows(inner.rows() / width, width);
+    Sampled::new(Picks::new(inner.rows(), rows.as_slice().into(), vec![0.7; rows.len()]).unwrap(), Part::new(inner))
+}
+
+fn grids() -> [Grid; 4] {
+    [
+        Grid::new(&[13], &[0]),
+        Grid::new(&[4, 6], &[0, 1]),
+        Grid::new(&[3, 2, 5], &[0, 2]),
+        Grid::new(&[8, 1, 3], &[0, 1]),
+    ]
+}
+
+#[test]
+fn sampled_transforms() {
+    for grid in grids() {
+        for is_inverse in [false, true] {
+            assert_facts(&sampled(Fourier::<f64>::new(&grid, is_inverse).unwrap(), 2));
+            assert_facts(&sampled(Cosine::<f64>::new(&grid).unwrap().inverted(is_inverse), 1));
+        }
+    }
+    assert_facts(&sampled(Hadamard::new(&Grid::new(&[2, 3, 8], &[0, 2])), 1));
+    assert_facts(&FourierLines::<f64>::new([2, 7, 3], vec![0, 2, 6]).unwrap());
+}
+
+#[test]
+fn frequencies_of_a_real_signal_merge_into_orthogonal_rows() {
+    for grid in grids() {
+        let (half, folding) = (HalfSpectrum::<f64>::new(&grid).unwrap(), Folding::new(&grid));
+        assert_facts(&half);
+        let (sources, signs): (Vec<_>, _) = some_rows(half.columns(), 2).into_iter().map(|i| folding.held(i)).unzip();
+        let operator = Sampled::new(Picks::new(half.rows(), sources.into(), signs).unwrap(), Part::new(half));
+        assert_facts(&operator);
+
+        let merged = Orthogonalized::new(&operator, &vec![1.0; operator.rows()], false).unwrap().unwrap();
+        let (rows, matrix) = (matrix_of(&*merged.operator), matrix_of(&operator));
+        assert_same(diagonal(&merged.spectrum), &(&rows * rows.transpose()));
+        assert_same(rows.transpose() * &rows, &(matrix.transpose() * &matrix));
+    }
+}
+
+#[test]
+fn convolutions_of_either_kind() {
+    for (taps, is_circular, width) in [(3, false, 1), (3, true, 1), (70, false, 1), (5, true, 2)] {
+        let window =
+            Window { signal: vec![40], kernel: vec![taps], result: vec![40], start: vec![taps / 2], is_circular };
+        assert_facts(&*convolution(&window, &random_vector(width * taps, 3), width == 2).unwrap());
+    }
+}
+
+#[test]
+fn combinations() {
+    let (grid, half) = (Grid::new(&[4, 6], &[0, 1]), std::f64::consts::FRAC_1_SQRT_2);
+    let cosine = || Cosine::<f64>::new(&grid).unwrap();
+    let haar = || Part::new(Wavelet::new(&grid, 1, &[half, half], &[-half, half]));
+    let gains: Vec<c64> = bytemuck::cast_slice(&random_vector(24, 4)).to_vec();
+    let frame = Stack::new(vec![Part::new(cosine()), haar(), Part::new(ComplexDiagonal(&gains))]);
+    assert!(frame.orthogonal_columns().is_some());
+    assert_facts(&frame);
+    assert_facts(&Adjoint(Part::new(frame)));
+    assert_facts(&Chain::new(Part::new(sampled(cosine(), 1)), haar()).unwrap());
+    assert_facts(
+        &Chain::new(Part::new(ComplexDiagonal(&gains)), Part::new(Picks::diagonal(random_vector(24, 5)))).unwrap(),
+    );
+
+    let stack = Stack::new(vec![Part::new(sampled(cosine(), 1)), Part::new(Picks::diagonal(random_vector(24, 6)))]);
+    assert_facts(&*scale_rows(&stack, &vec![3.0; stack.rows()]));
+    let dense = || Part::new(Dense::new(random_vector(24, 7), 4, 6, Layout::RowMajor));
+    for (before, count) in [(1, 3), (2, 1), (2, 3)] {
+        assert_facts(&Along::new(dense(), before, count, 1));
+        assert_facts(&Along::new(Part::new(ComplexDiagonal(&gains[..3])), before, count, 2));
+    }
+}
