@@ -94,6 +94,11 @@ impl<'a> Balancer<'a> {
         })
     }
 
+    /// Whether p stays as it is, and so within its bounds.
+    pub fn spares_p(&self) -> bool {
+        self.column_squares.is_some()
+    }
+
     /// Whether a balance takes a few products only.
     pub fn is_quick(&self) -> bool {
         self.column_squares.is_some() || self.direct_share == 1.0

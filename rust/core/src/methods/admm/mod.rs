@@ -19,6 +19,7 @@ use splitting::Splitting;
 use crate::finish::feasibility;
 use crate::methods::algorithm::{Algorithm, Outlook, Step};
 use crate::problem::Problem;
+use crate::problem::penalty::Analysis;
 use crate::proof::run::Run;
 use crate::runtime::control::{Control, Limit};
 use crate::runtime::error::{Flow, Stop};
@@ -29,6 +30,8 @@ const RESTORING_STEPS: usize = 100;
 const WORTH_A_MOVE: f64 = 0.1;
 /// The iterations until the support of a well-posed problem shows.
 const TYPICAL_ITERATIONS: f64 = 300.0;
+/// Along one axis, news travels one step an iteration, and other transforms are mostly of that kind.
+const SERIES_ITERATIONS: f64 = 10_000.0;
 /// The iterations' worth of products that finding the metric may take.
 const SET_UP_ITERATIONS: f64 = 30.0;
 
@@ -48,7 +51,9 @@ pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
         Some(analysis) => primal_dual::cost(problem, analysis.transform),
         None => splitting::cost(problem.operator),
     };
-    Ok(Outlook { next_step: SET_UP_ITERATIONS * cost, remaining: Some(TYPICAL_ITERATIONS * cost) })
+    let is_picture = |analysis: Analysis| analysis.transform.differences().is_some_and(|d| d.axes().len() > 1);
+    let iterations = if problem.analysis.is_none_or(is_picture) { TYPICAL_ITERATIONS } else { SERIES_ITERATIONS };
+    Ok(Outlook { next_step: SET_UP_ITERATIONS * cost, remaining: Some(iterations * cost) })
 }
 
 struct Admm<'a> {

@@ -30,6 +30,11 @@ impl Epoch {
         Self { start: iteration, first_movement: movement, last_movement: movement }
     }
 
+    /// The same epoch, begun that many iterations later.
+    pub fn delayed(&self, iterations: usize) -> Self {
+        Self { start: self.start + iterations, ..*self }
+    }
+
     pub fn age(&self, iteration: usize) -> usize {
         iteration - self.start
     }

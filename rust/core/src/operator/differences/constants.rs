@@ -13,7 +13,8 @@ pub struct Constants {
 
 impl Constants {
     pub fn new(shape: &[usize], constant_axes: &[usize]) -> Self {
-        let axes: Vec<_> = shape.iter().enumerate().map(|(a, &length)| (length, constant_axes.contains(&a))).collect();
+        let axes = shape.iter().enumerate().map(|(a, &length)| (length, constant_axes.contains(&a)));
+        let axes: Vec<_> = axes.filter(|axis| axis.0 > 1).collect();
         let merged = |alike: &[(usize, bool)]| (alike.iter().map(|axis| axis.0).product(), alike[0].1);
         Self { axes: axes.chunk_by(|a, b| a.1 == b.1).map(merged).collect() }
     }
@@ -27,7 +28,11 @@ impl Constants {
 fn spread(axes: &[(usize, bool)], height: f64, values: &[f64], out: &mut [f64]) {
     match *axes {
         [] | [(_, true)] => out.fill(height * values[0]),
-        [(_, false)] => out.iter_mut().zip(values).for_each(|(out, value)| *out = height * value),
+        [(_, false)] | [(_, true), (_, false)] => {
+            for out in out.chunks_exact_mut(values.len()) {
+                out.iter_mut().zip(values).for_each(|(out, value)| *out = height * value);
+            }
+        }
         [(length, is_constant), ref rest @ ..] => {
             let parts = values.chunks_exact(values.len() / if is_constant { 1 } else { length }).cycle();
             out.chunks_exact_mut(out.len() / length).zip(parts).for_each(|(out, part)| spread(rest, height, part, out));
@@ -38,7 +43,11 @@ fn spread(axes: &[(usize, bool)], height: f64, values: &[f64], out: &mut [f64]) 
 fn collect(axes: &[(usize, bool)], height: f64, x: &[f64], out: &mut [f64]) {
     match *axes {
         [] | [(_, true)] => out[0] += height * sum_pairs(x, x, |x, _| x),
-        [(_, false)] => out.iter_mut().zip(x).for_each(|(out, x)| *out += height * x),
+        [(_, false)] | [(_, true), (_, false)] => {
+            for x in x.chunks_exact(out.len()) {
+                out.iter_mut().zip(x).for_each(|(out, x)| *out += height * x);
+            }
+        }
         [(length, is_constant), ref rest @ ..] => {
             let (part, step) = if is_constant { (out.len(), 0) } else { (out.len() / length, out.len() / length) };
             for (index, x) in x.chunks_exact(x.len() / length).enumerate() {

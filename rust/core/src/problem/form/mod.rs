@@ -172,8 +172,10 @@ impl<'a> Forms<'a> {
         }
         let factoring = |rows: usize, columns: usize| 3.0 * (rows * rows.min(columns)) as f64 * columns as f64;
         let (rows, columns) = (self.operator.rows(), self.operator.columns());
+        if self.has_free_rotation() {
+            return self.operator.cost();
+        }
         match self.operator.structure() {
-            _ if self.has_free_rotation() => self.operator.cost(),
             Structure::Kronecker(Factors::Real(all)) => all.iter().map(|f| factoring(f.nrows(), f.ncols())).sum(),
             Structure::Kronecker(Factors::Complex(all)) => {
                 all.iter().map(|f| 4.0 * factoring(f.nrows(), f.ncols())).sum()
@@ -197,7 +199,8 @@ impl<'a> Forms<'a> {
         }
         let norms = self.row_norms(control)?;
         let only_scales = matches!(treatment, Treatment::UnitRows | Treatment::Uniform);
-        match self.operator.structure() {
+        // Asking a mask for its structure would build its matrix.
+        match if self.operator.sampling().is_some() { Structure::Implicit } else { self.operator.structure() } {
             _ if !max_abs(norms).is_normal() => Ok(self.scaled(vec![1.0; norms.len()])),
             Structure::Kronecker(factors) => from_kronecker(factors, treatment, control),
             _ if only_scales => Ok(self.scaled(treatment.row_scale(norms))),

@@ -14,8 +14,10 @@
 use std::rc::Rc;
 
 use super::balls::{Balls, Sizes};
+use super::pointwise::Pointwise;
 use super::setting::Setting;
-use super::sweep::{self, BLOCK, Lazy};
+use super::stepper::{Movement, Stepper, Strides};
+use super::sweep::{self, BLOCK, ENTRY_COST, Lazy, blend, overshoot};
 use crate::finish::balance::Estimate;
 use crate::linalg::float::{self, Float, block_sum};
 use crate::linalg::{vector, vectorized};
@@ -24,37 +26,6 @@ use crate::runtime::parallel;
 
 /// The share of the dual step size that goes to the multiplier of a sign constraint.
 const SIGN_SHARE: f64 = 0.25;
-
-/// The work of a simple pass, for each entry.
-const ENTRY_COST: f64 = 30.0;
-
-/// The iteration, with its precision hidden. It has a current state, and a mean of recent ones.
-pub trait Stepper {
-    fn relaxed_step(&mut self, step_size: f64, relaxation: f64);
-
-    /// Takes the plain step, after which p lies in its balls, and returns its length in the metric of the method.
-    fn plain_step(&mut self, step_size: f64) -> Movement;
-
-    /// Moves the mean this share of the way to the current state.
-    fn update_mean(&mut self, share: f64);
-
-    /// Exchanges the current state and the mean.
-    fn swap(&mut self);
-
-    fn sizes(&mut self) -> Sizes;
-
-    /// The current state, less the setting's base.
-    fn point(&self) -> Estimate;
-
-    fn dual(&self) -> &[f64];
-}
-
-#[derive(Clone, Copy)]
-pub struct Movement {
-    pub length: f64,
-    /// The change of x, in units of its rounding error.
-    pub roundings: f64,
-}
 
 #[derive(Clone)]
 struct State<T> {
@@ -71,6 +42,7 @@ pub struct Iteration<'a, T> {
     setting: Rc<Setting<'a>>,
     /// The operator in single precision, where that is enough.
     rounded: Option<Box<dyn Operator + 'a>>,
+    pointwise: Option<Pointwise<'a, T>>,
     balls: Balls<'a, T>,
     state: State<T>,
     mean: State<T>,
@@ -92,6 +64,7 @@ impl<'a, T: Float> Iteration<'a, T> {
         let state = State { x: float::narrowed(&x), p: float::narrowed(&p), v, pull, slack };
         Self {
             rounded: (size_of::<T>() < size_of::<f64>()).then(|| problem.operator.rounded()).flatten(),
+            pointwise: Pointwise::new(&setting),
             balls: Balls::new(transform, problem.penalty, problem.fit.level()),
             mean: state.clone(),
             ahead: state.x.clone(),
@@ -103,8 +76,20 @@ impl<'a, T: Float> Iteration<'a, T> {
         }
     }
 
-    /// Returns the squared length of the plain step of p if `measure`.
-    fn step(&mut self, step_size: f64, relaxation: f64, measure: bool) -> f64 {
+    /// Only a `thorough` step is sure to find v, and returns the squared length of the plain step of p.
+    fn step(&mut self, step_size: f64, strides: Strides, thorough: bool) -> f64 {
+        let State { x, p, slack, .. } = &mut self.state;
+        match self.pointwise.as_ref().filter(|_| !thorough) {
+            Some(pointwise) => pointwise.advance(p, slack, step_size, strides, x, &mut self.ahead),
+            None => self.advance(step_size, strides),
+        }
+        self.press_on_floor(step_size, strides.dual);
+        let dual_step = self.dual_step_size(step_size);
+        self.balls.ascend(&mut self.state.p, &self.ahead, dual_step, strides.dual, thorough)
+    }
+
+    /// The steps of v and x.
+    fn advance(&mut self, step_size: f64, strides: Strides) {
         self.descend(step_size);
         let (setting, problem) = (&*self.setting, self.setting.run.problem);
         let operator = self.rounded.as_deref().unwrap_or(problem.operator);
@@ -122,12 +107,9 @@ impl<'a, T: Float> Iteration<'a, T> {
         if setting.metric.exact {
             std::mem::swap(&mut self.state.v, &mut self.next_dual);
         } else {
-            blend(&mut self.state.v, &self.next_dual, relaxation);
+            blend(&mut self.state.v, &self.next_dual, strides.dual);
         }
-        self.extrapolate(step_size, relaxation);
-        self.press_on_floor(step_size, relaxation);
-        let dual_step = self.dual_step_size(step_size);
-        self.balls.ascend(&mut self.state.p, &self.ahead, dual_step, relaxation, measure)
+        self.extrapolate(step_size, strides);
     }
 
     fn dual_step_size(&self, step_size: f64) -> f64 {
@@ -159,8 +141,8 @@ impl<'a, T: Float> Iteration<'a, T> {
     }
 
     /// Finds x⁺, stores 2 x⁺ − x, and moves x and Aᵀv on.
-    fn extrapolate(&mut self, step_size: f64, relaxation: f64) {
-        let (tau, relaxation) = (T::narrowed(step_size), T::narrowed(relaxation));
+    fn extrapolate(&mut self, step_size: f64, strides: Strides) {
+        let [tau, primal, dual, reach] = [step_size, strides.primal, strides.dual, strides.ahead].map(T::narrowed);
         let work = sweep::pass_work(self.setting.transform.operator());
         let len = parallel::chunk_len(self.trial.len(), work);
         let old_pulls = self.state.pull.chunks_mut(len).map(Some).chain(std::iter::repeat_with(|| None));
@@ -172,8 +154,8 @@ impl<'a, T: Float> Iteration<'a, T> {
                 || {
                     let advance = |x: &mut T, ahead: &mut T, trial: f64, pull: T| {
                         let change = (T::narrowed(trial) - *x) + tau * pull;
-                        *ahead = *x + (change + change);
-                        *x += relaxation * change;
+                        *ahead = *x + reach * change;
+                        *x += primal * change;
                     };
                     let entries = x.iter_mut().zip(ahead).zip(trial).zip(pull);
                     let Some(old_pull) = old_pull else {
@@ -183,7 +165,7 @@ impl<'a, T: Float> Iteration<'a, T> {
                     for ((((x, ahead), &trial), &pull), old) in entries.zip(old_pull) {
                         let change = T::narrowed(pull) - *old;
                         advance(x, ahead, trial, change);
-                        *old += relaxation * change;
+                        *old += dual * change;
                     }
                 },
             );
@@ -206,24 +188,14 @@ impl<'a, T: Float> Iteration<'a, T> {
     }
 }
 
-/// values ← values + share · (goal − values).
-fn blend<T: Float>(values: &mut [T], goal: &[T], share: f64) {
-    let share = T::narrowed(share);
-    parallel::for_chunks(ENTRY_COST * values.len() as f64, values, |first, values| {
-        vectorized(
-            #[inline(always)]
-            || values.iter_mut().zip(&goal[first..]).for_each(|(value, &goal)| *value += share * (goal - *value)),
-        );
-    });
-}
-
 impl<T: Float> Stepper for Iteration<'_, T> {
     fn relaxed_step(&mut self, step_size: f64, relaxation: f64) {
-        self.step(step_size, relaxation, false);
+        self.step(step_size, Strides { primal: relaxation, dual: relaxation, ahead: 2.0 }, false);
     }
 
     fn plain_step(&mut self, step_size: f64) -> Movement {
-        let dual = self.step(step_size, 1.0, true);
+        let dual =
+            self.step(step_size, Strides { primal: 1.0, dual: 1.0, ahead: 2.0 }, true) / self.dual_step_size(step_size);
         let (mut primal, mut size) = (0.0, 0.0);
         vectorized(
             #[inline(always)]
@@ -235,8 +207,20 @@ impl<T: Float> Stepper for Iteration<'_, T> {
             },
         );
         Movement {
-            length: (primal / step_size + dual / self.dual_step_size(step_size)).sqrt(),
+            length: (primal / step_size + dual).sqrt(),
+            lopsidedness: (primal / step_size / dual).sqrt(),
             roundings: (primal / size).sqrt() / T::EPSILON,
+        }
+    }
+
+    fn mending_step(&mut self, step_size: f64, momentum: f64) {
+        self.step(step_size, Strides { primal: 0.0, dual: 1.0, ahead: 1.0 }, momentum == 0.0);
+        let (before, state) = (&mut self.mean, &mut self.state);
+        overshoot(&mut state.p, &mut before.p, momentum);
+        overshoot(&mut state.slack, &mut before.slack, momentum);
+        if !self.setting.metric.exact {
+            overshoot(&mut state.pull, &mut before.pull, momentum);
+            overshoot(&mut state.v, &mut before.v, momentum);
         }
     }
 

@@ -3,24 +3,29 @@
 //! Over-relaxation doubles the speed of errors that creep, and the mean cancels those that swing (Applegate, Hinder, Lu
 //! and Lubin, "Faster first-order primal-dual methods for linear programming using restarts and sharpness", 2023).
 //! The norm ‖z‖ has the curvature w / ‖z‖, so the step sizes follow the ratio of the typical ‖zₜ‖ and ‖pₜ‖.
+//!
+//! x is good long before the duals prove it, since their worst term scales the whole bound. So they get steps of their own.
 
 mod balls;
 mod iteration;
+mod pointwise;
 mod prover;
 mod setting;
+mod stepper;
 mod sweep;
 
 use std::rc::Rc;
 
 use balls::Sizes;
-use iteration::{Iteration, Movement, Stepper};
+use iteration::Iteration;
 use prover::Prover;
 use setting::Setting;
+use stepper::{Movement, Stepper};
 
 use super::restarts::Epoch;
 use super::trend::Trend;
 use crate::finish::balance::Estimate;
-use crate::linalg::vector::{norm, sum_abs, sum_pairs};
+use crate::linalg::vector::{norm, sum_pairs};
 use crate::methods::algorithm::{Algorithm, Outlook, Step};
 use crate::problem::Problem;
 use crate::problem::penalty::{Analysis, Transform};
@@ -32,6 +37,8 @@ use crate::runtime::memory;
 const RELAXATION: f64 = 1.8;
 /// τ ‖D‖, relative to Σ ‖zₜ‖ / Σ ‖pₜ‖. The iteration counts of photographs are flat from 0.7 to 2.
 const STEP_FACTOR: f64 = 1.2;
+/// Where D x vanishes, that rule would freeze x. So τ changes by at least this multiple of the step's lopsidedness.
+const LOPSIDED_FACTOR: f64 = 0.5;
 /// The largest factor by which one restart changes the step size.
 const LARGEST_CHANGE: f64 = 8.0;
 /// The mean takes one state in this many. What swings faster than that dies down by itself.
@@ -39,12 +46,17 @@ const SAMPLE_INTERVAL: usize = 3;
 /// A check costs about two iterations. They are this far apart, or this share of the time since the restart.
 const CHECK_INTERVAL: usize = 10;
 const CHECK_SHARE: f64 = 0.15;
+/// Mending takes this share of the iterations so far, and no fewer than this many.
+const MENDING_SHARE: f64 = 0.3;
+const FEWEST_MENDING_STEPS: usize = 10;
+/// Its τ, relative to the iteration's. An infinite one would let the bound drift, and a small one leave a mismatch.
+const MENDING_STEP: f64 = 1e5;
 /// The iterations that a picture may take however large it is, since their number does not fall with its size.
 const LEAST_ALLOWANCE: f64 = 10_000.0;
 /// Single precision serves down to this error, and from this many rows of D on,
 const SINGLE_ERROR: f64 = 5e-5;
 const SINGLE_ROWS: usize = 2000;
-/// while the step size and the data lie in this range, whose squares it can hold,
+/// while the level and the data lie in this range, whose squares it can hold,
 const SINGLE_RANGE: std::ops::Range<f64> = 1e-10..1e6;
 /// and while x moves by this many roundings, or by the second number if a whole epoch has brought little.
 const SINGLE_ROUNDINGS: (f64, f64) = (4.0, 300.0);
@@ -58,6 +70,14 @@ pub fn cost(problem: Problem, transform: &dyn Transform) -> f64 {
     1.7 * (operator.cost() + differences.cost()) + passes + 5e4
 }
 
+/// The steps on the duals alone that come before an attempt.
+#[derive(Clone, Copy)]
+struct Mending {
+    done: usize,
+    length: usize,
+    primal_error: f64,
+}
+
 pub struct PrimalDual<'a> {
     setting: Rc<Setting<'a>>,
     stepper: Box<dyn Stepper + 'a>,
@@ -69,6 +89,7 @@ pub struct PrimalDual<'a> {
     epoch: Epoch,
     /// The states in the mean.
     samples: usize,
+    mending: Option<Mending>,
     prover: Prover<'a>,
     /// Of the movement.
     trend: Trend,
@@ -82,27 +103,24 @@ impl<'a> PrimalDual<'a> {
         let (problem, differences) = (run.problem, analysis.transform.operator());
         memory::ensure(WORKING_VECTORS * (differences.rows() + differences.columns()) as f64, "the iteration on D x")?;
         let setting = Rc::new(Setting::new(run, analysis)?);
-        let cold = setting.cold_start();
-        let mut step_size = first_step_size(&setting, &cold.x);
-        let warm = setting.warm_start(norm(&cold.x));
-        if let Some(warm) = &warm {
-            step_size = first_step_size(&setting, &warm.x).clamp(step_size / LARGEST_CHANGE.powi(2), step_size);
-        }
+        let warm = setting.warm_start();
         let is_single = !run.careful
             && differences.rows() >= SINGLE_ROWS
-            && [step_size, norm(setting.y()), problem.fit.level()].iter().all(|size| SINGLE_RANGE.contains(size));
+            && [norm(setting.y()), problem.fit.level()].iter().all(|size| SINGLE_RANGE.contains(size));
         let (next_check, cost) = (if warm.is_some() { 1 } else { CHECK_INTERVAL }, cost(problem, analysis.transform));
+        let mut stepper = stepper_from(&setting, warm.unwrap_or_else(|| setting.cold_start()), is_single);
         Ok(Self {
+            step_size: first_step_size(&setting, &stepper.sizes()),
             prover: Prover::new(Rc::clone(&setting), analysis)?,
-            stepper: stepper_from(&setting, warm.unwrap_or(cold), is_single),
+            stepper,
             trend: Trend::new(cost, LEAST_ALLOWANCE),
             epoch: Epoch::default(),
             setting,
             is_single,
-            step_size,
             iteration: 0,
             next_check,
             samples: 0,
+            mending: None,
             goal: 0.0,
             cost,
         })
@@ -116,30 +134,48 @@ impl<'a> PrimalDual<'a> {
         }
         let sizes = self.stepper.sizes();
         let (primal_error, mut work) = (self.prover.primal_error(&sizes, self.stepper.dual()), 3.0 * self.cost);
-        if primal_error <= self.prover.threshold() && self.prover.is_due(self.iteration, movement.length) {
-            work += self.prover.attempt(self.stepper.point(), self.iteration, movement.length)?;
+        let error = self.prover.forecast(primal_error);
+        self.trend.record(self.iteration, movement.length);
+        self.goal = self.trend.error() * self.prover.threshold() / error.max(self.prover.threshold());
+        let is_due = self.prover.is_due(self.iteration, primal_error);
+        if is_due && self.prover.needs_mending() {
+            let length = FEWEST_MENDING_STEPS.max((MENDING_SHARE * self.iteration as f64) as usize);
+            self.mending = Some(Mending { done: 0, length, primal_error });
+        } else if is_due {
+            work += self.prover.attempt(self.stepper.point(), self.iteration, primal_error)?;
             if self.setting.run.is_settled() {
                 return Ok(Step::Took(work));
             }
         }
-        let error = primal_error.max(self.prover.forecast(movement.length));
-        self.trend.record(self.iteration, movement.length);
-        self.goal = self.trend.error() * self.prover.threshold() / error;
 
         let is_stalled = self.epoch.has_stalled(movement.length);
         let restarts = self.epoch.is_over(movement.length, self.iteration);
         let least_roundings = if restarts && is_stalled { SINGLE_ROUNDINGS.1 } else { SINGLE_ROUNDINGS.0 };
         if self.is_single && (error <= SINGLE_ERROR || movement.roundings <= least_roundings) {
             (self.stepper, self.is_single) = (stepper_from(&self.setting, self.stepper.point(), false), false);
-            self.restart(&sizes, movement.length);
-        } else if restarts {
-            self.restart(&sizes, movement.length);
+            self.restart(&sizes, movement);
+        } else if restarts || self.mending.is_some() {
+            self.restart(&sizes, movement);
         } else if is_mean {
             self.stepper.swap();
         }
         let age = self.epoch.age(self.iteration);
         self.next_check = self.iteration + CHECK_INTERVAL.max((CHECK_SHARE * age as f64) as usize);
-        Ok(if movement.length == 0.0 && !self.is_single { Step::Ended } else { Step::Took(work) })
+        let is_stuck = movement.length == 0.0 && !self.is_single && self.mending.is_none();
+        Ok(if is_stuck { Step::Ended } else { Step::Took(work) })
+    }
+
+    /// One step of the mending, and after the last the attempt. If that fails, the iteration goes on with these duals.
+    fn mend(&mut self, Mending { done, length, primal_error }: Mending) -> Flow<Step> {
+        let is_last = done + 1 == length;
+        let momentum = if is_last { 0.0 } else { done as f64 / (done + 3) as f64 };
+        self.stepper.mending_step(MENDING_STEP * self.step_size, momentum);
+        self.mending = (!is_last).then_some(Mending { done: done + 1, length, primal_error });
+        if !is_last {
+            return Ok(Step::Took(self.cost));
+        }
+        (self.next_check, self.epoch) = (self.iteration + CHECK_INTERVAL, self.epoch.delayed(length));
+        Ok(Step::Took(self.cost + self.prover.attempt(self.stepper.point(), self.iteration, primal_error)?))
     }
 
     /// Leaves the one that moved less as the current state, and tells whether that is the mean.
@@ -156,12 +192,13 @@ impl<'a> PrimalDual<'a> {
         (last, false)
     }
 
-    fn restart(&mut self, sizes: &Sizes, movement: f64) {
-        let change = STEP_FACTOR * sizes.primal / (sizes.dual * self.setting.squared_norm.sqrt() * self.step_size);
-        if change.is_normal() {
+    fn restart(&mut self, sizes: &Sizes, movement: Movement) {
+        let step_size = STEP_FACTOR * sizes.primal / (sizes.dual * self.setting.squared_norm.sqrt());
+        let change = (step_size / self.step_size).max(LOPSIDED_FACTOR * movement.lopsidedness);
+        if !change.is_nan() {
             self.step_size *= change.clamp(LARGEST_CHANGE.recip(), LARGEST_CHANGE);
         }
-        (self.epoch, self.samples) = (Epoch::new(movement, self.iteration), 0);
+        (self.epoch, self.samples) = (Epoch::new(movement.length, self.iteration), 0);
     }
 }
 
@@ -174,19 +211,12 @@ fn stepper_from<'a>(setting: &Rc<Setting<'a>>, start: Estimate, is_single: bool)
     }
 }
 
-/// The step size if each pₜ lay on its bound.
-fn first_step_size(setting: &Setting, x: &[f64]) -> f64 {
+/// The step size if each pₜ lay on its bound. Without a penalty, the step is a projection on the data.
+fn first_step_size(setting: &Setting, sizes: &Sizes) -> f64 {
     let Problem { penalty, fit, .. } = setting.run.problem;
-    let primal: f64 = sum_abs(&penalty.magnitudes(&setting.transform.operator().forward(x)));
+    let primal = if sizes.primal > 0.0 { sizes.primal } else { norm(setting.y()).max(f64::EPSILON) };
     let dual = fit.level() * sum_pairs(penalty.weights(), penalty.weights(), |w, _| w.min(1.0));
-    let step_size = primal / (dual * setting.squared_norm.sqrt());
-    if step_size.is_normal() {
-        step_size
-    } else if dual > 0.0 {
-        norm(setting.y()).max(f64::EPSILON) / dual
-    } else {
-        f64::EPSILON.recip().sqrt()
-    }
+    if dual > 0.0 { primal / (dual * setting.squared_norm.sqrt()) } else { f64::EPSILON.sqrt().recip() }
 }
 
 impl Algorithm for PrimalDual<'_> {
@@ -198,6 +228,9 @@ impl Algorithm for PrimalDual<'_> {
         }
         run.step(|| self.prover.report(self.stepper.point(), self.iteration, self.cost))?;
         self.iteration += 1;
+        if let Some(mending) = self.mending {
+            return self.mend(mending);
+        }
         if self.iteration >= self.next_check {
             return self.check();
         }
@@ -210,7 +243,7 @@ impl Algorithm for PrimalDual<'_> {
     }
 
     fn offer(&mut self) {
-        let is_mean = self.iteration > 0 && self.step_from_both().1;
+        let is_mean = self.iteration > 0 && self.mending.is_none() && self.step_from_both().1;
         self.prover.offer(self.stepper.point());
         if is_mean {
             self.stepper.swap();

@@ -1,7 +1,7 @@
 //! Decides when the iterate is worth balancing and offering.
 //!
 //! The gap has two parts. That of x is known at every check. That of the duals shows only in a balance, but falls with
-//! the movement of the iteration, so that each balance tells when to try the next.
+//! the first, so that each balance tells when to try the next.
 
 use std::rc::Rc;
 
@@ -14,14 +14,16 @@ use crate::problem::penalty::Analysis;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// A forecast is not trusted beyond this factor in the iteration count.
-const LONGEST_WAIT: f64 = 1.5;
+/// The least and the largest factor in the iteration count between two attempts.
+const WAIT: (f64, f64) = (1.1, 1.5);
+/// The gap after the duals are mended and balanced, as a multiple of its first part, until an attempt has measured it.
+const TYPICAL_FACTOR: f64 = 2.5;
 
 /// What a balance found.
 #[derive(Clone, Copy)]
 struct Finding {
     iteration: usize,
-    movement: f64,
+    primal_error: f64,
     error: f64,
 }
 
@@ -55,21 +57,30 @@ impl<'a> Prover<'a> {
     pub fn primal_error(&self, sizes: &Sizes, dual: &[f64]) -> f64 {
         let bound = self.bound(dual, 1.0);
         let own = (sizes.cost - sizes.pairing) / sizes.cost.max(bound).max(f64::MIN_POSITIVE);
-        own.min((1.0 - bound / self.base_objective).abs())
+        own.max(0.0).min((1.0 - bound / self.base_objective).abs())
     }
 
-    /// The error that a balance would find now, judging by the last.
-    pub fn forecast(&self, movement: f64) -> f64 {
-        self.last.map_or(0.0, |last| last.error * (movement / last.movement).min(1.0))
+    /// Whether a balance changes p, so that the duals should be mended first.
+    pub fn needs_mending(&self) -> bool {
+        !self.balancer.spares_p()
     }
 
-    pub fn is_due(&self, iteration: usize, movement: f64) -> bool {
-        self.forecast(movement) <= self.threshold
-            || self.last.is_some_and(|last| iteration as f64 >= LONGEST_WAIT * last.iteration as f64)
+    /// The error that an attempt would find now, judging by the last.
+    pub fn forecast(&self, primal_error: f64) -> f64 {
+        let typical = primal_error * if self.needs_mending() { TYPICAL_FACTOR } else { 1.0 };
+        let scaled = |last: Finding| {
+            last.error * if primal_error < last.primal_error { primal_error / last.primal_error } else { 1.0 }
+        };
+        self.last.map_or(typical, scaled).max(primal_error)
+    }
+
+    pub fn is_due(&self, iteration: usize, primal_error: f64) -> bool {
+        let wait = self.last.map_or(WAIT.0, |last| iteration as f64 / last.iteration as f64);
+        wait >= WAIT.0 && (if wait >= WAIT.1 { primal_error } else { self.forecast(primal_error) }) <= self.threshold
     }
 
     /// Balances the point, and offers it if it seems to meet the tolerance. Returns the work.
-    pub fn attempt(&mut self, mut point: Estimate, iteration: usize, movement: f64) -> Flow<f64> {
+    pub fn attempt(&mut self, mut point: Estimate, iteration: usize, primal_error: f64) -> Flow<f64> {
         let control = self.setting.run.control;
         let (objective, infeasibility) = self.settle(&mut point.x, control)?;
         let mut work = self.balancer.balance(&mut point, Accuracy::Rough, control)?;
@@ -77,7 +88,7 @@ impl<'a> Prover<'a> {
         // Where the objective is rounding error, only the certificate can tell.
         let is_perfect = objective <= self.setting.run.noise * norm(&point.v).min(1.0) || objective == 0.0;
         let error = infeasibility.max(if is_perfect { 0.0 } else { (1.0 - bound / objective).abs() });
-        self.last = Some(Finding { iteration, movement, error: error.max(self.threshold) });
+        self.last = Some(Finding { iteration, primal_error, error: error.max(self.threshold) });
         if error <= self.threshold {
             work += self.balancer.balance(&mut point, Accuracy::Exact, control)?;
             if !self.setting.run.offer_iterate(point.into()) {

@@ -7,7 +7,7 @@ use crate::problem::penalty::{Analysis, Transform, free_fit};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// A point whose differences are this small, relative to the backprojection, is the best fit at no cost.
+/// A point whose differences are this small, relative to y, is the best fit at no cost.
 const BLANK: f64 = 1e-6;
 
 pub struct Setting<'a> {
@@ -45,11 +45,12 @@ impl<'a> Setting<'a> {
         Estimate { x, v: vec![0.0; self.y().len()], p: vec![0.0; self.transform.operator().rows()] }
     }
 
-    /// The caller's start, or the best that any method has offered, unless that is blank beside a signal of this size.
-    pub fn warm_start(&self, size: f64) -> Option<Estimate> {
+    /// The caller's start, or the best that any method has offered, unless that is blank.
+    pub fn warm_start(&self) -> Option<Estimate> {
         let mut x = self.run.best_point()?;
         self.floor.iter().for_each(|floor| axpy(&mut x, 1.0, &floor.zero));
-        if norm(&self.transform.operator().forward(&x)) <= BLANK * self.squared_norm.sqrt() * size {
+        let least = BLANK * norm(self.y());
+        if norm(&x) <= least || norm(&self.transform.operator().forward(&x)) <= least * self.squared_norm.sqrt() {
             return None;
         }
         let v = self.run.best_dual().unwrap_or_else(|| vec![0.0; self.y().len()]);

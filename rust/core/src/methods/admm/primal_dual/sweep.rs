@@ -1,12 +1,15 @@
 //! Passes over p in blocks of whole terms, each with its stretch of D x made on the spot and kept in cache.
 
 use crate::linalg::float::{self, Float};
+use crate::linalg::vectorized;
 use crate::operator::{Differences, Operator};
 use crate::problem::penalty::{Terms, Transform};
 use crate::runtime::parallel;
 
 /// The coordinates of a block. With its buffers, it fits the first-level cache.
 pub const BLOCK: usize = 2048;
+/// The work of a simple pass, for each entry.
+pub const ENTRY_COST: f64 = 40.0;
 /// Stretches shorter than a register would not be vectorised.
 const SHORTEST_STRETCH: usize = 16;
 
@@ -41,7 +44,6 @@ impl<'a, T: Float> Lazy<'a, T> {
 
 /// The work of a pass over the rows of `operator`, apart from its product.
 pub fn pass_work(operator: &dyn Operator) -> f64 {
-    const ENTRY_COST: f64 = 20.0;
     ENTRY_COST * operator.rows() as f64
 }
 
@@ -90,4 +92,31 @@ pub fn sweep<T: Float, const FIGURES: usize>(
         }
     });
     std::array::from_fn(|k| blocks.iter().map(|(_, figures)| figures[k]).sum())
+}
+
+/// values ← values + share · (goal − values).
+pub fn blend<T: Float>(values: &mut [T], goal: &[T], share: f64) {
+    let share = T::narrowed(share);
+    parallel::for_chunks(ENTRY_COST * values.len() as f64, values, |first, values| {
+        vectorized(
+            #[inline(always)]
+            || values.iter_mut().zip(&goal[first..]).for_each(|(value, &goal)| *value += share * (goal - *value)),
+        );
+    });
+}
+
+/// (values, before) ← (values + momentum · (values − before), values).
+pub fn overshoot<T: Float>(values: &mut [T], before: &mut [T], momentum: f64) {
+    let (momentum, work) = (T::narrowed(momentum), ENTRY_COST * values.len() as f64);
+    let len = parallel::chunk_len(values.len(), work);
+    parallel::for_each(work, values.chunks_mut(len).zip(before.chunks_mut(len)), |(values, before)| {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (value, before) in values.iter_mut().zip(before) {
+                    (*value, *before) = (*value + momentum * (*value - *before), *value);
+                }
+            },
+        );
+    });
 }
