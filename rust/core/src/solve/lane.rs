@@ -10,8 +10,10 @@ use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
 /// A forecast for a path or a guess counts for no more than this multiple of the work that it rests on. So one that would
-/// end far sooner than it thinks gets the inverse share of the work to find out.
+/// end far sooner than it thinks gets the inverse share of the work to find out. A long shot gets the square.
 const TRUST: f64 = 16.0;
+/// A method that expects to need more than this work, about a minute, is a long shot.
+pub const OUT_OF_REACH: f64 = 1e12;
 /// A method that has no forecast, or only hopeful ones, is taken to need this multiple of the work that it has had.
 const UNKNOWN: f64 = 3.0;
 /// Any other is taken to need this multiple, so that none keeps the lead by missing its forecasts.
@@ -84,7 +86,8 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
         let (operator, nature) = (self.session.problem().operator, self.capability.nature);
         let entry = ENTRY_PRODUCTS * operator.cost() + ENTRY_WORK;
         let Some(outlook) = self.outlook else {
-            let orders = nature == Nature::Newton && matches!(operator.structure(), Structure::Sparse(_));
+            let is_sparse = || operator.sampling().is_none() && matches!(operator.structure(), Structure::Sparse(_));
+            let orders = nature == Nature::Newton && is_sparse();
             let rotates = self.treatment() != Treatment::plain(self.session.problem().fit);
             let ordering = if orders { ORDERING * operator.gram_cost() } else { 0.0 };
             return UNKNOWN * (entry + ordering + if rotates { self.session.forms.rotation_cost() } else { 0.0 });
@@ -93,12 +96,12 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
             // Its first rounds settle an easy problem, which then pays for nothing else.
             return 0.0;
         }
-        let (basis, trust) = (entry + self.spent + outlook.next_step, TRUST);
+        let (basis, forecast) = (entry + self.spent + outlook.next_step, self.forecast());
         match nature {
-            Nature::Greedy | Nature::Path => self.forecast().min(trust * basis),
-            Nature::Detour => self.forecast().min(trust * trust * basis),
-            Nature::Newton => SURE * self.forecast(),
-            Nature::FirstOrder => self.forecast(),
+            Nature::Newton => SURE * forecast,
+            Nature::FirstOrder => forecast,
+            Nature::Greedy | Nature::Path if forecast <= OUT_OF_REACH => forecast.min(TRUST * basis),
+            Nature::Greedy | Nature::Path | Nature::Detour => forecast.min(TRUST * TRUST * basis),
         }
     }
 

@@ -6,7 +6,7 @@
 
 use super::capabilities::{Capability, Nature, structure};
 use super::infeasibility::refute;
-use super::lane::Lane;
+use super::lane::{Lane, OUT_OF_REACH};
 use super::session::Session;
 use crate::finish::precise;
 use crate::operator::Structure;
@@ -16,9 +16,6 @@ use crate::runtime::error::{Error, Flow, Stop};
 
 /// A slice ends when its method's price is this multiple of the next.
 const LEAD: f64 = 1.5;
-/// Once a method has found the tolerance out of reach on an operator without explicit entries, others go on only if they
-/// expect to finish within this work, about a minute.
-const OUT_OF_REACH: f64 = 1e12;
 /// The work that the polish in extended precision may take: some seconds.
 const PRECISE_WORK: f64 = 1e11;
 /// The error up to which a converged precise polish has failed only for the rounding of its answer.
@@ -80,6 +77,7 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
 
     fn take_turn(&mut self, index: usize) -> Flow {
         let mut lane = self.lanes.remove(index);
+        // Once a method has found the tolerance out of reach, and there are no entries to factor, long shots are dropped.
         let most = if self.has_run_out && !self.is_explicit() { OUT_OF_REACH } else { f64::INFINITY };
         if lane.forecast() > most {
             lane.share();

@@ -75,12 +75,12 @@ impl<'a> Finisher<'a> {
         self.trend.error()
     }
 
-    /// The iterations until the gap closes, or until the support shows and a polish can pay for it.
+    /// The iterations until the gap closes, the support shows and a polish can pay for it, or the allowance ends.
     pub fn iterations_left(&self, iteration: usize) -> Option<f64> {
         let to_afford = (2.0 * self.support_cost - self.budget(iteration)) / self.iteration_cost;
         // A polish has failed at the present error, so the next needs a far smaller one.
         let to_polish = self.trend.iterations_to(SUPPORT_ERROR.min(0.1 * self.trend.error()))?.max(to_afford);
-        Some(self.trend.iterations_to(self.threshold)?.min(to_polish))
+        Some(self.trend.iterations_to(self.threshold)?.min(to_polish).min(self.trend.allowance))
     }
 
     /// Whether the allowance is used up, or will be before the gap closes or a polish can be paid for.
