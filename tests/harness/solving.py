@@ -4,16 +4,16 @@ import warnings
 
 import kcs_rs as kcs
 
-METHODS = ("auto", "simplex", "interior-point", "homotopy", "admm")
+METHODS = ("auto", "simplex", "interior-point", "homotopy", "working-set", "admm")
 
 
 def methods_for(problem):
     """The methods that the documentation offers for this problem."""
     if problem.is_complex or problem.labels is not None:
-        return ("auto", "interior-point", "admm")
+        return ("auto", "interior-point", "working-set", "admm")
     if problem.kind == "lad_lasso":
         return ("auto", "simplex", "interior-point")
-    return METHODS if problem.is_equality else ("auto", "interior-point", "homotopy", "admm")
+    return METHODS if problem.is_equality else ("auto", "interior-point", "homotopy", "working-set", "admm")
 
 
 def solve(problem, operator=None, **options):

@@ -4,7 +4,14 @@ from harness.solving import METHODS
 from stress.judge import Group, Verdict
 
 # The share of well-posed problems that a method must certify. ADMM must only never be wrong or stuck.
-_REQUIRED_SHARE = {"auto": 1.0, "simplex": 0.995, "interior-point": 0.995, "homotopy": 0.995, "admm": 0.0}
+_REQUIRED_SHARE = {
+    "auto": 1.0,
+    "simplex": 0.995,
+    "interior-point": 0.995,
+    "homotopy": 0.995,
+    "working-set": 0.99,
+    "admm": 0.0,
+}
 _FORBIDDEN = (Verdict.FALSE_SUCCESS, Verdict.FALSE_INFEASIBILITY, Verdict.CRASH, Verdict.HANG)
 _GROUP_HEADINGS = {
     Group.WELL_POSED: "certified, condition < 1e8",
