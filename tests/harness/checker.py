@@ -19,6 +19,12 @@ def objective_rounding(problem, x):
     return error.sum() if problem.kind == "lad_lasso" else error @ (np.abs(problem.A @ x - problem.y) + error)
 
 
+def _residual_rounding(problem, x, scale=1.0):
+    """The error of evaluating A x − y, in sums of as many terms as A has columns."""
+    terms = np.abs(problem.A) @ np.abs(x) + np.abs(problem.y)
+    return _ROOM * _EPSILON * np.sqrt(len(x)) * np.linalg.norm(scale * terms)
+
+
 def primal_faults(problem, x, slack):
     """Yield each constraint that x breaks by more than the relative `slack`."""
     if np.any(x[~problem.allowed] != 0):
@@ -28,8 +34,8 @@ def primal_faults(problem, x, slack):
     if problem.kind == "basis_pursuit":
         scale = problem.row_scale
         excess = np.linalg.norm(scale * (problem.A @ x - problem.y)) - problem.parameter
-        size = np.linalg.norm(scale * problem.y)
-        if not excess <= slack * size:
+        size = np.linalg.norm(scale * problem.rest)
+        if not excess <= slack * size + _residual_rounding(problem, x * (problem.entry_weights == 0), scale):
             yield f"the residual is too large by {excess:.1e}, with measurements of norm {size:.1e}"
 
 
@@ -46,10 +52,9 @@ def _dual_faults(problem, dual, slack):
         yield f"the dual leaves the unit box by {np.abs(dual).max() - 1:.1e}"
 
 
-def is_free_fit(problem, x, tol=1e-8):
-    """Whether x explains y to `tol` at no cost. The optimum is then zero, and a relative gap means nothing."""
-    fits = np.linalg.norm(problem.A @ x - problem.y) <= _ROOM * tol * np.linalg.norm(problem.y)
-    return fits and problem.penalty(x) == 0
+def is_free_fit(problem, x):
+    """Whether x explains y at no cost, but for rounding. The optimum is then zero, and a relative gap means nothing."""
+    return problem.penalty(x) == 0 and np.linalg.norm(problem.A @ x - problem.y) <= _residual_rounding(problem, x)
 
 
 def optimality_faults(problem, x, dual, tol=1e-8):
@@ -58,7 +63,7 @@ def optimality_faults(problem, x, dual, tol=1e-8):
     faults = [*primal_faults(problem, x, slack), *_dual_faults(problem, dual, slack)]
     objective, bound = problem.objective(x), problem.lower_bound(dual)
     gap_is_closed = abs(objective - bound) <= slack * objective + objective_rounding(problem, x)
-    if not (gap_is_closed or is_free_fit(problem, x, tol)):
+    if not (gap_is_closed or is_free_fit(problem, x)):
         faults.append(f"the objective {objective:.9e} does not meet the bound {bound:.9e}")
     return faults
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 
 def unit_row_scale(A):
@@ -85,6 +86,19 @@ class Problem:
     def row_scale(self):
         """How much each row counts in the constraint."""
         return unit_row_scale(self.A) if self.is_equality else np.ones(len(self.y))
+
+    @property
+    def rest(self):
+        """y less its best fit by the entries that cost nothing."""
+        scale, free = self.row_scale, self.A[:, self.entry_weights == 0]
+        if not free.size:
+            return self.y
+        free = free * unit_row_scale((scale[:, None] * free).T)
+        columns, target = scale[:, None] * free, scale * self.y
+        if not self.nonnegative:
+            return self.y - free @ np.linalg.lstsq(columns, target, rcond=None)[0]
+        columns, target = (np.concatenate([part.real, part.imag]) for part in (columns, target))
+        return self.y - free @ lsq_linear(columns, target, (0, np.inf), "bvls").x
 
     def objective(self, x):
         residual = np.abs(self.A @ x - self.y)
