@@ -6,7 +6,7 @@ import pytest
 import kcs_rs as kcs
 from harness.solving import quietly
 from stress.judge import Verdict
-from stress.offsets import judge_offset_case
+from stress.offsets import FIRST_OFFSET, judge_offset_case
 
 
 def with_intercept(rng, offset):
@@ -35,7 +35,7 @@ def test_an_offset_alone_is_fitted_at_no_cost(rng, solver, level):
 
 
 def test_offsets_trends_and_stopped_runs_give_no_false_answer():
-    outcomes = [outcome for index in range(100) for outcome in judge_offset_case(index)]
+    outcomes = [outcome for index in range(100) for outcome in judge_offset_case(FIRST_OFFSET + index)]
     assert [str(outcome) for outcome in outcomes if outcome.is_miss] == []
     assert sum(outcome.verdict is Verdict.RIGHT for outcome in outcomes) > 30
 

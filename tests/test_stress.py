@@ -8,13 +8,15 @@ import pytest
 from harness.checker import primal_faults
 from harness.oracles import oracle_solution
 from harness.problem import Problem
-from stress.cases import FIRST_GROUPED, build_case
+from stress.cases import FIRST_COMBINED, FIRST_GROUPED, FIRST_WORKLOAD, build_case
 from stress.families import FAMILIES
 from stress.judge import Group, Outcome, Verdict, judge_case
 from stress.report import missed_targets
 from stress.sensitivity import condition_bound
 
 SLICE = [*range(12 * len(FAMILIES)), *range(FIRST_GROUPED, FIRST_GROUPED + 4 * len(FAMILIES))]
+SLICE += range(FIRST_COMBINED, FIRST_COMBINED + 50)
+SLICE += range(FIRST_WORKLOAD, FIRST_WORKLOAD + 6)
 
 
 def test_slice_meets_the_target():

@@ -12,8 +12,9 @@ from tqdm import tqdm
 from harness.solving import METHODS
 from stress.cases import family_of
 from stress.families import FAMILIES
-from stress.judge import TIME_LIMIT, judge_case, lost_case
+from stress.judge import TIME_LIMIT
 from stress.report import missed_targets, table
+from stress.suites import SUITES, judge, lost
 
 # Long enough for every method and the oracle to use up their time limits.
 _PATIENCE = (len(METHODS) + 2) * TIME_LIMIT
@@ -22,7 +23,8 @@ _PATIENCE = (len(METHODS) + 2) * TIME_LIMIT
 def _parse_arguments():
     parser = argparse.ArgumentParser(prog="python -m stress", description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="index of the first case (%(default)s)")
-    parser.add_argument("--count", type=int, default=6000, help="number of cases (%(default)s)")
+    parser.add_argument("--count", type=int, default=6000, help="plain cases; other suites get fewer (%(default)s)")
+    parser.add_argument("--suite", choices=SUITES, action="append", help="run only this suite")
     parser.add_argument("--family", choices=FAMILIES, action="append", metavar="F", help="keep only: %(choices)s")
     parser.add_argument("--method", choices=METHODS, action="append", help="run only this method")
     parser.add_argument("--only", type=int, action="append", metavar="INDEX", help="show all outcomes of one case")
@@ -38,19 +40,19 @@ def _judge_in_workers(indices, methods, use_oracle, jobs):
     waiting = deque(indices)
     while waiting:
         with multiprocessing.get_context("spawn").Pool(jobs) as pool:
-            answers = pool.imap(partial(judge_case, methods=methods, use_oracle=use_oracle), list(waiting))
+            answers = pool.imap(partial(judge, methods=methods, use_oracle=use_oracle), list(waiting))
             while waiting:
                 index = waiting.popleft()
                 try:
                     yield answers.next(_PATIENCE)
                 except multiprocessing.TimeoutError:
-                    yield lost_case(index, methods)
+                    yield [lost(index)]
                     break
 
 
 def main():
     arguments = _parse_arguments()
-    span = range(arguments.first, arguments.first + arguments.count)
+    span = [i for name in arguments.suite or SUITES for i in SUITES[name].indices(arguments.first, arguments.count)]
     indices = arguments.only or [i for i in span if family_of(i) in (arguments.family or FAMILIES)]
     cases = _judge_in_workers(indices, arguments.method or METHODS, not arguments.no_oracle, arguments.jobs)
     outcomes = []

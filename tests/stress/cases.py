@@ -13,10 +13,16 @@ import scipy.sparse as sp
 import kcs_rs as kcs
 from harness.problem import Problem, unit_row_scale
 from harness.solving import solve
+from harness.transforms import random_operator
 from stress.families import FAMILIES
+from stress.workloads import WORKLOADS
 
 # From this index on, a case has groups or a ridge.
 FIRST_GROUPED = 1_000_000
+# From this one on, its operator is instead a combination of transforms, matrices and SciPy operators.
+FIRST_COMBINED = 3_000_000
+# From this one on, it is a larger matrix from statistics or deconvolution.
+FIRST_WORKLOAD = 4_000_000
 _FORMS = {"dense": 0.4, "sparse": 0.2, "kronecker": 0.33, "product": 0.07}
 _TYPES = {
     "equality": 0.42,
@@ -43,8 +49,11 @@ class Case:
     factors: list[np.ndarray]
     problem: Problem
     planted: np.ndarray | None
+    combination: object = None
 
     def operator(self):
+        if self.combination is not None:
+            return self.combination
         if self.form == "kronecker":
             return kcs.Kronecker(*self.factors)
         if self.form == "product":
@@ -75,6 +84,10 @@ def family_of(index):
 
 
 def build_case(index):
+    if index >= FIRST_WORKLOAD:
+        return _workload_case(index)
+    if index >= FIRST_COMBINED:
+        return _combined_case(index)
     rng = np.random.default_rng(index)
     family = family_of(index)
     form, type_, weighting, values = (_draw(rng, shares) for shares in (_FORMS, _TYPES, _WEIGHTS, _VALUES))
@@ -100,6 +113,41 @@ def build_case(index):
     if index >= FIRST_GROUPED:
         problem, options = _regroup(rng, problem, planted, weighting, options)
     return Case(index, family, form, type_, options, factors, problem, None if infeasible else planted)
+
+
+def _combined_case(index):
+    rng = np.random.default_rng(index)
+    type_, weighting, values = (_draw(rng, shares) for shares in (_TYPES, _WEIGHTS, _VALUES))
+    nonnegative = bool(rng.random() < 0.25)
+    is_complex = rng.random() < 0.4 and not nonnegative and type_ != "lad-lasso"
+    whole, matrix = random_operator(rng, int(rng.choice([16, 24, 31, 45, 64])), 2, complex if is_complex else float)
+    # Rows that cancel hold rounding errors, in which the operator and its matrix differ.
+    norms = np.linalg.norm(matrix, axis=1)
+    usable = rng.permutation(np.flatnonzero(norms > 1e-6 * norms.max()))
+    kept, farkas = usable[: rng.integers(2, matrix.shape[1])], None
+    if type_.startswith("infeasible") or type_ == "barely-feasible":
+        kept, farkas = np.append(kept, kept[0]), np.r_[1.0, np.zeros(len(kept) - 1), -1.0]
+    A, operator = matrix[kept], kcs.Sampled(whole, indices=kept)
+    weights = _weights(rng, A.shape[1], weighting)
+    planted = _signal(rng, A, weights, values, nonnegative, is_complex)
+    problem = _pose(rng, type_, Problem(A, A @ planted, weights=weights, nonnegative=nonnegative), farkas)
+    options = f"values={values} weights={weighting} parameter={problem.parameter:.1e}"
+    options += " nonnegative" * nonnegative + " complex" * is_complex
+    planted = None if type_.startswith("infeasible") else planted
+    return Case(index, "combination", type(whole).__name__, type_, options, [A], problem, planted, operator)
+
+
+def _workload_case(index):
+    rng, family = np.random.default_rng(index), list(WORKLOADS)[index % len(WORKLOADS)]
+    type_ = _draw(rng, {"lasso": 0.5, "noisy": 0.2, "equality": 0.15, "lad-lasso": 0.15})
+    weighting, values, nonnegative = _draw(rng, _WEIGHTS), _draw(rng, _VALUES), bool(rng.random() < 0.25)
+    A = WORKLOADS[family](rng, int(rng.integers(150, 300)), int(rng.integers(300, 600))).astype(float)
+    weights = _weights(rng, A.shape[1], weighting)
+    planted = _signal(rng, A, weights, values, nonnegative, is_complex=False)
+    problem = _pose(rng, type_, Problem(A, A @ planted, weights=weights, nonnegative=nonnegative), None)
+    options = f"values={values} weights={weighting} parameter={problem.parameter:.1e}" + " nonnegative" * nonnegative
+    form = "sparse" if np.count_nonzero(A) < 0.3 * A.size else "dense"
+    return Case(index, family, form, type_, options, [A], problem, planted)
 
 
 def _draw(rng, shares):

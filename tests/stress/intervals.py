@@ -62,11 +62,6 @@ def judge_interval_case(index, methods=METHODS, use_oracle=True):
     return [Outcome(case.name, case.group, method, *_run(case, method)) for method in methods if method in METHODS]
 
 
-def lost_interval_case(index, methods):
-    case, detail = build_interval_case(index), "the process died or ignored time_limit"
-    return [Outcome(case.name, case.group, method, Verdict.CRASH, detail) for method in methods if method in METHODS]
-
-
 def _run(case, method):
     start = time.monotonic()
     try:

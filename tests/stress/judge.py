@@ -60,17 +60,8 @@ def judge_case(index, methods=METHODS, use_oracle=True):
     """One outcome for each of `methods` that applies to the case."""
     case = build_case(index)
     rivals = _rivals(case, use_oracle)
-    return _outcomes(case, methods, lambda method: _run(case, method, rivals))
-
-
-def lost_case(index, methods):
-    """The outcomes of a case whose process never answered. Which method was at fault is unknown."""
-    return _outcomes(build_case(index), methods, lambda _: (Verdict.CRASH, "the process died or ignored time_limit"))
-
-
-def _outcomes(case, methods, run):
     applicable = [method for method in methods_for(case.problem) if method in methods]
-    return [Outcome(str(case), _group(case), method, *run(method)) for method in applicable]
+    return [Outcome(str(case), _group(case), method, *_run(case, method, rivals)) for method in applicable]
 
 
 def _group(case):

@@ -14,14 +14,18 @@ from harness.solving import METHODS, methods_for, quietly, solve
 from stress.cases import build_case
 from stress.judge import CONDITION_LIMIT, TIME_LIMIT, Group, Outcome, Verdict
 
+FIRST_OFFSET = 6_000_000
 # The checker's products round differently from the solver's, so it allows this multiple of the solver's tol.
 _ROOM = 10
 _EPSILON = np.finfo(float).eps
 
 
-def judge_offset_case(index, methods=METHODS):
-    """One outcome for each method. Only a false answer is a miss, so these count as ill-conditioned."""
-    case, rng = build_case(index), np.random.default_rng([index, 1])
+def judge_offset_case(index, methods=METHODS, use_oracle=True):
+    """One outcome for each method. Only a false answer is a miss, so these count as ill-conditioned.
+
+    The checker verifies the optimum without the offset, so no oracle is needed.
+    """
+    case, rng = build_case(index - FIRST_OFFSET), np.random.default_rng([index, 1])
     if case.planted is None or case.condition >= CONDITION_LIMIT**0.5 or not case.problem.y.any():
         return []
     plain, offset = _with_free_trend(rng, case.problem)
@@ -33,7 +37,7 @@ def judge_offset_case(index, methods=METHODS):
         return []
 
     options = {"tol": float(rng.choice([1e-8, 1e-6, 1e-3])), "max_iter": [None, 3, 10, 40][rng.integers(4)]}
-    name = f"{case} raised by {np.linalg.norm(shift) / np.linalg.norm(case.problem.y):.0e} {options}"
+    name = f"{index} from {case} raised by {np.linalg.norm(shift) / np.linalg.norm(case.problem.y):.0e} {options}"
     outcomes = []
     for method in [method for method in methods_for(plain) if method in methods]:
         result = quietly(solve, raised, method=method, time_limit=TIME_LIMIT, **options)
