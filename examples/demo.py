@@ -1,12 +1,13 @@
-"""Recover a sparse signal of the paper's size, then a photograph from half of its pixels."""
+"""Recover a sparse signal of the paper's size, then a photograph from a Kronecker camera."""
 
 import time
 
 import numpy as np
-from skimage import data, metrics, transform
+from skimage import color, data, transform
 
 import kcs_rs as kcs
 from _output import save
+from _pictures import beside
 
 rng = np.random.default_rng(0)
 operator = kcs.Kronecker(kcs.sensing.gaussian(33, 141, seed=rng), kcs.sensing.gaussian(34, 142, seed=rng))
@@ -26,16 +27,21 @@ for method in ("simplex", "auto"):
         f"{'proven optimal' if result.success else result.message} ({result.method}, {result.nit} iterations)"
     )
 
-photograph = transform.resize(data.camera(), (256, 256))
-seen = rng.random(photograph.shape) < 0.5
-cosines = kcs.Kronecker(kcs.sensing.dct_basis(256), kcs.sensing.dct_basis(256))
+# One random mask mixes the rows of the scene and another its columns. As one matrix they would take 10 GB.
+photograph = transform.resize(color.rgb2gray(data.astronaut()), (256, 256))
+A, B = kcs.sensing.gaussian(140, 256, seed=rng), kcs.sensing.gaussian(140, 256, seed=rng)
+Y = A @ photograph @ B.T
 start = time.perf_counter()
-result = kcs.basis_pursuit(kcs.Sampled(cosines, seen), photograph[seen], tol=1e-3)
+result = kcs.basis_pursuit(kcs.Kronecker(A, B), Y, penalty=kcs.TotalVariation())
 elapsed = time.perf_counter() - start
-recovered = cosines.measure(result.x)
+print(
+    f"{photograph.size:,} pixels from {Y.size:,} measurements: {elapsed:.2f} s, gap {result.gap:.1e}, "
+    f"{'proven optimal' if result.success else result.message}"
+)
 
-psnr = metrics.peak_signal_noise_ratio(photograph, recovered)
-print(f"photograph, {seen.sum():,} of {seen.size:,} pixels: {elapsed:.2f} s, PSNR {psnr:.1f} dB, gap {result.gap:.1e}")
-ax = kcs.plot.recovery(recovered, photograph)
-ax.set_title("A photograph from half of its pixels")
-save(ax.figure, "demo.png")
+# The least-norm picture that fits the measurements, around the mean grey that fits them best.
+grey = np.outer(A.sum(1), B.sum(1))
+mean = np.vdot(grey, Y) / np.vdot(grey, grey)
+backprojection = mean + np.linalg.pinv(A) @ (Y - mean * grey) @ np.linalg.pinv(B).T
+figure = beside(photograph, {"backprojection": backprojection, f"total variation, {elapsed:.2f} s": result.x})
+save(figure, "demo.png")

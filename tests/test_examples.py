@@ -34,21 +34,22 @@ def relative_error(found, truth):
     return np.linalg.norm(found - truth) / np.linalg.norm(truth)
 
 
-def test_demo_proves_both_recoveries_and_restores_the_photograph(run, capsys):
+def test_demo_proves_its_recoveries_and_restores_the_photograph(run, capsys):
     example = run("demo")
-    assert capsys.readouterr().out.count("proven optimal") == 2
-    assert relative_error(example["recovered"], example["photograph"]) < 0.1
-
-
-def test_camera_recovers_the_scene(run):
-    example = run("camera")
-    assert relative_error(example["picture"], example["scene"]) < 0.1
+    assert capsys.readouterr().out.count("proven optimal") == 3
+    assert relative_error(example["result"].x, example["photograph"]) < 0.08
+    assert relative_error(example["backprojection"], example["photograph"]) > 0.3
 
 
 def test_inpainting_fills_the_missing_pixels(run):
     example = run("inpainting")
     missing = ~example["seen"]
-    assert relative_error(example["filled"][missing], example["photograph"][missing]) < 0.25
+    assert relative_error(example["result"].x[missing], example["photograph"][missing]) < 0.12
+
+
+def test_the_phantom_comes_back_from_a_few_spokes(run):
+    example = run("phantom")
+    assert relative_error(example["result"].x, example["phantom"]) < 0.01
 
 
 def test_channel_gains_are_estimated_with_their_phases(run):
@@ -84,3 +85,21 @@ def test_joint_sparsity_lies_between_the_decoupled_and_the_coupled_problem(run):
     rates = run("decoupled")["rates"]
     assert rates["decoupled"][0] == 1
     assert sum(rates["decoupled"]) < sum(rates["jointly_sparse"]) < sum(rates["coupled"])
+
+
+def test_mri_removes_the_blur_of_zero_filling(run):
+    example = run("mri")
+    found, blurred = (relative_error(example[name], example["phantom"]) for name in ("picture", "blurred"))
+    assert found < 0.4 * blurred
+
+
+def test_nmr_finds_every_line_of_the_spectrum(run):
+    example = run("nmr")
+    found, truth = example["spectra"]["basis pursuit"], example["spectra"]["all steps"]
+    assert_allclose(found[example["positions"]], truth[example["positions"]], rtol=0.2)
+    assert relative_error(found, truth) < 0.2
+
+
+def test_single_pixel_camera_recovers_the_scene(run):
+    example = run("single_pixel")
+    assert relative_error(example["picture"], example["scene"]) < 0.12
