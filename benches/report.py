@@ -1,6 +1,7 @@
 """Figures, targets, and the Markdown that shows them."""
 
 import itertools
+import math
 import platform
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ BUILD = Path(__file__).parent.parent / "build"
 
 @dataclass(frozen=True)
 class Figure:
-    """A time in seconds or a size in bytes, with the relative error of the answer that it bought."""
+    """A time in seconds, a size in bytes or a mean squared error shown in dB, with its answer's relative error."""
 
     name: str
     value: float
@@ -26,6 +27,8 @@ class Figure:
     def cells(self) -> list[str]:
         """Return the name, the value and the error as text."""
         value = duration(self.value) if self.unit == "s" else f"{self.value / 1e6:,.1f} MB"
+        if self.unit == "dB":
+            value = f"{-10 * math.log10(self.value):.2f} dB"
         return [self.name, value, "" if self.error is None else f"{self.error:.0e}"]
 
 

@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+import scipy.fft
 import scipy.linalg
 from threadpoolctl import threadpool_limits
 
@@ -33,3 +34,10 @@ def _adjoint(left: tuple[int, int], right: tuple[int, int]) -> Figure:
     A, B, Y = (rng.standard_normal(shape) for shape in (left, right, (left[0], right[0])))
     with threadpool_limits(1):
         return Figure("NumPy adjoint", measure(lambda: A.T @ (Y @ B)).seconds)
+
+
+@functools.cache
+def dct(shape: tuple[int, ...]) -> Figure:
+    """Return the time of `scipy.fft.dctn`."""
+    picture = np.random.default_rng(0).random(shape)
+    return Figure("dctn", measure(lambda: scipy.fft.dctn(picture)).seconds)
