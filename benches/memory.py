@@ -27,14 +27,18 @@ def time_and_memory(problem: Callable[[], Problem], **options: Any) -> tuple[Fig
         return pool.submit(_solve, problem, options).result()
 
 
-def _solve(build: Callable[[], Problem], options: dict[str, Any]) -> tuple[Figure, Figure]:
-    problem = build()
-    call = problem.solver(**options)
+def with_peak(call: Callable[[], Any]) -> tuple[Any, int]:
+    """Return what a call returns, and the most resident memory that it adds."""
     # Writing 5 resets the high-water mark to the present size.
     (_PROCESS / "clear_refs").write_text("5")
     before = _status_bytes("VmRSS")
-    timing = measure(call)
-    peak = _status_bytes("VmHWM") - before
+    return call(), _status_bytes("VmHWM") - before
+
+
+def _solve(build: Callable[[], Problem], options: dict[str, Any]) -> tuple[Figure, Figure]:
+    problem = build()
+    call = problem.solver(**options)
+    timing, peak = with_peak(lambda: measure(call))
     method, error = timing.answer.method, problem.verify_recovery(timing.answer)
     return Figure(method, timing.seconds, error), Figure(method, peak, error, unit="B")
 
