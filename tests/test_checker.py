@@ -57,7 +57,7 @@ def test_finds_a_single_fault(problem, x, dual, fault):
     assert fault in found
 
 
-def test_a_fit_at_no_cost_needs_only_a_small_residual():
+def test_a_fit_at_no_cost_may_leave_rounding_errors_and_no_more():
     least_squares = replace(PLAIN, kind="lasso")
-    assert optimality_faults(least_squares, [1 + 1e-10, -2, 0], [0, 0]) == []
-    assert optimality_faults(least_squares, [1 + 1e-5, -2, 0], [0, 0])
+    assert optimality_faults(least_squares, [1 + 1e-15, -2, 0], [0, 0]) == []
+    assert optimality_faults(least_squares, [1 + 1e-12, -2, 0], [0, 0])

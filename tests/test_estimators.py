@@ -117,7 +117,7 @@ def test_a_grid_search_over_a_pipeline_keeps_feature_names(rng, estimator):
     ("name", "value"), [("alpha", -1), ("l1_ratio", 1.5), ("groups", [0, 1]), ("positive", "yes"), ("tol", 2)]
 )
 def test_a_bad_parameter_is_named_by_fit(rng, name, value):
-    with pytest.raises((TypeError, ValueError), match=f"^{name} must"):
+    with pytest.raises((TypeError, ValueError), match=f"^{name} .*must"):
         Lasso(**{name: value}).fit(*table(rng))
 
 

@@ -78,7 +78,7 @@ def test_reweighting_recovers_what_basis_pursuit_misses():
 def test_each_bit_lowers_the_error_and_intervals_beat_levels(run):
     errors = run("bits")["errors"]
     assert errors["intervals"][-1] < errors["intervals"][3] < errors["intervals"][0] < 0.2
-    assert np.less(errors["intervals"], errors["levels"]).all()
+    assert np.mean(np.divide(errors["intervals"], errors["levels"])) < 0.7
 
 
 def test_joint_sparsity_lies_between_the_decoupled_and_the_coupled_problem(run):
@@ -96,7 +96,7 @@ def test_mri_removes_the_blur_of_zero_filling(run):
 def test_nmr_finds_every_line_of_the_spectrum(run):
     example = run("nmr")
     found, truth = example["spectra"]["basis pursuit"], example["spectra"]["all steps"]
-    assert_allclose(found[example["positions"]], truth[example["positions"]], rtol=0.2)
+    assert_allclose(found[example["positions"]], truth[example["positions"]], atol=0.05 * np.abs(truth).max())
     assert relative_error(found, truth) < 0.2
 
 

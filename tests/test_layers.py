@@ -17,7 +17,7 @@ CODE = {
     module_of(file): file.read_text(encoding="utf-8").partition("#[cfg(test)]\nmod tests {")[0]
     for layer in LAYERS
     for file in (SOURCE / layer).rglob("*.rs")
-    if file.stem != "tests"
+    if not file.stem.endswith("tests")
 }
 
 

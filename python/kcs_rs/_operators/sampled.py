@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.arrays import Array, Shape, check_shape
+from .._input.arrays import Array, Shape, check_shape, is_sparse
 from .base import Arguments, Operator
 from .conversion import as_operator
 from .explicit import Explicit
@@ -34,7 +34,7 @@ class Sampled(Operator):
     """
 
     def __init__(self, operator: Any, mask: ArrayLike | None = None, *, indices: ArrayLike | None = None) -> None:
-        self._operator, self._inner = operator, as_operator("operator", operator)
+        self._operator, self._inner = operator, as_operator("operator", operator, finite=is_sparse(operator))
         if (mask is None) == (indices is None):
             raise TypeError(f"Sampled needs either a mask or indices=, got {'neither' if mask is None else 'both'}")
         self._mask = None if mask is None else _checked_mask(mask, self._inner._measurement_shapes)

@@ -34,10 +34,12 @@ impl<'a> Problem<'a> {
     }
 
     /// D, if it is only a change of variables. Free terms need a balance of the duals, as under any other transform.
+    /// An absolute fit keeps D, without which it has no first-order method.
     pub fn basis(&self) -> Option<&'a dyn Operator> {
         let Analysis { transform, nonnegative } = self.analysis?;
         let is_charged = self.penalty.smallest_weight() * self.fit.level() > 0.0;
-        (!nonnegative && is_charged && transform.is_unitary()).then(|| transform.operator())
+        (!nonnegative && is_charged && !matches!(self.fit, Fit::Absolute(_)) && transform.is_unitary())
+            .then(|| transform.operator())
     }
 
     /// The kind of problem that the methods see: without D if that is a [`Self::basis`].

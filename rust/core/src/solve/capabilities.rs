@@ -147,10 +147,9 @@ impl Capability {
         let (plain, rotated) = (Treatment::plain(problem.fit), rotated(problem, projects));
         let first = first_treatment(forms, problem, projects);
         let retries: &[Treatment] = match self.nature {
-            Nature::Greedy => &[],
-            // More of the same would not help a projection, and only orthogonal rows can.
-            Nature::FirstOrder if first == rotated => &[],
-            Nature::FirstOrder => &[rotated],
+            // More of the same would not help a guess or a projection, and only orthogonal rows can.
+            Nature::Greedy | Nature::FirstOrder if first == rotated => &[],
+            Nature::Greedy | Nature::FirstOrder => &[rotated],
             _ if rotated == plain => &[plain],
             _ if first == plain => &[rotated, plain],
             _ => &[plain, rotated],

@@ -123,7 +123,7 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
                 }
             }
         }
-        match lane.retry() {
+        match lane.retry().filter(|_| is_last_word) {
             Some(retry) => self.lanes.push(retry),
             None => self.polish_is_due |= is_last_word,
         }

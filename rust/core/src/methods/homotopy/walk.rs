@@ -16,7 +16,7 @@ use crate::runtime::error::Flow;
 
 /// Steps between two recomputations of the correlations.
 const REFRESH_INTERVAL: usize = 100;
-/// A knot below this share of the norm of the residual comes from rounding errors in the correlations.
+/// A knot comes from rounding errors if its level is below this share of the residual, or the residual below it of y.
 const SPURIOUS_KNOT: f64 = 1e-13;
 
 /// The path ends at this level, or earlier at this norm of the residual.
@@ -116,7 +116,12 @@ impl<'a> Walk<'a> {
             Event::Leave { position } => self.leave(point, penalty, position, step),
         }
         self.last_knot_dual = scaled(&point.residual, point.level.recip());
-        Ok(if point.level > SPURIOUS_KNOT * norm(&point.residual) { Landing::Knot } else { Landing::Between })
+        let misfit = norm(&point.residual);
+        Ok(if point.level > SPURIOUS_KNOT * misfit && misfit > SPURIOUS_KNOT {
+            Landing::Knot
+        } else {
+            Landing::Between
+        })
     }
 
     fn enter(&mut self, point: &mut Point, index: usize, sign: f64) -> Flow {

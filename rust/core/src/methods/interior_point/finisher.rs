@@ -16,14 +16,16 @@ pub const FACE_ERROR: f64 = 1e-4;
 const NEAR_TOLERANCE: f64 = 30.0;
 /// The share of a factorisation's work that a polish on the way may take.
 const POLISH_SHARE: f64 = 0.15;
+/// The work that the polish of a curved fit may take however small the factorisation.
+const LEAST_BUDGET: f64 = 1e7;
 /// A dual of this norm may be a ray.
 const RAY_NORM: f64 = 1e11;
 
 pub struct Finisher<'a> {
     run: Run<'a>,
     factor_cost: f64,
-
     best: Option<Best>,
+    has_refined: bool,
 }
 
 /// The point of least error among those near the optimum, which later ones may drift away from.
@@ -36,7 +38,7 @@ struct Best {
 
 impl<'a> Finisher<'a> {
     pub fn new(run: Run<'a>, factor_cost: f64) -> Self {
-        Self { run, factor_cost, best: None }
+        Self { run, factor_cost, best: None, has_refined: false }
     }
 
     /// Projects the point on the face that `direction` heads for, and returns whether that settles the problem.
@@ -55,6 +57,17 @@ impl<'a> Finisher<'a> {
             return Ok(false);
         }
         let has_transform = run.problem.analysis.is_some();
+        // Under a curved fit, the error of x is the square root of the gap. The polish makes it exact.
+        if let Some(best) = &self.best
+            && !has_transform
+            && matches!(program.fit, Fit::Squared(_) | Fit::Within(_))
+            && !std::mem::replace(&mut self.has_refined, true)
+        {
+            polish::refine(run, &best.on_face, &best.iterate.dual, self.factor_cost.max(LEAST_BUDGET))?;
+            if run.is_settled() {
+                return Ok(true);
+            }
+        }
         if let Some(x) = face::signal(run, newton, &faces)? {
             let dual = face::dual(run, newton, faces.each_ref().map(|face| &face.pulls[..]))?;
             if run.offer_iterate(program.iterate(x.clone(), &dual))

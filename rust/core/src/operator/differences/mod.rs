@@ -51,10 +51,6 @@ impl Differences {
         Self { shape: shape.to_vec(), axes: axes.to_vec(), order: order as i32, components }
     }
 
-    pub(crate) fn shape(&self) -> &[usize] {
-        &self.shape
-    }
-
     pub(crate) fn axes(&self) -> &[usize] {
         &self.axes
     }

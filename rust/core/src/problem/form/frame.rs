@@ -167,10 +167,6 @@ impl<'a> Frame<'a> {
         level / self.level_unit
     }
 
-    pub fn signal_unit(&self) -> f64 {
-        self.signal_unit
-    }
-
     fn dual(&self, dual: &[f64]) -> Vec<f64> {
         let outside_share = match self.fit {
             Fit::Exact => 0.0,
