@@ -1,13 +1,17 @@
 //! How many steps a path still needs, judged by how fast it has lately approached its goal.
 //!
 //! The *distance* is a quantity that falls along the path: its level, or the size of its residual. Knots lie about
-//! evenly on its logarithm, so the steps of the last stretch are extrapolated on that scale.
+//! evenly on its logarithm if the solution is sparse, and crowd together if it is not. So the rate of the last stretch is
+//! extrapolated on that scale, and taken to go on slowing by the power of the steps by which it has slowed so far.
 
 /// A path with few knots left ends in one long piece, so a goal is never taken to be more than this many factors of e
 /// away, not even a goal of zero.
 const FARTHEST_GOAL: f64 = 3.0;
 /// A path that has outrun the estimate for a full one is expected to need this share of its steps again.
 const OVERRUN: f64 = 0.25;
+/// Stretches of fewer steps are too uneven to show a slowing, which is never quite as strong as the inverse of the steps.
+const EVEN_STEPS: usize = 32;
+const STRONGEST_SLOWING: f64 = 0.95;
 
 #[derive(Clone, Copy)]
 struct Mark {
@@ -15,9 +19,17 @@ struct Mark {
     distance: f64,
 }
 
+impl Mark {
+    /// The fall of the logarithm for each step up to `end`, and the step in the middle.
+    fn rate_to(self, end: Self) -> (f64, f64) {
+        ((self.distance / end.distance).ln() / (end.steps - self.steps) as f64, 0.5 * (self.steps + end.steps) as f64)
+    }
+}
+
 pub struct Pace {
     now: Mark,
-    /// Where the path was at the last two counts of steps that were powers of two.
+    /// Where the path was at the last three counts of steps that were powers of two.
+    earliest: Mark,
     earlier: Mark,
     later: Mark,
 }
@@ -25,14 +37,14 @@ pub struct Pace {
 impl Pace {
     pub fn new(distance: f64) -> Self {
         let start = Mark { steps: 0, distance };
-        Self { now: start, earlier: start, later: start }
+        Self { now: start, earliest: start, earlier: start, later: start }
     }
 
     /// Counts a step that has ended at `distance`.
     pub fn record(&mut self, distance: f64) {
         self.now = Mark { steps: self.now.steps + 1, distance };
         if self.now.steps.is_power_of_two() {
-            (self.earlier, self.later) = (self.later, self.now);
+            (self.earliest, self.earlier, self.later) = (self.earlier, self.later, self.now);
         }
     }
 
@@ -44,10 +56,13 @@ impl Pace {
     pub fn steps_left(&self, goal: f64, full: f64) -> f64 {
         let taken = self.now.steps as f64;
         let most = (full - taken).max(OVERRUN * taken);
-        let fall = (self.earlier.distance / self.now.distance).ln();
+        let ((rate, middle), (old_rate, old_middle)) =
+            (self.earlier.rate_to(self.now), self.earliest.rate_to(self.earlier));
+        let slowing = if self.now.steps >= EVEN_STEPS { (old_rate / rate).log(middle / old_middle) } else { 0.0 };
+        let power = 1.0 - if slowing > 0.0 { slowing.min(STRONGEST_SLOWING) } else { 0.0 };
         let to_go = (self.now.distance / goal).ln().clamp(0.0, FARTHEST_GOAL);
-        let steps = (self.now.steps - self.earlier.steps) as f64 * to_go / fall;
-        if fall > 0.0 && steps < most { steps.max(1.0) } else { most }
+        let end = middle * ((taken / middle).powf(power) + power * to_go / (rate * middle)).powf(power.recip());
+        if rate > 0.0 && end - taken < most { (end - taken).max(1.0) } else { most }
     }
 }
 
@@ -65,5 +80,12 @@ mod tests {
         assert!((falling.steps_left(0.99_f64.powi(80), 1000.0) - 30.0).abs() < 1e-6);
         assert_eq!(stalled.steps_left(0.5, 1000.0), 950.0);
         assert_eq!(stalled.steps_left(0.5, 10.0), OVERRUN * 50.0);
+    }
+
+    #[test]
+    fn a_fall_like_a_power_is_not_taken_for_a_steady_one() {
+        let mut pace = Pace::new(2.0);
+        (1..=128).for_each(|step| pace.record(f64::from(step).recip()));
+        assert!((pace.steps_left(1.0 / 1280.0, 1e6) / 1152.0 - 1.0).abs() < 0.2);
     }
 }

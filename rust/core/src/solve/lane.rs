@@ -9,7 +9,7 @@ use crate::problem::form::Treatment;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// A forecast for a path or a guess counts for no more than this multiple of the work that it rests on. So one that would
+/// A forecast that is not Newton's counts for no more than this multiple of the work that it rests on. So one that would
 /// end far sooner than it thinks gets the inverse share of the work to find out. A long shot gets the square.
 const TRUST: f64 = 16.0;
 /// A method that expects to need more than this work, about a minute, is a long shot.
@@ -99,7 +99,7 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
         let (basis, forecast) = (entry + self.spent + outlook.next_step, self.forecast());
         match nature {
             Nature::Newton => SURE * forecast,
-            Nature::FirstOrder => forecast,
+            Nature::FirstOrder => forecast.min(TRUST * basis),
             Nature::Greedy | Nature::Path if forecast <= OUT_OF_REACH => forecast.min(TRUST * basis),
             Nature::Greedy | Nature::Path | Nature::Detour => forecast.min(TRUST * TRUST * basis),
         }

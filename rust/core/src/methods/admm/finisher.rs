@@ -24,6 +24,8 @@ const GAP_INTERVAL: usize = 5;
 const LOOSE_TOLERANCE: f64 = 1e-6;
 /// The error at which the support is usually right, so that a polish succeeds.
 const SUPPORT_ERROR: f64 = 1e-4;
+/// The error above which a full basis is too many exchanges away from the optimal one.
+const BASIS_ERROR: f64 = 1e-2;
 
 pub struct Finisher<'a> {
     run: Run<'a>,
@@ -167,7 +169,7 @@ impl<'a> Finisher<'a> {
             return polish::refine(run, x, &splitting.dual, 2.0 * budget);
         }
         let basis_cost = Support::cost(operator, operator.rows().min(operator.columns()));
-        if basis_cost <= budget {
+        if basis_cost <= budget && self.trend.error() <= BASIS_ERROR {
             self.spent += FACTORINGS * basis_cost;
             // A full basis: the support first, then the columns nearest to their bounds, which is the order of x + τ Aᵀv.
             let mut ranking = x.clone();
