@@ -21,10 +21,15 @@ def time_and_memory(problem: Callable[[], Problem], **options: Any) -> tuple[Fig
 
     Return our time, and the peak resident memory above that of the interpreter with the problem loaded.
     """
+    return in_new_process(_solve, problem, options)
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function where no memory that an earlier case has freed hides its peak."""
     if not _PROCESS.exists():
         pytest.skip("peak memory is read from /proc")
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_solve, problem, options).result()
+        return pool.submit(function, *arguments).result()
 
 
 def with_peak(call: Callable[[], Any]) -> tuple[Any, int]:

@@ -1,7 +1,5 @@
 """Total variation, to the default tolerance."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -12,7 +10,7 @@ from skimage.restoration import inpaint_biharmonic
 import kcs_rs as kcs
 
 from . import imaging_peers, scenes, yardsticks
-from .memory import with_peak
+from .memory import in_new_process, with_peak
 from .report import Figure
 from .timing import measure, once
 
@@ -119,8 +117,7 @@ def solve_large(kind, size, seed, threads):
 @pytest.mark.parametrize("size", ["2,048²", "128³"])
 @pytest.mark.parametrize("kind", STEPS)
 def test_large(topic, seed, threads, kind, size):
-    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        ours, peak, shape, vector = pool.submit(solve_large, kind, size, seed, threads).result()
+    ours, peak, shape, vector = in_new_process(solve_large, kind, size, seed, threads)
     small = getattr(scenes, kind)(scenes.photograph(seed), seed)
     dcts = measure(small.solver(threads=threads)).seconds / yardsticks.dct((256, 256)).value
     topic.cost(

@@ -1,8 +1,5 @@
 """Fast transforms: their products, and problems that are measured through them."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-
 import numpy as np
 import pylops
 import pytest
@@ -155,8 +152,7 @@ def _four_million(seed, threads, n=2**22):
 
 @pytest.mark.slow_peer
 def test_four_million_unknowns(topic, seed, threads):
-    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        ours, transform, peak, vector = pool.submit(_four_million, seed, threads).result()
+    ours, transform, peak, vector = memory.in_new_process(_four_million, seed, threads)
     assert ours.error < 1e-7
     case = "2²² complex unknowns, 40,000 nonzeros"
     topic.cost(f"{case}: time", ours, Figure("one scipy.fft.fft", transform), at_most=400)

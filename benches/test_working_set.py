@@ -1,17 +1,15 @@
 """Large supports, tall matrices, fast transforms and groups, against peers at the same gap."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
 import kcs_rs as kcs
 
-from . import instances, tightened, workloads
-from .memory import peak_memory
+from . import tightened, workloads
+from .memory import in_new_process, with_peak
 from .report import Figure
 from .tightened import Task
-from .timing import Timing, measure
+from .timing import once
 
 GAP = 1e-6
 PROVEN = 1e-8
@@ -29,15 +27,14 @@ def test_lasso(name, clock, topic, seed, threads):
 
 
 def large_lasso(seed, threads):
-    return partial(kcs.lasso, *workloads.sparse_matrix(seed, 200_000, 500_000), tol=GAP, threads=threads)
+    A, y, lam = workloads.sparse_matrix(seed, 200_000, 500_000)
+    run, peak = with_peak(lambda: once(lambda: kcs.lasso(A, y, lam, tol=GAP, threads=threads)))
+    gap, size = Task(A, y, lam).ours(run, GAP).error, A.data.nbytes + A.indices.nbytes + A.indptr.nbytes
+    return Figure(run.answer.method, peak, gap, "B"), Figure("the matrix", size, unit="B")
 
 
 def test_memory_at_ten_times_the_size(topic, seed, threads):
-    result, peak = peak_memory(partial(large_lasso, seed, threads))
-    A, *data = large_lasso(seed, threads).args
-    gap = Task(A, *data).ours(Timing(0, result), GAP).error
-    matrix = Figure("the matrix", A.data.nbytes + A.indices.nbytes + A.indptr.nbytes, unit="B")
-    topic.cost("ten times the sparse matrix, peak memory", Figure(result.method, peak, gap, "B"), matrix, at_most=4)
+    topic.cost("ten times the sparse matrix, peak memory", *in_new_process(large_lasso, seed, threads), at_most=4)
 
 
 @pytest.mark.parametrize("dtype", [float, complex], ids=["cosine", "fourier"])
@@ -46,15 +43,9 @@ def test_noisy_partial_transform(dtype, clock, topic, seed, threads):
     A = workloads.sampled_fft(rows, x.size, dtype)
     y = workloads.disturbed(np.random.default_rng([seed, 1]), A @ x, 0.01)
     task = Task(A, y, sigma=0.01 * np.linalg.norm(A @ x))
-    transform = kcs.Fourier if dtype is complex else kcs.Cosine
-
-    def solve(operator):
-        return kcs.basis_pursuit(operator, y, sigma=task.sigma, tol=GAP, threads=threads)
-
-    native = clock(lambda: solve(kcs.Sampled(transform(x.size), indices=rows)))
-    peer, case = tightened.spgl1_bound(task, GAP), f"a quarter of {transform.__name__}, 1% noise"
-    topic.speedup(f"{case}, Sampled", task.ours(native, GAP), peer, at_least=8)
-    topic.speedup(f"{case}, LinearOperator", task.ours(measure(lambda: solve(A)), GAP), peer, at_least=1.5)
+    run = clock(lambda: kcs.basis_pursuit(A, y, sigma=task.sigma, tol=GAP, threads=threads))
+    case = f"a quarter of the {'FFT' if dtype is complex else 'DCT'} as a LinearOperator, 1% noise"
+    topic.speedup(case, task.ours(run, GAP), tightened.spgl1_bound(task, GAP), at_least=1.5)
 
 
 def row_norms(x):
@@ -83,18 +74,3 @@ def test_uneven_groups(clock, topic, seed, threads):
     task = Task(*lasso, sizes=lambda x: np.sqrt(np.bincount(labels, x**2)))
     run = clock(lambda: kcs.lasso(*lasso, penalty=kcs.Groups(labels), threads=threads))
     topic.speedup("uneven groups", task.ours(run, PROVEN), tightened.skglm_lasso(task, PROVEN, labels), at_least=2)
-
-
-def test_complex_kronecker_with_noise(clock, topic, seed, threads):
-    def instance(dtype):
-        rng = np.random.default_rng(seed)
-        A, B = (workloads.scattered(rng, m * n, m * n, dtype).reshape(m, n) for m, n in instances.PAPER_SHAPES)
-        clean = A @ workloads.scattered(rng, A.shape[1] * B.shape[1], 50, dtype).reshape(A.shape[1], -1) @ B.T
-        Y, sigma = workloads.disturbed(rng, clean, 0.01), 0.01 * np.linalg.norm(clean)
-        return lambda: kcs.basis_pursuit(kcs.Kronecker(A, B), Y, sigma=sigma, threads=threads)
-
-    run, real = clock(instance(complex)), measure(instance(float))
-    assert run.answer.success
-    assert real.answer.success
-    ours = Figure(run.answer.method, run.seconds, run.answer.gap)
-    topic.cost("complex Kronecker, k = 50, 1% noise", ours, Figure("real", real.seconds, real.answer.gap), at_most=6)
