@@ -135,6 +135,14 @@ impl Operator for Dense<'_> {
         streaming_cost(self.values.len())
     }
 
+    fn sparse_adjoint_cost(&self, nonzeros: usize) -> f64 {
+        if self.layout == Layout::RowMajor {
+            streaming_cost(nonzeros.min(self.rows) * self.columns)
+        } else {
+            self.cost()
+        }
+    }
+
     fn structure(&self) -> Structure<'_> {
         Structure::Dense(self)
     }

@@ -63,6 +63,11 @@ pub trait Operator: Send + Sync {
     /// matrix product, about a twentieth of a nanosecond. Decisions count work and not time, so that runs repeat.
     fn cost(&self) -> f64;
 
+    /// The work of Aᵀv for a v with this many nonzeros.
+    fn sparse_adjoint_cost(&self, _nonzeros: usize) -> f64 {
+        self.cost()
+    }
+
     fn forward(&self, x: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; self.rows()];
         self.forward_into(x, &mut out);

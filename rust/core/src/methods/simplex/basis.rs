@@ -78,7 +78,8 @@ pub struct Basis<'a> {
 /// The work of a pivot with a support of `size` columns.
 pub fn pivot_cost(operator: &dyn Operator, size: usize) -> f64 {
     let vectors = 10 * operator.columns() + 100 * operator.rows() + 40 * size * size;
-    operator.cost() + Selection::product_cost(operator, size) + vectors as f64
+    let pricing = operator.sparse_adjoint_cost(size);
+    pricing + operator.column_cost().min(pricing) + Selection::product_cost(operator, size) + vectors as f64
 }
 
 impl<'a> Basis<'a> {

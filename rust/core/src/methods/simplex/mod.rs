@@ -34,7 +34,12 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
 pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
     let operator = problem.operator;
     let remaining = full_path(operator) * pivot_cost(operator, 2 * operator.rows().min(operator.columns()) / 3);
-    Ok(Outlook { next_step: operator.cost() + pivot_cost(operator, 0), remaining: Some(remaining) })
+    Ok(Outlook { next_step: operator.cost() + pivot_cost(operator, 0), remaining: foreseen(problem, remaining) })
+}
+
+/// With intervals, few rows are tight at the end and μ stands still for long, so the path gives no sign of its length.
+fn foreseen(problem: Problem, work: f64) -> Option<f64> {
+    problem.intervals.is_none().then_some(work)
 }
 
 /// Pivots down to the level of the run's problem, and records each solution with the lowest μ at which it holds.
@@ -134,7 +139,8 @@ impl Algorithm for Simplex<'_> {
         // The support is taken to go on growing as it has so far.
         let halfway = size as f64 * (1.0 + 0.5 * pivots / self.pace.steps().max(1) as f64);
         let halfway = (halfway as usize).min(operator.rows()).min(operator.columns());
-        Outlook { next_step: pivot_cost(operator, size), remaining: Some(pivots * pivot_cost(operator, halfway)) }
+        let remaining = foreseen(self.run.problem, pivots * pivot_cost(operator, halfway));
+        Outlook { next_step: pivot_cost(operator, size), remaining }
     }
 }
 

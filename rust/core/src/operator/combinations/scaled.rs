@@ -59,6 +59,10 @@ impl Operator for Scaled<'_> {
         Some(map_pairs(&self.inner.orthogonal_rows()?, &self.scale, |square, scale| square * scale * scale))
     }
 
+    fn sparse_adjoint_cost(&self, nonzeros: usize) -> f64 {
+        self.cost() - self.inner.cost() + self.inner.sparse_adjoint_cost(nonzeros)
+    }
+
     fn orthogonal_columns(&self) -> Option<Vec<f64>> {
         let scale = self.common?;
         Some(scaled(&self.inner.orthogonal_columns()?, scale * scale))

@@ -65,6 +65,10 @@ impl Operator for Stack<'_> {
         self.0.iter().map(|part| part.cost() + 0.5 * PASS_COST * part.columns() as f64).sum()
     }
 
+    fn sparse_adjoint_cost(&self, nonzeros: usize) -> f64 {
+        self.cost() - self.0.iter().map(|part| part.cost() - part.sparse_adjoint_cost(nonzeros)).sum::<f64>()
+    }
+
     fn orthogonal_columns(&self) -> Option<Vec<f64>> {
         self.sum(|part| part.orthogonal_columns())
     }
