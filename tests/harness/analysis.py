@@ -12,6 +12,7 @@ import scipy.sparse as sp
 import kcs_rs as kcs
 
 _ROUNDING = 1e-12
+_EPSILON = np.finfo(float).eps
 
 
 def differences(shape, axes=None, order=1):
@@ -109,7 +110,9 @@ class TransformProblem:
         mismatch = self.A.conj().T @ v - self.D.conj().T @ p
         mismatch = mismatch.real if self.is_real else mismatch
         mismatch = np.maximum(mismatch, 0) if self.nonnegative else mismatch
-        if np.linalg.norm(mismatch) > _ROUNDING * np.linalg.norm(abs(self.A).T @ np.abs(v) + abs(self.D).T @ np.abs(p)):
+        # An entry of v that should be zero holds the rounding errors of the others.
+        terms = abs(self.A).T @ (np.abs(v) + _EPSILON * np.abs(v).max()) + abs(self.D).T @ np.abs(p)
+        if np.linalg.norm(mismatch) > _ROUNDING * np.linalg.norm(terms):
             yield "the two duals disagree"
         if (self.sizes(p) > self.costs * (1 + _ROUNDING)).any():
             yield "p exceeds its bounds"

@@ -87,7 +87,12 @@ def _run(case, method, rivals):
         return Verdict.FALSE_SUCCESS if faults else Verdict.RIGHT, "; ".join([detail, *faults])
     if time.monotonic() - start >= TIME_LIMIT:
         return Verdict.HANG, detail
-    return Verdict.FALSE_INFEASIBILITY if result.status == kcs.Status.INFEASIBLE else Verdict.UNDECIDED, detail
+    if result.status == kcs.Status.INFEASIBLE:
+        return Verdict.FALSE_INFEASIBILITY, detail
+    # That bound is for an error of 50 roundings.
+    if case.group is Group.WELL_POSED and problem.objective_rounding(result.x.ravel()) > 50 * tol * result.fun:
+        return Verdict.TOO_SENSITIVE, f"{detail}; rounding x changes the objective by more than tol"
+    return Verdict.UNDECIDED, detail
 
 
 def _variation(rng):
