@@ -118,9 +118,28 @@ impl<'a> Gram<'a> {
 }
 
 impl Lines {
+    /// The numbers of inner columns and of lines.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.columns.len(), self.count)
+    }
+
+    /// The position among the inner columns of the coordinate at `place`.
+    pub fn column_at(&self, place: usize) -> usize {
+        self.slots[place] % self.columns.len()
+    }
+
+    /// X Xᵀ, for the matrix X of these values.
+    pub fn overlaps(&self, x: &[f64]) -> Vec<f64> {
+        let (order, count) = self.shape();
+        let (lines, mut overlaps) = (scatter(order * count, &self.slots, x), vec![0.0; order * order]);
+        let lines = MatRef::from_column_major_slice(&lines, order, count);
+        gemm::multiply(MatMut::from_column_major_slice_mut(&mut overlaps, order, order), lines, lines.transpose());
+        overlaps
+    }
+
     /// The squared norm of the column at `place`, given the inner Gram matrix.
     pub fn square(&self, inner: &[f64], place: usize) -> f64 {
-        inner[self.slots[place] % self.columns.len() * (self.columns.len() + 1)]
+        inner[self.column_at(place) * (self.columns.len() + 1)]
     }
 
     /// G x, given the inner Gram matrix.

@@ -5,8 +5,10 @@ mod bounded;
 mod check;
 mod choice;
 mod columns;
+mod dense_model;
 mod descent;
 mod gram;
+mod joint_model;
 mod model;
 mod newton;
 mod pool;
@@ -96,7 +98,7 @@ impl<'a> Rounds<'a> {
     /// its work.
     pub fn exact_round(&mut self, entering: &[usize], budget: f64) -> Flow<Option<f64>> {
         let subproblem = self.admit(entering)?;
-        if subproblem.terms.is_empty() || !self.solver.can_factor(&subproblem, entering.len(), budget) {
+        if subproblem.terms.is_empty() || !self.solver.can_factor(&subproblem, entering.len(), self.level, budget) {
             return Ok(None);
         }
         let aim = Aim { reduction: FINEST_REDUCTION.sqrt(), least_work: 0.0, final_reduction: 0.0, floor: 0.0 };

@@ -3,7 +3,10 @@
 //! It costs a factorisation a step, and does not slow down where columns are nearly parallel.
 
 use super::bounded::PIVOT_COST;
+use super::dense_model::{self, DenseModel};
 use super::descent::Aim;
+use super::gram::Lines;
+use super::joint_model::{self, JointModel};
 use super::model::Model;
 use super::stepper::times;
 use super::subproblem::{Subproblem, length};
@@ -15,11 +18,10 @@ use crate::runtime::error::Flow;
 const STEPS: usize = 12;
 /// Steps that wide terms typically take.
 const WIDE_STEPS: f64 = 4.0;
-/// The work of setting up a model, for each entry of G, and as a whole.
-const ENTRY_COST: f64 = 100.0;
-const MODEL_COST: f64 = 1e5;
 /// Models that may follow one whose minimum takes wide terms to zero.
 const CLOSINGS: usize = 3;
+/// Their steps leave exact zeros, and are preferred unless they give less than this share of the descent.
+const CLOSED_SHARE: f64 = 0.5;
 /// Trials of the level for a noise bound. Each is exact unless a variable enters or leaves.
 const LEVEL_TRIALS: usize = 20;
 /// While a noise bound is out of the set's reach, the level falls to this share in a round.
@@ -33,9 +35,33 @@ pub struct Newton<'a> {
     pub level: f64,
     pub work: f64,
     subproblem: &'a Subproblem,
-    gram: &'a [f64],
+    gram: Matrix<'a>,
     control: &'a Control<'a>,
     lowest_level: f64,
+}
+
+/// G.
+#[derive(Clone, Copy)]
+pub enum Matrix<'a> {
+    Whole(&'a [f64]),
+    /// That of the inner columns, for lines that [suit](joint_model::suits) it.
+    Joint(&'a Lines, &'a [f64]),
+}
+
+impl Matrix<'_> {
+    fn times(self, x: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Whole(gram) => times(gram, x),
+            Self::Joint(lines, inner) => lines.times(inner, x),
+        }
+    }
+
+    fn diagonal(self, place: usize, order: usize) -> f64 {
+        match self {
+            Self::Whole(gram) => gram[place * (order + 1)],
+            Self::Joint(lines, inner) => lines.square(inner, place),
+        }
+    }
 }
 
 /// The minimum of a model.
@@ -47,22 +73,19 @@ struct Target {
 }
 
 /// The likely work of a solve in which `entering` terms may enter.
-pub fn cost(subproblem: &Subproblem, entering: usize) -> f64 {
+pub fn cost(subproblem: &Subproblem, joint: Option<&Lines>, entering: usize) -> f64 {
     let pivots = entering as f64 * PIVOT_COST * (subproblem.terms.len() as f64).powi(2);
     // A term at zero is one variable, and about half of those that enter stay.
     let (count, terms) = (subproblem.len(), subproblem.terms.len());
     let order = count - entering.min(terms) * (count - terms) / (2 * terms).max(1);
-    pivots + model_cost(order, count) * if subproblem.is_plain() { 1.0 } else { WIDE_STEPS }
-}
-
-fn model_cost(order: usize, coordinates: usize) -> f64 {
-    (order as f64).powi(3) / 4.0 + ENTRY_COST * (order * coordinates) as f64 + MODEL_COST
+    let model = joint.map_or(dense_model::cost(order, count), joint_model::cost);
+    pivots + model * if subproblem.is_plain() { 1.0 } else { WIDE_STEPS }
 }
 
 impl<'a> Newton<'a> {
     pub fn new(
         subproblem: &'a Subproblem,
-        gram: &'a [f64],
+        gram: Matrix<'a>,
         change: Vec<f64>,
         level: f64,
         control: &'a Control,
@@ -88,7 +111,7 @@ impl<'a> Newton<'a> {
     /// Returns whether it has moved.
     fn step(&mut self) -> Flow<bool> {
         let Some(mut target) = self.target(&self.change.clone())? else { return Ok(false) };
-        let (mut length, mut vanishing) = (self.search(&target), target.vanishing.clone());
+        let ((mut length, mut fall), mut vanishing) = (self.search(&target), target.vanishing.clone());
         // The others can make up for what a vanishing term leaves across its direction, once it is taken out of the model.
         let mut base = self.change.clone();
         for _ in 0..CLOSINGS {
@@ -99,9 +122,9 @@ impl<'a> Newton<'a> {
             let Some(mut closed) = self.target(&base)? else { break };
             vanishing = std::mem::take(&mut closed.vanishing);
             self.close(&vanishing, &mut closed.change);
-            let closed_length = self.search(&closed);
-            if closed_length >= length {
-                (target, length) = (closed, closed_length);
+            let (closed_length, closed_fall) = self.search(&closed);
+            if closed_length > 0.0 && closed_fall >= CLOSED_SHARE * fall {
+                (target, length, fall) = (closed, closed_length, closed_fall.max(fall));
             }
         }
         if length == 1.0 {
@@ -119,7 +142,7 @@ impl<'a> Newton<'a> {
     }
 
     fn correlation(&self, change: &[f64]) -> Vec<f64> {
-        difference(&self.subproblem.correlation, &times(self.gram, change))
+        difference(&self.subproblem.correlation, &self.gram.times(change))
     }
 
     /// The largest pull that the penalty does not balance.
@@ -127,7 +150,7 @@ impl<'a> Newton<'a> {
         let (mut change, mut pulls) = (self.change.clone(), self.correlation(&self.change));
         let unbalanced = self.subproblem.terms.iter().map(|term| {
             let places = || term.places.clone();
-            let curvature = places().map(|i| self.gram[i * self.change.len() + i]).fold(f64::MIN_POSITIVE, larger);
+            let curvature = places().map(|i| self.gram.diagonal(i, self.change.len())).fold(f64::MIN_POSITIVE, larger);
             curvature * self.subproblem.relax(term, self.level, curvature, &mut change[places()], &mut pulls[places()])
         });
         unbalanced.fold(0.0, larger)
@@ -137,29 +160,35 @@ impl<'a> Newton<'a> {
     fn target(&mut self, base: &[f64]) -> Flow<Option<Target>> {
         let (subproblem, control) = (self.subproblem, self.control);
         let x = map_pairs(&subproblem.origin, base, |origin, change| origin + change);
-        let Some(mut model) = Model::new(subproblem, self.gram, self.level, &x, &self.correlation(base), control)?
-        else {
-            return Ok(None);
+        let (level, correlation) = (self.level, self.correlation(base));
+        let model = match self.gram {
+            Matrix::Whole(gram) => DenseModel::new(subproblem, gram, level, &x, &correlation, control)?
+                .map(|model| Box::new(model) as Box<dyn Model>),
+            Matrix::Joint(lines, inner) => {
+                JointModel::new(subproblem, (lines, inner), level, &x, &correlation, control)?
+                    .map(|model| Box::new(model) as Box<dyn Model>)
+            }
         };
+        let Some(mut model) = model else { return Ok(None) };
         let (mut level, mut bracket, mut change) = (self.level, (0.0, f64::INFINITY), Vec::new());
         for trial in 1..=LEVEL_TRIALS {
-            let pivots = model.program.pivots;
-            change = model.step(base.len(), level, control)?;
+            let pivots = model.program().pivots;
+            change = model.step(level, control)?;
             axpy(&mut change, 1.0, base);
             let Fit::Within(radius) = subproblem.fit else { break };
-            let (next, is_exact) = self.level_for(radius, level, &change, &model.velocity(base.len()), &mut bracket);
+            let (next, is_exact) = self.level_for(radius, level, &change, &model.velocity(), &mut bracket);
             let has_arrived =
-                trial > 1 && is_exact && model.program.pivots == pivots && (next / level - 1.0).abs() < 1e-6;
+                trial > 1 && is_exact && model.program().pivots == pivots && (next / level - 1.0).abs() < 1e-6;
             if has_arrived || next == level || trial == LEVEL_TRIALS {
                 break;
             }
             level = next;
         }
-        model.vanishing_coordinates().for_each(|i| change[i] = -subproblem.origin[i]);
+        model.vanishing_coordinates().into_iter().for_each(|i| change[i] = -subproblem.origin[i]);
         let mut vanishing = model.vanishing_terms();
         vanishing.retain(|&term| subproblem.terms[term].places.len() > 1);
-        let pivoting = model.program.pivots as f64 * PIVOT_COST * (model.program.solution.len() as f64).powi(2);
-        self.work += model_cost(model.order(), base.len()) + pivoting;
+        let pivoting = model.program().pivots as f64 * PIVOT_COST * (model.program().solution.len() as f64).powi(2);
+        self.work += model.work() + pivoting;
         Ok(Some(Target { change, level, vanishing }))
     }
 
@@ -176,7 +205,7 @@ impl<'a> Newton<'a> {
         let (subproblem, correlation) = (self.subproblem, self.correlation(change));
         let excess =
             subproblem.misfit - radius * radius - dot(change, &subproblem.correlation) - dot(change, &correlation);
-        let (slope, curvature) = (-dot(velocity, &correlation), dot(velocity, &times(self.gram, velocity)));
+        let (slope, curvature) = (-dot(velocity, &correlation), dot(velocity, &self.gram.times(velocity)));
         *if excess > 0.0 { &mut bracket.1 } else { &mut bracket.0 } = level;
         let exact = level - excess / (slope + (slope * slope - curvature * excess).sqrt());
         match *bracket {
@@ -187,10 +216,10 @@ impl<'a> Newton<'a> {
         }
     }
 
-    /// The longest of the lengths 1, ½, … that descends enough towards `target`, or 0.
-    fn search(&self, target: &Target) -> f64 {
+    /// The longest of the lengths 1, ½, … that descends enough towards `target`, or 0, and that descent.
+    fn search(&self, target: &Target) -> (f64, f64) {
         let (subproblem, step) = (self.subproblem, difference(&target.change, &self.change));
-        let (slope, curvature) = (-dot(&step, &self.correlation(&self.change)), dot(&step, &times(self.gram, &step)));
+        let (slope, curvature) = (-dot(&step, &self.correlation(&self.change)), dot(&step, &self.gram.times(&step)));
         let x = map_pairs(&subproblem.origin, &self.change, |origin, change| origin + change);
         // The change of the objective, and the size of its parts. A difference of sizes is taken without cancellation.
         let rise = |t: f64| {
@@ -206,6 +235,7 @@ impl<'a> Newton<'a> {
             let (rise, size) = rise(t);
             rise <= 8.0 * f64::EPSILON * size - SUFFICIENT * t * curvature
         };
-        (0..HALVINGS).map(|halvings| 0.5_f64.powi(halvings)).find(descends).unwrap_or(0.0)
+        let length = (0..HALVINGS).map(|halvings| 0.5_f64.powi(halvings)).find(descends);
+        length.map_or((0.0, 0.0), |length| (length, larger(0.0, -rise(length).0)))
     }
 }

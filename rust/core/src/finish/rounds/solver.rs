@@ -7,7 +7,8 @@ use std::cell::OnceCell;
 
 use super::descent::{Aim, descend};
 use super::gram::{Gram, Lines};
-use super::newton::{self, Newton};
+use super::joint_model;
+use super::newton::{self, Matrix, Newton};
 use super::stepper::{self, Access, Products, Stepper};
 use super::subproblem::Subproblem;
 use crate::operator::selection::Selection;
@@ -48,6 +49,13 @@ pub struct Move {
     pub work: f64,
 }
 
+/// What Newton's method needs: the lines if it can work on the inner columns, and the cost and order of its Gram matrix.
+struct Plan {
+    joint: Option<Lines>,
+    gram_cost: f64,
+    order: usize,
+}
+
 /// The kinds of [`Access`].
 enum Way<'a> {
     Sparse(&'a Csc),
@@ -75,14 +83,15 @@ impl<'a> Solver<'a> {
 
     /// Starts from `level`. `entering` terms are at zero and pull beyond it.
     pub fn solve(&mut self, subproblem: &Subproblem, entering: usize, level: f64, aim: Aim) -> Flow<Move> {
-        let (count, coordinates) = (subproblem.len(), &subproblem.coordinates);
-        let (gram_cost, factoring) = (self.gram.cost(coordinates), newton::cost(subproblem, entering));
-        let (way, preparation, products) = self.cheapest_way(subproblem, gram_cost);
+        let count = subproblem.len();
+        let Plan { joint, gram_cost, order } = self.plan(subproblem, level);
+        let factoring = newton::cost(subproblem, joint.as_ref(), entering);
+        let (way, preparation, products) = self.cheapest_way(subproblem);
         // Cheap steps crawl among columns that are nearly parallel, and spread the support over them.
         let crawling =
             (self.separation.recip() - 1.0).powf(CRAWL) * EXPECTED_STEPS as f64 * stepper::cost(count, products);
         let beyond = factoring + (gram_cost - preparation).max(0.0);
-        if beyond <= crawling.max(RETRY * self.wasted) && self.gram.has_room(count) {
+        if beyond <= crawling.max(RETRY * self.wasted) && self.gram.has_room(order) {
             return self.factor(subproblem, vec![0.0; count], level, aim);
         }
         // The Gram matrix outlives the round, so all steps so far count towards its price.
@@ -90,7 +99,7 @@ impl<'a> Solver<'a> {
         let limit = if price > self.wasted { (price - self.wasted) / stepper::cost(count, products) } else { f64::MAX };
         let mut outcome = self.step(subproblem, way, level, aim, limit.ceil())?;
         outcome.work += preparation;
-        if self.wasted < price || !self.gram.has_room(count) {
+        if self.wasted < price || !self.gram.has_room(order) {
             return Ok(outcome);
         }
         let factored = self.factor(subproblem, outcome.change, outcome.level, aim)?;
@@ -98,16 +107,29 @@ impl<'a> Solver<'a> {
     }
 
     /// Whether Newton's method can do with this much work, and with the memory.
-    pub fn can_factor(&self, subproblem: &Subproblem, entering: usize, budget: f64) -> bool {
-        self.gram.cost(&subproblem.coordinates) + newton::cost(subproblem, entering) <= budget
-            && self.gram.has_room(subproblem.len())
+    pub fn can_factor(&self, subproblem: &Subproblem, entering: usize, level: f64, budget: f64) -> bool {
+        let Plan { joint, gram_cost, order } = self.plan(subproblem, level);
+        gram_cost + newton::cost(subproblem, joint.as_ref(), entering) <= budget && self.gram.has_room(order)
+    }
+
+    fn plan(&self, subproblem: &Subproblem, level: f64) -> Plan {
+        let (coordinates, level) = (&subproblem.coordinates, level.min(subproblem.fit.level()));
+        match self.gram.lines(coordinates).filter(|(lines, _)| joint_model::suits(subproblem, lines, level)) {
+            Some((lines, gram_cost)) => Plan { order: lines.shape().0, joint: Some(lines), gram_cost },
+            None => Plan { joint: None, gram_cost: self.gram.cost(coordinates), order: subproblem.len() },
+        }
     }
 
     /// Newton's method from `change`.
     pub fn factor(&mut self, subproblem: &Subproblem, change: Vec<f64>, level: f64, aim: Aim) -> Flow<Move> {
-        let preparation = self.gram.cost(&subproblem.coordinates);
-        self.gram.follow(&subproblem.coordinates, self.control)?;
-        let mut newton = Newton::new(subproblem, self.gram.matrix(), change, level, self.control);
+        let Plan { joint, gram_cost: preparation, .. } = self.plan(subproblem, level);
+        let matrix = match &joint {
+            Some(lines) => {
+                self.gram.follow_lines(lines, self.control).map(|()| Matrix::Joint(lines, self.gram.inner_matrix()))
+            }
+            None => self.gram.follow(&subproblem.coordinates, self.control).map(|()| Matrix::Whole(self.gram.matrix())),
+        };
+        let mut newton = Newton::new(subproblem, matrix?, change, level, self.control);
         newton.solve(aim)?;
         let fitted = self.gram.combine(&subproblem.coordinates, &newton.change);
         Ok(Move {
@@ -121,15 +143,17 @@ impl<'a> Solver<'a> {
 
     /// The way to the set's columns that makes the likely number of steps cheapest, with the work of preparing it and
     /// that of a step's products.
-    fn cheapest_way(&self, subproblem: &Subproblem, gram_cost: f64) -> (Way<'a>, f64, f64) {
+    fn cheapest_way(&self, subproblem: &Subproblem) -> (Way<'a>, f64, f64) {
         let (operator, coordinates, count) = (self.operator, &subproblem.coordinates, subproblem.len());
         if let (Structure::Sparse(matrix), true) = (operator.structure(), subproblem.is_plain()) {
             let product = count as f64 * operator.column_cost();
             return (Way::Sparse(matrix), product, 1.5 * product);
         }
         let share = operator.column_algebra().map_or(0.0, |algebra| algebra.product_share());
-        let mut ways =
-            vec![(Way::Whole, 0.0, 2.0 * operator.cost()), (Way::Gram, gram_cost, stepper::gram_cost(count * count))];
+        let mut ways = vec![
+            (Way::Whole, 0.0, 2.0 * operator.cost()),
+            (Way::Gram, self.gram.cost(coordinates), stepper::gram_cost(count * count)),
+        ];
         if share < 1.0 {
             ways.push((
                 Way::Columns,
