@@ -1,6 +1,6 @@
 //! Which terms join the working set, and how many at a time.
 
-use crate::linalg::vector::{dot, map_pairs, sum_pairs};
+use crate::linalg::vector::{axpy, dot, map_pairs, sum_pairs};
 use crate::operator::selection::Selection;
 use crate::operator::{Operator, Structure};
 use crate::problem::Problem;
@@ -29,6 +29,8 @@ pub struct Chooser {
     pub separation: f64,
     /// The terms that a round may add to a small set. A larger one may double.
     gulp: usize,
+    /// The terms whose columns stay below the share of the rows.
+    independent: usize,
 }
 
 pub struct Choice {
@@ -49,15 +51,20 @@ impl Chooser {
         let mut separation = 1.0;
         if sum_pairs(&pulls[1..], &pulls, |a, b| (a - b).powi(2)) < SMOOTH * spread {
             let top = (1..pulls.len()).max_by(|&a, &b| pulls[a].total_cmp(&pulls[b])).unwrap_or(1);
-            let pair: Vec<usize> = [top - 1, top].iter().filter_map(|&term| penalty.coordinates(term).next()).collect();
-            let mut values = vec![0.0; 2 * operator.rows()];
-            operator.write_columns(&pair, &mut values, control)?;
-            let (a, b) = values.split_at(operator.rows());
-            separation = 1.0 - dot(a, b).powi(2) / (dot(a, a) * dot(b, b));
+            // Two coordinates of the neighbour, since those of a complex entry differ from these by any phase.
+            let indices: Vec<usize> =
+                penalty.coordinates(top).take(1).chain(penalty.coordinates(top - 1).take(2)).collect();
+            let mut values = vec![0.0; indices.len() * operator.rows()];
+            operator.write_columns(&indices, &mut values, control)?;
+            let (own, others) = values.split_at_mut(operator.rows());
+            let square = dot(own, own);
+            others.chunks(own.len()).for_each(|other| axpy(own, -dot(own, other) / dot(other, other), other));
+            separation = dot(own, own) / square;
             separation = if separation.is_nan() { 1.0 } else { separation.max(f64::EPSILON) };
         }
         let columns = gulp(operator, separation < ALIKE).min(ROW_SHARE * operator.rows() as f64) as usize;
-        Ok(Self { separation, gulp: (columns / penalty.width()).max(FEWEST_TERMS) })
+        let independent = (ROW_SHARE * operator.rows() as f64) as usize / penalty.width();
+        Ok(Self { separation, independent, gulp: (columns / penalty.width()).max(FEWEST_TERMS) })
     }
 
     /// Chooses from the correlations `outside` a set of `size` terms, which are zero inside it.
@@ -66,7 +73,7 @@ impl Chooser {
         let is_crowded = self.separation < ALIKE;
         if is_crowded {
             chosen = peaks(penalty, outside, NEARLY * level, limit);
-            limit = (limit - chosen.len()).min(FEWEST_TERMS.max(size / 2));
+            limit = (limit - chosen.len()).min(FEWEST_TERMS.max((size / 2).min(self.independent)));
         }
         let mut terms = penalty.strongest(outside, NEARLY * level, limit);
         let ratio = |&term: &usize| penalty.magnitude(outside, term) / penalty.weights()[term];
