@@ -2,7 +2,7 @@
 
 use crate::methods::algorithm::{Algorithm, Outlook};
 use crate::methods::{admm, dual_newton, homotopy, interior_point, simplex, working_set};
-use crate::operator::Structure;
+use crate::operator::{Factors, Structure};
 use crate::problem::form::{Forms, Treatment};
 use crate::problem::solution::Method;
 use crate::problem::{Fit, Problem};
@@ -171,19 +171,32 @@ fn rotated(problem: Problem, projects: bool) -> Treatment {
     }
 }
 
-/// What A is made of. Several columns cost what one does, in every form.
-pub fn structure(problem: Problem<'_>) -> Structure<'_> {
-    problem.operator.repeated().map_or(problem.operator, |lines| lines.inner).structure()
+/// How A is held, which tells what a rotation costs. Several columns cost what one does, in every form.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Storage {
+    Factors,
+    Dense,
+    Sparse,
+    Products,
+}
+
+pub fn storage(problem: Problem) -> Storage {
+    match problem.operator.repeated().map_or(problem.operator, |lines| lines.inner).structure() {
+        Structure::Dense(_) | Structure::Kronecker(Factors::Complex([_])) => Storage::Dense,
+        Structure::Kronecker(_) => Storage::Factors,
+        Structure::Sparse(_) | Structure::Product(_) => Storage::Sparse,
+        Structure::Implicit => Storage::Products,
+    }
 }
 
 /// Kronecker factors are cheap to rotate. An explicit matrix is worth it only for a projection.
 pub fn first_treatment(forms: &Forms, problem: Problem, projects: bool) -> Treatment {
     let rotates = forms.has_free_rotation()
-        || match structure(problem) {
-            Structure::Kronecker(_) => true,
-            Structure::Dense(_) => projects && forms.rotation_cost() <= COSTLY_ROTATION,
-            Structure::Sparse(_) | Structure::Product(_) => projects && forms.rotation_cost() <= CHEAP_ROTATION,
-            Structure::Implicit => false,
+        || match storage(problem) {
+            Storage::Factors => true,
+            Storage::Dense => projects && forms.rotation_cost() <= COSTLY_ROTATION,
+            Storage::Sparse => projects && forms.rotation_cost() <= CHEAP_ROTATION,
+            Storage::Products => false,
         };
     if rotates { rotated(problem, projects) } else { Treatment::plain(problem.fit) }
 }

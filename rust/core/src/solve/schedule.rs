@@ -4,12 +4,11 @@
 //! above the next, so slices grow geometrically, and no problem costs much more than its best method. All share the best
 //! point and the best bound. Work is counted and never timed, so a call always takes the same course.
 
-use super::capabilities::{Capability, Nature, structure};
+use super::capabilities::{Capability, Nature, Storage, storage};
 use super::infeasibility::refute;
 use super::lane::{Lane, OUT_OF_REACH};
 use super::session::Session;
 use crate::finish::precise;
-use crate::operator::Structure;
 use crate::problem::form::Treatment;
 use crate::runtime::control::Limit;
 use crate::runtime::error::{Error, Flow, Stop};
@@ -72,7 +71,7 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
 
     fn is_explicit(&self) -> bool {
         !self.session.forms.has_free_rotation()
-            && !matches!(structure(self.session.problem()), Structure::Kronecker(_) | Structure::Implicit)
+            && matches!(storage(self.session.problem()), Storage::Dense | Storage::Sparse)
     }
 
     fn take_turn(&mut self, index: usize) -> Flow {

@@ -3,6 +3,9 @@
 //! A well-conditioned F is whitened by the Cholesky factor of F Fᴴ, which costs far less than the SVD that reveals the
 //! rank of any other. F′ is always formed as a product, so a tiny column keeps its relative accuracy.
 
+use faer::diag::Diag;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::svd::{ComputeSvdVectors, svd, svd_scratch};
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Mat, MatRef, Par};
 
@@ -123,10 +126,19 @@ fn cholesky_whitening<T: Scalar>(factor: &Mat<T>, control: &Control) -> Flow<Opt
 fn left_singular_pairs<T: Scalar>(matrix: Mat<T>, longer_side: usize, control: &Control) -> Flow<(Mat<T>, Vec<f64>)> {
     let (rows, columns) = matrix.shape();
     let work = 40.0 * (rows * columns * T::WIDTH * T::WIDTH) as f64 * rows.min(columns) as f64;
-    let svd = control.run_stoppably(work, move || matrix.thin_svd())?;
-    let svd = svd.map_err(|_| Error::Invalid("A has a factor whose singular values do not converge".to_owned()))?;
-    let values: Vec<f64> = svd.S().column_vector().iter().map(|value| value.real_part()).collect();
+    let decompose = move || {
+        let (mut values, mut left) = (Diag::<T>::zeros(rows.min(columns)), Mat::zeros(rows, rows.min(columns)));
+        let (thin, none) = (ComputeSvdVectors::Thin, ComputeSvdVectors::No);
+        let mut room = MemBuffer::new(svd_scratch::<T>(rows, columns, thin, none, Par::Seq, Default::default()));
+        let stack = MemStack::new(&mut room);
+        let outcome =
+            svd(matrix.as_ref(), values.as_mut(), Some(left.as_mut()), None, Par::Seq, stack, Default::default());
+        outcome.ok().map(|()| (left, values.column_vector().iter().map(|value| value.real_part()).collect::<Vec<_>>()))
+    };
+    let (left, values) = control
+        .run_stoppably(work, decompose)?
+        .ok_or_else(|| Error::Invalid("A has a factor whose singular values do not converge".to_owned()))?;
     let cutoff = RANK_TOLERANCE * (longer_side as f64).sqrt() * values[0];
     let rank = values.iter().filter(|&&value| value > cutoff).count();
-    Ok((svd.U().subcols(0, rank).adjoint().to_owned(), values[..rank].to_vec()))
+    Ok((left.subcols(0, rank).adjoint().to_owned(), values[..rank].to_vec()))
 }
