@@ -78,9 +78,10 @@ pub fn picture_cost(problem: Problem) -> Option<f64> {
     if neighbours.len() as f64 > order.sqrt() {
         return Some(order * order * (order / 5.0 + 0.6 * (rows + transform.rows() as f64)));
     }
-    // Nested dissection of a grid whose slices have this many points (George, 1973), and a border of dense rows.
+    // A grid whose slices have this many points, and a border of dense rows. Nested dissection would take 10 width³
+    // (George, 1973), and minimum degree takes several times that.
     let width = bandwidth as f64;
-    let grid = order * (40.0 * width + 1e4) + 2.0 * width.powi(3);
+    let grid = order * (100.0 * width + 1e4) + 60.0 * width.powi(3);
     let is_sparse =
         problem.operator.sampling().is_some_and(|(_, inner)| inner.is_none()) || problem.operator.sparse().is_some();
     let border = if is_sparse { 0.0 } else { rows * order * (1.2 * rows + 1500.0) };
