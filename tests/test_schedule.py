@@ -50,3 +50,8 @@ def test_a_stopped_run_names_a_tolerance_that_it_has_proven(rng):
         stopped = kcs.lasso(A, y, 2.0, method="interior-point", max_iter=5)
     tol = float(stopped.message.rpartition("tol=")[2].rstrip("."))
     assert kcs.lasso(A, y, 2.0, x0=stopped, tol=tol, max_iter=0).success
+
+
+def test_few_tight_intervals_are_left_to_the_simplex(rng):
+    A = gaussian(rng, (600, 300))
+    assert kcs.one_bit(A, A[:, :4].sum(axis=1) > 0).method == "simplex"

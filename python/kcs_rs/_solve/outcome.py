@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core import Outcome, Solution
-from .._input.arrays import Array
+from .._input.arrays import Array, Shape
 from .._native import Bounded, Fit, Intervals, Signs
 from .._operators import Operator
 from .._operators.phase import PHASE
@@ -57,20 +57,27 @@ def make_result(
         message += _precision_hint(solution, request.tol, single_precision, y)
     if request.method == "simplex" and "sigma" in message:
         message += ' A sigma above 0 needs another method than "simplex".'
-    return Result(
-        x.reshape(request.layout.signal_shape),
-        solution.objective,
-        status is Status.OPTIMAL,
-        status,
-        message,
-        solution.iterations,
-        dual.reshape(operator.measurement_shape),
-        solution.gap,
-        solution.residual_norm,
-        support,
-        solution.method,
-        None if second is None else second.reshape(request.layout.transform_shape or -1),
+    # The constructor of a frozen class would take as long as a small item of a batch.
+    result = object.__new__(Result)
+    vars(result).update(
+        x=_shaped(x, request.layout.signal_shape),
+        fun=solution.objective,
+        success=status is Status.OPTIMAL,
+        status=status,
+        message=message,
+        nit=solution.iterations,
+        dual=_shaped(dual, operator.measurement_shape),
+        gap=solution.gap,
+        residual_norm=solution.residual_norm,
+        support=support,
+        method=solution.method,
+        penalty_dual=None if second is None else second.reshape(request.layout.transform_shape or -1),
     )
+    return result
+
+
+def _shaped(flat: Array, shape: Shape) -> Array:
+    return flat if len(shape) == 1 else flat.reshape(shape)
 
 
 def warn_about(result: Result, stacklevel: int) -> Result:

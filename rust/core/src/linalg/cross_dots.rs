@@ -5,7 +5,7 @@ use pulp::Simd;
 
 use super::gemm::column_strips;
 use super::simd::with_simd;
-use super::vector::update;
+use super::vectorized;
 use crate::runtime::parallel;
 
 /// The lines of each side whose sums are held in registers; with their operands they fill the 16 of AVX2.
@@ -30,8 +30,10 @@ impl Stretch {
     #[inline(always)]
     fn load(&mut self, values: &[f64], scale: &[f64]) {
         let (head, tail) = self.0.split_at_mut(scale.len());
-        head.copy_from_slice(&values[..scale.len()]);
-        update(head, scale, |value, scale| value * scale);
+        vectorized(
+            #[inline(always)]
+            || head.iter_mut().zip(values).zip(scale).for_each(|((head, value), scale)| *head = value * scale),
+        );
         tail[..CACHE_LINE].fill(0.0);
     }
 
