@@ -39,13 +39,13 @@ TABULATED = (2, 20, 70, 100, 150)
 _EVERY = (2, 5, 10, 20, 35, 50, 70, 100, 125, 150)
 
 _SERIES = (
-    Series("auto", "native", Effort(_EVERY, 10, 20), Effort(TABULATED, 3, 10)),
-    Series("simplex", "native", Effort(TABULATED, 10, 20), Effort(TABULATED, 2, 10)),
-    Series("simplex", "product", Effort(TABULATED, 10, 20), Effort((2, 20, 70), 2, 8)),
-    Series("simplex", "explicit", Effort(TABULATED, 10, 20), Effort((2, 20), 2, 8)),
-    Series("interior-point", "native", Effort(_EVERY, 10, 20), Effort(TABULATED, 3, 10)),
-    Series("interior-point", "product", Effort(TABULATED, 10, 20), Effort(TABULATED, 2, 10)),
-    Series("interior-point", "explicit", Effort(TABULATED, 10, 20), Effort((2, 70, 150), 1, 15)),
+    Series("auto", "native", Effort(_EVERY, 10, 120), Effort(TABULATED, 3, 10)),
+    Series("simplex", "native", Effort(TABULATED, 10, 120), Effort(TABULATED, 2, 10)),
+    Series("simplex", "product", Effort(TABULATED, 10, 120), Effort((2, 20, 70), 2, 8)),
+    Series("simplex", "explicit", Effort(TABULATED, 10, 120), Effort((2, 20), 2, 8)),
+    Series("interior-point", "native", Effort(_EVERY, 10, 120), Effort(TABULATED, 3, 10)),
+    Series("interior-point", "product", Effort(TABULATED, 10, 120), Effort(TABULATED, 2, 10)),
+    Series("interior-point", "explicit", Effort(TABULATED, 10, 120), Effort((2, 70, 150), 1, 15)),
     Series("HiGHS dual simplex", "product", Effort(TABULATED, 1, 30), Effort((2, 20), 1, 20)),
     Series("HiGHS interior point", "product", Effort((20,), 1, 60), Effort((), 0, 0)),
     Series("lars_path", "explicit", Effort(TABULATED, 3, 20), Effort((2, 20, 70), 2, 10)),
