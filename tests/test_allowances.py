@@ -56,3 +56,13 @@ def test_a_nearly_perfect_fit_is_not_taken_for_a_perfect_one(rng):
 @pytest.mark.parametrize("size", [1e160, 1e170, 1e300])
 def test_a_solution_that_underflows_is_not_proven(size):
     assert not quietly(kcs.basis_pursuit, [[size, 2 * size]], [1e-170]).success
+
+
+@pytest.mark.parametrize("method", ["auto", "admm"])
+def test_a_huge_free_entry_cannot_fit_y_with_the_errors_of_a_transform(rng, method):
+    identity = kcs.Cosine(48).H @ kcs.Cosine(48)
+    A, y, weights = kcs.Sampled(identity, np.arange(48) < 20), rng.standard_normal(20), np.r_[np.ones(45), np.zeros(3)]
+    start = np.r_[np.zeros(45), 1e15, -3e15, 2e15]
+    for x0, measurements in [(None, y), (start, A @ start)]:
+        result = quietly(kcs.basis_pursuit, A, measurements, weights=weights, x0=x0, method=method, max_iter=2000)
+        assert not result.success or np.allclose(result.x[:20], measurements)

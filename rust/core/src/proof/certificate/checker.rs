@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 
 use super::free_columns::{FreeColumns, Projector, ROUNDING};
-use crate::linalg::vector::{difference, map_pairs, norm, power_of_two, scaled};
+use crate::linalg::vector::{difference, map_pairs, max_pairs, norm, power_of_two, scaled};
 use crate::operator::{Operator, probe};
 use crate::problem::form::Form;
 use crate::problem::{Fit, Problem};
@@ -15,6 +15,9 @@ use crate::runtime::error::Flow;
 const STORAGE_ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// Terms that cancel leave rounding errors, but a sum that has lost half its digits counts as wrong.
 const HALF_THE_DIGITS: f64 = 1e-8;
+/// A proof must also hold when the caller checks it in `f64`, so a residual, a pull or a bound whose rounding error
+/// there exceeds this multiple of the tolerance is not taken at its face value.
+pub(super) const TRUSTED_ROUNDING: f64 = 4.0;
 /// Weights below this share of the largest are so small that rounding in Aᴴv is visible beside them.
 pub(super) const DELICATE_WEIGHT: f64 = 1e-5;
 
@@ -134,6 +137,21 @@ impl<'a> Checker<'a> {
     pub(super) fn cancellation_error(&self, x: &[f64], size: f64) -> f64 {
         let terms = self.problem.operator.forward(&map_pairs(x, &probe::random_vector(x.len(), 0), |x, sign| x * sign));
         (STORAGE_ROUNDING * self.misfit(&self.in_unit(&terms))).min(HALF_THE_DIGITS * size)
+    }
+
+    /// By how much the rounding errors of A x put its misfit in doubt, relative to y, if that is beyond the tolerance.
+    /// Nothing bounds a free entry, and a huge one can fit y with the errors of a fast transform.
+    pub(super) fn product_doubt(&self, x: &[f64]) -> f64 {
+        let allowed = TRUSTED_ROUNDING * (self.tol * self.rest_size + self.residual_error());
+        let gain = || max_pairs(self.row_scale, self.row_scale, |scale, _| scale.recip());
+        let size = || norm(x) / self.y_unit * if self.problem.fit == Fit::Exact { 1.0 } else { gain() };
+        if !self.has_free_part() || self.problem.operator.precision() * size() <= allowed {
+            return 0.0;
+        }
+        // A multiple of x rounds differently.
+        let image = |factor: f64| scaled(&self.problem.operator.forward(&scaled(x, factor)), factor.recip());
+        let error = self.misfit(&self.in_unit(&difference(&image(1.0), &image(std::f64::consts::FRAC_1_SQRT_2))));
+        if error <= allowed { 0.0 } else { error / self.rest_size }
     }
 
     /// The rounding error of D x, given the norm of x.

@@ -6,16 +6,13 @@
 use std::borrow::Cow;
 use std::cell::OnceCell;
 
-use super::checker::{Checker, DELICATE_WEIGHT};
+use super::checker::{Checker, DELICATE_WEIGHT, TRUSTED_ROUNDING};
 use crate::linalg::vector::{difference, larger, map_pairs, max_pairs, norm, scaled, sum_pairs};
 use crate::operator::probe;
 use crate::problem::Problem;
 use crate::problem::penalty::Analysis;
 
-/// A proof must also hold when the caller checks it in `f64`, so a pull or a bound whose rounding error there exceeds
-/// this multiple of the tolerance is not taken at its face value.
-const TRUSTED_ROUNDING: f64 = 4.0;
-/// Beyond that, a pull must keep this many times its typical rounding error away from its bound.
+/// A pull that is not trusted must keep this many times its typical rounding error away from its bound.
 const SAFETY: f64 = 4.0;
 /// A projection off some columns can make others pull, under a sign constraint.
 const PROJECTIONS: usize = 3;

@@ -40,6 +40,7 @@ impl Checker<'_> {
             let radius = sigma / self.y_unit;
             ratio((misfit - radius - error).max(0.0), if sigma > 0.0 { radius } else { self.rest_size })
         });
+        let infeasibility = infeasibility.max(self.product_doubt(&x));
         let objective = cost + fit.value(&residual);
         let is_perfect = is_costless
             && (fit.radius().is_some()
