@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import kcs_rs as kcs
+from stress.intervals import FIRST_INTERVAL, judge_interval_case
 from harness.instances import every_form, gaussian, make_operator, mixed_weights
 from harness.intervals import METHODS, IntervalProblem
 from harness.solving import quietly
@@ -176,3 +177,8 @@ def test_bad_signs_are_named(signs):
 def test_complex_operators_are_refused():
     with pytest.raises(ValueError, match="real"):
         kcs.one_bit(1j * np.eye(2), [1, 1])
+
+
+def test_a_slice_of_the_stress_run_is_decided():
+    outcomes = [outcome for index in range(100) for outcome in judge_interval_case(FIRST_INTERVAL + index, ["auto"])]
+    assert [str(outcome) for outcome in outcomes if outcome.is_miss] == []

@@ -111,7 +111,7 @@ impl<'a> Newton<'a> {
     /// Returns whether it has moved.
     fn step(&mut self) -> Flow<bool> {
         let Some(mut target) = self.target(&self.change.clone())? else { return Ok(false) };
-        let ((mut length, mut fall), mut vanishing) = (self.search(&target), target.vanishing.clone());
+        let (mut length, mut vanishing) = (self.search(&target.change, target.level).0, target.vanishing.clone());
         // The others can make up for what a vanishing term leaves across its direction, once it is taken out of the model.
         let mut base = self.change.clone();
         for _ in 0..CLOSINGS {
@@ -122,9 +122,9 @@ impl<'a> Newton<'a> {
             let Some(mut closed) = self.target(&base)? else { break };
             vanishing = std::mem::take(&mut closed.vanishing);
             self.close(&vanishing, &mut closed.change);
-            let (closed_length, closed_fall) = self.search(&closed);
-            if closed_length > 0.0 && closed_fall >= CLOSED_SHARE * fall {
-                (target, length, fall) = (closed, closed_length, closed_fall.max(fall));
+            let (closed_length, fall) = self.search(&closed.change, closed.level);
+            if closed_length > 0.0 && fall >= CLOSED_SHARE * self.search(&target.change, closed.level).1 {
+                (target, length) = (closed, closed_length);
             }
         }
         if length == 1.0 {
@@ -217,8 +217,8 @@ impl<'a> Newton<'a> {
     }
 
     /// The longest of the lengths 1, ½, … that descends enough towards `target`, or 0, and that descent.
-    fn search(&self, target: &Target) -> (f64, f64) {
-        let (subproblem, step) = (self.subproblem, difference(&target.change, &self.change));
+    fn search(&self, target: &[f64], level: f64) -> (f64, f64) {
+        let (subproblem, step) = (self.subproblem, difference(target, &self.change));
         let (slope, curvature) = (-dot(&step, &self.correlation(&self.change)), dot(&step, &self.gram.times(&step)));
         let x = map_pairs(&subproblem.origin, &self.change, |origin, change| origin + change);
         // The change of the objective, and the size of its parts. A difference of sizes is taken without cancellation.
@@ -227,7 +227,7 @@ impl<'a> Newton<'a> {
                 let places = || term.places.clone();
                 let growth: f64 = places().map(|i| t * step[i] * (2.0 * x[i] + t * step[i])).sum();
                 let sizes = length(places().map(|i| x[i])) + length(places().map(|i| x[i] + t * step[i]));
-                let part = growth * (target.level * term.weight / sizes.max(f64::MIN_POSITIVE) + 0.5 * term.ridge);
+                let part = growth * (level * term.weight / sizes.max(f64::MIN_POSITIVE) + 0.5 * term.ridge);
                 if growth == 0.0 { (sum, size) } else { (sum + part, size + part.abs()) }
             })
         };
