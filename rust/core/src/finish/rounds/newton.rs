@@ -111,7 +111,9 @@ impl<'a> Newton<'a> {
     /// Returns whether it has moved.
     fn step(&mut self) -> Flow<bool> {
         let Some(mut target) = self.target(&self.change.clone())? else { return Ok(false) };
-        let (mut length, mut vanishing) = (self.search(&target.change, target.level).0, target.vanishing.clone());
+        // Under a noise bound each target has its own level. All are judged at the first, or they could cycle.
+        let (level, mut vanishing) = (target.level, target.vanishing.clone());
+        let (mut length, mut fall) = self.search(&target.change, level);
         // The others can make up for what a vanishing term leaves across its direction, once it is taken out of the model.
         let mut base = self.change.clone();
         for _ in 0..CLOSINGS {
@@ -122,9 +124,9 @@ impl<'a> Newton<'a> {
             let Some(mut closed) = self.target(&base)? else { break };
             vanishing = std::mem::take(&mut closed.vanishing);
             self.close(&vanishing, &mut closed.change);
-            let (closed_length, fall) = self.search(&closed.change, closed.level);
-            if closed_length > 0.0 && fall >= CLOSED_SHARE * self.search(&target.change, closed.level).1 {
-                (target, length) = (closed, closed_length);
+            let (closed_length, closed_fall) = self.search(&closed.change, level);
+            if closed_length > 0.0 && closed_fall >= CLOSED_SHARE * fall {
+                (target, length, fall) = (closed, closed_length, closed_fall.max(fall));
             }
         }
         if length == 1.0 {
