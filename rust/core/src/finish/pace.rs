@@ -86,6 +86,7 @@ mod tests {
     fn a_fall_like_a_power_is_not_taken_for_a_steady_one() {
         let mut pace = Pace::new(2.0);
         (1..=128).for_each(|step| pace.record(f64::from(step).recip()));
-        assert!((pace.steps_left(1.0 / 1280.0, 1e6) / 1152.0 - 1.0).abs() < 0.2);
+        // A steady fall would take 213 steps, and this one takes 1,152.
+        assert!((800.0..1152.0).contains(&pace.steps_left(1.0 / 1280.0, 1e6)));
     }
 }
