@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import kcs_rs as kcs
-from stress.intervals import FIRST_INTERVAL, judge_interval_case
 from harness.instances import every_form, gaussian, make_operator, mixed_weights
 from harness.intervals import METHODS, IntervalProblem
 from harness.solving import quietly
+from stress.intervals import FIRST_INTERVAL, judge_interval_case
 
 every_method = pytest.mark.parametrize("method", METHODS)
 hard_and_soft = pytest.mark.parametrize("mu", [None, 0.7])
