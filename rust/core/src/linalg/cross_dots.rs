@@ -8,8 +8,8 @@ use super::simd::with_simd;
 use super::vectorized;
 use crate::runtime::parallel;
 
-/// The lines of each side whose sums are held in registers; with their operands they fill the 16 of AVX2.
-const LEFT: usize = 4;
+/// The lines of each side whose sums are held in registers; with their operands they must leave one of AVX2's 16 free.
+const LEFT: usize = 3;
 const RIGHT: usize = 3;
 /// Entries taken at a time, which keeps the left lines in the first-level cache, and the right lines that then fit in
 /// the second.
@@ -74,12 +74,11 @@ pub fn lower_gram(lines: &[&[f64]], scale: &[f64], first: usize, mut out: MatMut
 
 #[inline(always)]
 fn block<S: Simd>(simd: S, left: &[Stretch; LEFT], right: &[Stretch; RIGHT], len: usize) -> [[f64; LEFT]; RIGHT] {
-    let [p, q, r, s] =
-        [left[0].vectors::<S>(len), left[1].vectors::<S>(len), left[2].vectors::<S>(len), left[3].vectors::<S>(len)];
+    let [p, q, r] = [left[0].vectors::<S>(len), left[1].vectors::<S>(len), left[2].vectors::<S>(len)];
     let [u, v, w] = [right[0].vectors::<S>(len), right[1].vectors::<S>(len), right[2].vectors::<S>(len)];
     let mut sums = [[simd.splat_f64s(0.0); LEFT]; RIGHT];
     for k in 0..p.len() {
-        let (left, right) = ([p[k], q[k], r[k], s[k]], [u[k], v[k], w[k]]);
+        let (left, right) = ([p[k], q[k], r[k]], [u[k], v[k], w[k]]);
         for b in 0..RIGHT {
             for a in 0..LEFT {
                 sums[b][a] = simd.mul_add_e_f64s(left[a], right[b], sums[b][a]);

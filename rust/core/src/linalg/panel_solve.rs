@@ -16,8 +16,8 @@ use crate::runtime::parallel;
 
 /// The largest order that is substituted directly. Its strip of the panel stays in the first-level cache.
 const DIRECT_ORDER: usize = 144;
-/// Columns of the solution that live in registers.
-const COLUMNS: usize = 4;
+/// Columns of the solution that live in registers. One more would put a sum on the stack under AVX2.
+const COLUMNS: usize = 3;
 
 /// Both matrices must have contiguous columns.
 pub fn divide_by_adjoint<T: Scalar>(mut panel: MatMut<T>, lower: MatRef<T>, control: &Control) -> Flow {
@@ -71,7 +71,7 @@ fn pack<T: Scalar>(lower: MatRef<T>) -> Vec<[f64; COLUMNS]> {
         }));
         for k in whole..first + COLUMNS {
             let entry = |j: usize| if j < order && k <= j { -lower[(j, k)].real_part() } else { -f64::from(j == k) };
-            packed.push([entry(first), entry(first + 1), entry(first + 2), entry(first + 3)]);
+            packed.push([entry(first), entry(first + 1), entry(first + 2)]);
         }
     }
     packed
@@ -88,7 +88,7 @@ fn substitute<S: Simd, T: Scalar>(simd: S, mut panel: MatMut<T>, packed: &[[f64;
         let mut coefficients = packed;
         for first in (0..order).step_by(COLUMNS) {
             let (known, rest) = strip.split_at_mut(first);
-            let mut block = [rest[0], rest[1], rest[2], rest[3]];
+            let mut block = [rest[0], rest[1], rest[2]];
             for (x, scales) in known.iter().zip(coefficients) {
                 for j in 0..COLUMNS {
                     block[j] = add_scaled(simd, block[j], scales[j], *x);

@@ -131,10 +131,9 @@ fn update_strip<S: Simd, T: Scalar>(
 ) {
     simd.vectorize(
         #[inline(always)]
-        // As many columns as fill the registers and divide the height.
+        // As many columns as divide the height and leave a register to spare. With a sum on the stack, it runs at half speed.
         move || match tile_height::<S>() {
             24 => update_tiles::<S, T, 8>(simd, bands, first, scale, strip),
-            12 => update_tiles::<S, T, 4>(simd, bands, first, scale, strip),
             _ => update_tiles::<S, T, 3>(simd, bands, first, scale, strip),
         },
     );
