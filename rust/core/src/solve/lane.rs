@@ -23,6 +23,8 @@ const SURE: f64 = 0.6;
 /// The products that it takes to start a method, to pause it and to judge its point, and that work on a tiny problem.
 const ENTRY_PRODUCTS: f64 = 10.0;
 const ENTRY_WORK: f64 = 5e5;
+/// No method that iterates on all columns expects to take fewer products, so it need not be asked before.
+const FEWEST_PRODUCTS: f64 = 150.0;
 /// The forecast for a sparse matrix orders its Gram matrix, which takes as long as forming it this often.
 const ORDERING: f64 = 30.0;
 
@@ -90,7 +92,9 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
             let orders = nature == Nature::Newton && is_sparse();
             let rotates = self.treatment() != Treatment::plain(self.session.problem().fit);
             let ordering = if orders { ORDERING * operator.gram_cost() } else { 0.0 };
-            return UNKNOWN * (entry + ordering + if rotates { self.session.forms.rotation_cost() } else { 0.0 });
+            let asking = UNKNOWN * (entry + ordering + if rotates { self.session.forms.rotation_cost() } else { 0.0 });
+            let iterates = matches!(nature, Nature::Newton | Nature::FirstOrder);
+            return asking.max(if iterates { FEWEST_PRODUCTS * operator.cost() } else { 0.0 });
         };
         if self.spent == 0.0 && nature == Nature::Greedy {
             // Its first rounds settle an easy problem, which then pays for nothing else.
