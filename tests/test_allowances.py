@@ -66,3 +66,15 @@ def test_a_huge_free_entry_cannot_fit_y_with_the_errors_of_a_transform(rng, meth
     for x0, measurements in [(None, y), (start, A @ start)]:
         result = quietly(kcs.basis_pursuit, A, measurements, weights=weights, x0=x0, method=method, max_iter=2000)
         assert not result.success or np.allclose(result.x[:20], measurements)
+
+
+@pytest.mark.parametrize("method", ["auto", "homotopy", "interior-point"])
+def test_free_entries_that_must_cancel_fit_y_at_no_cost(method):
+    A = np.array([[1, -1.003, 0.3], [1, -0.997, -2]]) / 7
+    result = kcs.basis_pursuit(A, A[:, :2] @ [500.1, 499.9], weights=[0, 0, 1], nonnegative=True, method=method)
+    assert result.success
+    assert result.fun == 0
+
+
+def test_nearly_dependent_free_columns_excuse_no_other_point():
+    assert not any(outcome.is_miss for outcome in judge_offset_case(FIRST_OFFSET + 349))

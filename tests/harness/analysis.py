@@ -110,9 +110,9 @@ class TransformProblem:
         mismatch = self.A.conj().T @ v - self.D.conj().T @ p
         mismatch = mismatch.real if self.is_real else mismatch
         mismatch = np.maximum(mismatch, 0) if self.nonnegative else mismatch
-        # An entry of v that should be zero holds the rounding errors of the others.
-        terms = abs(self.A).T @ (np.abs(v) + _EPSILON * np.abs(v).max()) + abs(self.D).T @ np.abs(p)
-        if np.linalg.norm(mismatch) > _ROUNDING * np.linalg.norm(terms):
+        # An entry of v that should be zero holds a rounding error of the others.
+        terms = np.linalg.norm(abs(self.A).T @ np.abs(v) + abs(self.D).T @ np.abs(p))
+        if np.linalg.norm(mismatch) > _ROUNDING * terms + _EPSILON * abs(self.A).max() * np.linalg.norm(v):
             yield "the two duals disagree"
         if (self.sizes(p) > self.costs * (1 + _ROUNDING)).any():
             yield "p exceeds its bounds"

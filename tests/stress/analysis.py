@@ -92,6 +92,9 @@ def _run(case, method, rivals):
     # That bound is for an error of 50 roundings.
     if case.group is Group.WELL_POSED and problem.objective_rounding(result.x.ravel()) > 50 * tol * result.fun:
         return Verdict.TOO_SENSITIVE, f"{detail}; rounding x changes the objective by more than tol"
+    sensitivity = np.abs(result.dual).ravel() @ np.abs(problem.y) / (result.fun or np.inf)
+    if case.group is Group.WELL_POSED and result.gap <= _ORACLE_MARGIN and sensitivity >= CONDITION_LIMIT:
+        return Verdict.TOO_SENSITIVE, f"{detail}; the optimum changes {sensitivity:.0e} times as fast as y"
     return Verdict.UNDECIDED, detail
 
 

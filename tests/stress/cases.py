@@ -129,9 +129,9 @@ def _combined_case(index):
         kept, farkas = np.append(kept, kept[0]), np.r_[1.0, np.zeros(len(kept) - 1), -1.0]
     A, operator = matrix[kept], kcs.Sampled(whole, indices=kept)
     weights = _weights(rng, A.shape[1], weighting)
-    if weights is not None:
-        # So do columns, and a free one would make those errors a part of the problem.
-        weights[(weights == 0) & (np.linalg.norm(A, axis=0) < 1e-6 * norms.max())] = 1
+    # So do columns, and a free one would make those errors a part of the problem.
+    if (cancelled := np.linalg.norm(A, axis=0) < 1e-6 * norms.max()).any():
+        weights = np.where(cancelled, np.inf, 1.0 if weights is None else weights)
     planted = _signal(rng, A, weights, values, nonnegative, is_complex)
     problem = _pose(rng, type_, Problem(A, A @ planted, weights=weights, nonnegative=nonnegative), farkas)
     options = f"values={values} weights={weighting} parameter={problem.parameter:.1e}"

@@ -43,7 +43,7 @@ def judge_offset_case(index, methods=METHODS, use_oracle=True):
         result = quietly(solve, raised, method=method, time_limit=TIME_LIMIT, **options)
         verdict, detail = Verdict.UNDECIDED, f"status={int(result.status)} gap={result.gap:.1e}"
         if result.success:
-            faults = list(_faults(plain, result.x - offset, reference.fun, options["tol"], shift))
+            faults = list(_faults(plain, result.x - offset, reference.fun, options["tol"], result.x))
             verdict, detail = Verdict.FALSE_SUCCESS if faults else Verdict.RIGHT, "; ".join([detail, *faults])
         elif result.status == 2:
             verdict = Verdict.FALSE_INFEASIBILITY
@@ -62,11 +62,11 @@ def _with_free_trend(rng, problem):
     return replace(problem, A=np.c_[problem.A, trend], weights=weights, nonnegative=False), offset
 
 
-def _faults(problem, x, optimum, tol, shift):
+def _faults(problem, x, optimum, tol, raised_x):
     scale = problem.row_scale
     misfit = np.linalg.norm(scale * (problem.A @ x - problem.y))
     # The raised y and the free entries of x are stored no more closely than this.
-    rounding = _ROOM * _EPSILON * np.linalg.norm(scale * shift)
+    rounding = _ROOM * _EPSILON * np.linalg.norm(scale * (np.abs(problem.A) @ np.abs(raised_x)))
     if problem.kind == "basis_pursuit":
         size = problem.parameter or np.linalg.norm(scale * problem.y)
         if not misfit <= problem.parameter + _ROOM * tol * size + rounding:

@@ -43,7 +43,9 @@ pub struct Checker<'a> {
     /// The [`Self::misfit`] of y less its costless fit.
     pub(super) rest_size: f64,
     /// The rounding error that the costless fit leaves in any residual.
-    pub(super) offset_error: f64,
+    offset_error: f64,
+    /// The most that the cancelling terms of a point may add to that.
+    cancellation_limit: f64,
     pub(super) free_columns: Option<Rc<dyn Projector + 'a>>,
     /// Brings each row to unit norm.
     row_scale: &'a [f64],
@@ -64,6 +66,7 @@ impl<'a> Checker<'a> {
             y: scaled(problem.y, y_unit.recip()),
             rest_size: 0.0,
             offset_error: 0.0,
+            cancellation_limit: 0.0,
             free_columns: None,
             row_scale,
             column_norms: OnceCell::new(),
@@ -98,7 +101,11 @@ impl<'a> Checker<'a> {
             let (whole, rest_size) = (self.misfit(&self.y), self.misfit(&self.in_unit(&rest)));
             self.rest_size = whole.min(rest_size);
             let fitted = self.misfit(&difference(&self.y, &self.in_unit(&rest)));
-            self.offset_error = (STORAGE_ROUNDING * fitted).max(self.cancellation_error(&x, whole));
+            self.offset_error = STORAGE_ROUNDING * fitted;
+            // A point may cancel as much as that fit does, or more if the fit leaves nothing of y to be lost.
+            let cancellation = self.cancellation_error(&x, whole);
+            let leaves_nothing = rest_size <= self.offset_error + cancellation;
+            self.cancellation_limit = if leaves_nothing { HALF_THE_DIGITS * whole } else { cancellation };
             self.costless = (rest_size <= whole).then_some(CostlessFit { x, rest });
         }
         self.free_columns = Some(Rc::new(free_columns));
@@ -128,9 +135,16 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// The [`Self::misfit`] that rounding alone can leave.
-    pub(super) fn residual_error(&self) -> f64 {
-        self.rounding() * self.rest_size + self.offset_error
+    /// The [`Self::misfit`] that rounding alone can leave, apart from the costless fit.
+    pub(super) fn rest_error(&self) -> f64 {
+        self.rounding() * self.rest_size
+    }
+
+    /// The same in all at `x`, which takes a product only if it decides whether `excess` is rounding error.
+    pub(super) fn residual_error(&self, x: &[f64], excess: f64) -> f64 {
+        let decides = (self.offset_error..=self.cancellation_limit).contains(&(excess - self.rest_error()));
+        let own = if decides { self.cancellation_error(x, f64::INFINITY).min(self.cancellation_limit) } else { 0.0 };
+        self.rest_error() + self.offset_error.max(own)
     }
 
     /// The rounding error of A x where its terms cancel to a sum of the given `size`. Random signs undo the cancellation.
@@ -142,7 +156,7 @@ impl<'a> Checker<'a> {
     /// By how much the rounding errors of A x put its misfit in doubt, relative to y, if that is beyond the tolerance.
     /// Nothing bounds a free entry, and a huge one can fit y with the errors of a fast transform.
     pub(super) fn product_doubt(&self, x: &[f64]) -> f64 {
-        let allowed = TRUSTED_ROUNDING * (self.tol * self.rest_size + self.residual_error());
+        let allowed = TRUSTED_ROUNDING * (self.tol * self.rest_size + self.offset_error.max(self.cancellation_limit));
         let gain = || max_pairs(self.row_scale, self.row_scale, |scale, _| scale.recip());
         let size = || norm(x) / self.y_unit * if self.problem.fit == Fit::Exact { 1.0 } else { gain() };
         if !self.has_free_part() || self.problem.operator.precision() * size() <= allowed {

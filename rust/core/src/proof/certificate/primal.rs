@@ -34,7 +34,8 @@ impl Checker<'_> {
     pub fn point_with_residual(&self, x: Vec<f64>, residual: &[f64]) -> Point {
         let fit = self.problem.fit;
         let (residual_norm, residual) = (norm(residual), self.in_unit(residual));
-        let (misfit, error) = (self.misfit(&residual), self.residual_error());
+        let misfit = self.misfit(&residual);
+        let error = self.residual_error(&x, misfit - fit.radius().unwrap_or(0.0) / self.y_unit);
         let Charge { cost, is_costless, violation } = self.charge(&x);
         let infeasibility = fit.radius().map_or(0.0, |sigma| {
             let radius = sigma / self.y_unit;
@@ -53,7 +54,7 @@ impl Checker<'_> {
             objective,
             infeasibility: if is_sound { infeasibility.max(violation).min(f64::MAX) } else { f64::INFINITY },
             residual_norm,
-            objective_error: fit.value_error(&residual, error - self.offset_error),
+            objective_error: fit.value_error(&residual, self.rest_error()),
             is_perfect,
         }
     }
