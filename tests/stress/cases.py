@@ -132,6 +132,7 @@ def _combined_case(index):
     # So do columns, and a free one would make those errors a part of the problem.
     if (cancelled := np.linalg.norm(A, axis=0) < 1e-6 * norms.max()).any():
         weights = np.where(cancelled, np.inf, 1.0 if weights is None else weights)
+        weights[np.linalg.norm(A, axis=0).argmax()] = 1
     planted = _signal(rng, A, weights, values, nonnegative, is_complex)
     problem = _pose(rng, type_, Problem(A, A @ planted, weights=weights, nonnegative=nonnegative), farkas)
     options = f"values={values} weights={weighting} parameter={problem.parameter:.1e}"
