@@ -1,7 +1,7 @@
 """Hard problems with `TotalVariation` or `Analysis`. Case number i depends on i alone, and is feasible."""
 
-import time
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from harness.analysis import TransformProblem, differences, variation
 from harness.solving import quietly
 from stress.cases import family_of
 from stress.families import FAMILIES
-from stress.judge import CONDITION_LIMIT, TIME_LIMIT, Group, Outcome, Verdict
+from stress.judge import CONDITION_LIMIT, Group, Outcome, Verdict, attempt
 
 FIRST_TRANSFORMED = 2_000_000
 # The first-order method is held to the tolerance of pictures.
@@ -71,31 +71,28 @@ def judge_transform_case(index, methods=tuple(TOLERANCES), use_oracle=True):
 
 
 def _run(case, method, rivals):
-    start, problem, tol = time.monotonic(), case.problem, TOLERANCES[method]
-    try:
-        result = case.solve(method, time_limit=TIME_LIMIT)
-    except KeyboardInterrupt:
-        raise
-    except BaseException as error:  # A Rust panic is not an Exception.
-        return Verdict.CRASH, repr(error)
-    detail = f"status={int(result.status)} gap={result.gap:.1e} nit={result.nit} by={result.method}"
+    return attempt(partial(case.solve, method), partial(_verdict, case, TOLERANCES[method], rivals))
+
+
+def _verdict(case, tol, rivals, result, is_late):
+    problem = case.problem
     if result.success:
         faults = list(problem.faults(result, tol))
         to_beat = (1 - tol - _ORACLE_MARGIN) * result.fun - problem.objective_rounding(result.x.ravel())
         values = [problem.objective(x) + problem.objective_rounding(x) for x in rivals]
         faults += [f"a rival reaches {value:.9e} against {result.fun:.9e}" for value in values if value < to_beat]
-        return Verdict.FALSE_SUCCESS if faults else Verdict.RIGHT, "; ".join([detail, *faults])
-    if time.monotonic() - start >= TIME_LIMIT:
-        return Verdict.HANG, detail
+        return [Verdict.FALSE_SUCCESS if faults else Verdict.RIGHT, *faults]
+    if is_late:
+        return [Verdict.HANG]
     if result.status == kcs.Status.INFEASIBLE:
-        return Verdict.FALSE_INFEASIBILITY, detail
+        return [Verdict.FALSE_INFEASIBILITY]
     # That bound is for an error of 50 roundings.
     if case.group is Group.WELL_POSED and problem.objective_rounding(result.x.ravel()) > 50 * tol * result.fun:
-        return Verdict.TOO_SENSITIVE, f"{detail}; rounding x changes the objective by more than tol"
+        return [Verdict.TOO_SENSITIVE, "rounding x changes the objective by more than tol"]
     sensitivity = np.abs(result.dual).ravel() @ np.abs(problem.y) / (result.fun or np.inf)
     if case.group is Group.WELL_POSED and result.gap <= _ORACLE_MARGIN and sensitivity >= CONDITION_LIMIT:
-        return Verdict.TOO_SENSITIVE, f"{detail}; the optimum changes {sensitivity:.0e} times as fast as y"
-    return Verdict.UNDECIDED, detail
+        return [Verdict.TOO_SENSITIVE, f"the optimum changes {sensitivity:.0e} times as fast as y"]
+    return [Verdict.UNDECIDED]
 
 
 def _variation(rng):

@@ -1,8 +1,8 @@
 """Hard problems on intervals and signs: the real cases of the plain run, with their measurements made coarse."""
 
 import itertools
-import time
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from harness.problem import unit_row_scale
 from harness.solving import quietly
 from stress.cases import Case, build_case, family_of
 from stress.families import FAMILIES
-from stress.judge import CONDITION_LIMIT, TIME_LIMIT, Group, Outcome, Verdict
+from stress.judge import CONDITION_LIMIT, Group, Outcome, Verdict, attempt
 
 FIRST_INTERVAL = 5_000_000
 # Widths relative to the measurements. An infeasible case misses by at least 1e-4, and so takes only the first two.
@@ -63,17 +63,14 @@ def judge_interval_case(index, methods=METHODS, use_oracle=True):
 
 
 def _run(case, method):
-    start = time.monotonic()
-    try:
-        result = quietly(case.problem.solve, case.source.operator(), method=method, time_limit=TIME_LIMIT)
-    except KeyboardInterrupt:
-        raise
-    except BaseException as error:  # A Rust panic is not an Exception.
-        return Verdict.CRASH, repr(error)
-    detail = f"status={int(result.status)} gap={result.gap:.1e} nit={result.nit} by={result.method}"
+    solve = partial(quietly, case.problem.solve, case.source.operator(), method=method)
+    return attempt(solve, partial(_verdict, case))
+
+
+def _verdict(case, result, is_late):
     if not result.success and result.status != kcs.Status.INFEASIBLE:
-        return Verdict.HANG if time.monotonic() - start >= TIME_LIMIT else Verdict.UNDECIDED, detail
+        return [Verdict.HANG if is_late else Verdict.UNDECIDED]
     faults = case.problem.faults(result)
     if not faults and result.success == (case.group is not Group.INFEASIBLE):
-        return Verdict.RIGHT, detail
-    return Verdict.FALSE_SUCCESS if result.success else Verdict.FALSE_INFEASIBILITY, "; ".join([detail, *faults])
+        return [Verdict.RIGHT]
+    return [Verdict.FALSE_SUCCESS if result.success else Verdict.FALSE_INFEASIBILITY, *faults]

@@ -4,6 +4,7 @@ import time
 import warnings
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 
 import kcs_rs as kcs
 from harness.checker import is_free_fit, objective_rounding, primal_faults, result_faults
@@ -80,29 +81,41 @@ def _rivals(case, use_oracle):
     }
 
 
-def _run(case, method, rivals):
+def attempt(solve, verdict_of):
+    """The verdict and the detail of one solve. `verdict_of(result, is_late)` gives a verdict, then its reasons."""
     start = time.monotonic()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            warnings.simplefilter("ignore", kcs.SolverWarning)
-            result = case.solve(method, time_limit=TIME_LIMIT)
+        result = solve(time_limit=TIME_LIMIT)
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # A Rust panic is not an Exception.
         return Verdict.CRASH, repr(error)
-
+    verdict, *reasons = verdict_of(result, time.monotonic() - start >= TIME_LIMIT)
     detail = f"status={int(result.status)} gap={result.gap:.1e} nit={result.nit} by={result.method}"
+    return verdict, "; ".join([detail, *reasons])
+
+
+def _run(case, method, rivals):
+    def solve(**options):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.simplefilter("ignore", kcs.SolverWarning)
+            return case.solve(method, **options)
+
+    return attempt(solve, partial(_verdict, case, rivals))
+
+
+def _verdict(case, rivals, result, is_late):
     if result.success:
         faults = _success_faults(case, result, rivals)
-        return Verdict.FALSE_SUCCESS if faults else Verdict.RIGHT, "; ".join([detail, *faults])
-    if time.monotonic() - start >= TIME_LIMIT:
-        return Verdict.HANG, detail
+        return [Verdict.FALSE_SUCCESS if faults else Verdict.RIGHT, *faults]
+    if is_late:
+        return [Verdict.HANG]
     if result.status == kcs.Status.INFEASIBLE:
-        return Verdict.RIGHT if case.planted is None else Verdict.FALSE_INFEASIBILITY, detail
+        return [Verdict.RIGHT if case.planted is None else Verdict.FALSE_INFEASIBILITY]
     if _group(case) is Group.WELL_POSED and (bound := condition_bound(case.problem, result.dual)) >= CONDITION_LIMIT:
-        return Verdict.TOO_SENSITIVE, f"{detail}; the problem's condition number is at least {bound:.0e}"
-    return Verdict.UNDECIDED, detail
+        return [Verdict.TOO_SENSITIVE, f"the problem's condition number is at least {bound:.0e}"]
+    return [Verdict.UNDECIDED]
 
 
 def _success_faults(case, result, rivals):
