@@ -8,23 +8,20 @@ use super::vectorized;
 pub fn largest(scores: &[f32], count: usize, share: f32) -> Vec<usize> {
     const LANES: usize = 64;
     // The largest scores mostly fall into different buckets, so the buckets' maxima give a threshold that few others pass.
-    let mut buckets = vec![0.0_f32; count.saturating_mul(2).min(scores.len()).max(1).next_multiple_of(LANES)];
+    // Positive floats are ordered as their bits are, and a maximum of integers is one instruction.
+    let mut buckets = vec![0_i32; count.saturating_mul(2).min(scores.len()).max(1).next_multiple_of(LANES)];
     vectorized(
         #[inline(always)]
         || {
-            for stretch in scores.chunks(buckets.len()) {
-                buckets
-                    .iter_mut()
-                    .zip(stretch)
-                    .for_each(|(top, &score)| *top = if score > *top { score } else { *top });
+            for stretch in bytemuck::cast_slice::<f32, i32>(scores).chunks(buckets.len()) {
+                buckets.iter_mut().zip(stretch).for_each(|(top, &bits)| *top = bits.max(*top));
             }
         },
     );
-    // Positive floats are ordered as their bits are.
-    let bits: &mut [u32] = bytemuck::cast_slice_mut(&mut buckets);
-    let mut threshold = (share * f32::from_bits(bits.iter().copied().max().unwrap_or(0))).max(f32::MIN_POSITIVE);
-    if (1..=bits.len()).contains(&count) {
-        threshold = threshold.max(f32::from_bits(*bits.select_nth_unstable(bits.len() - count).1));
+    let score = |bits: i32| f32::from_bits(bits.cast_unsigned());
+    let mut threshold = (share * score(buckets.iter().copied().max().unwrap_or(0))).max(f32::MIN_POSITIVE);
+    if let Some(rank) = buckets.len().checked_sub(count).filter(|_| count > 0) {
+        threshold = threshold.max(score(*buckets.select_nth_unstable(rank).1));
     }
     let mut found = positions(scores, scores, usize::MAX, move |score, _| score >= threshold).unwrap_or_default();
     found.sort_by_cached_key(|&i| !scores[i].to_bits());
