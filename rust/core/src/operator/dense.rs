@@ -73,22 +73,36 @@ impl<'a> Dense<'a> {
     /// Writes columns one after another, each multiplied by its `weight`.
     fn gather(&self, indices: &[usize], weight: impl Fn(usize) -> f64 + Sync, out: &mut [f64]) {
         let work = self.column_cost() * indices.len() as f64;
-        let width = parallel::chunk_len(indices.len(), work).min(64);
+        let width = parallel::chunk_len(indices.len(), work);
         parallel::for_each(work, indices.chunks(width).zip(out.chunks_mut(width * self.rows)), |(indices, out)| {
             if self.layout == Layout::RowMajor {
-                for i in 0..self.rows {
-                    let row = self.row(i);
-                    indices.iter().enumerate().for_each(|(slot, &j)| out[slot * self.rows + i] = row[j]);
-                }
+                return self.gather_across_rows(indices, &weight, out);
             }
             for (&j, column) in indices.iter().zip(out.chunks_exact_mut(self.rows)) {
-                if self.layout == Layout::ColumnMajor {
-                    column.copy_from_slice(self.column(j));
-                }
+                column.copy_from_slice(self.column(j));
                 let weight = weight(j);
                 vector::update(column, &self.row_scale, move |a, scale| a * scale * weight);
             }
         });
+    }
+
+    /// Takes as many rows at a time as fill a cache line of each column, so that many reads are under way at once.
+    fn gather_across_rows(&self, indices: &[usize], weight: impl Fn(usize) -> f64, out: &mut [f64]) {
+        const LINE: usize = 8;
+        let weights: Vec<f64> = indices.iter().map(|&j| weight(j)).collect();
+        let (bands, rest) = self.row_scale.as_chunks::<LINE>();
+        for (top, scales) in (0..).step_by(LINE).zip(bands) {
+            let rows: [&[f64]; LINE] = std::array::from_fn(|i| self.row(top + i));
+            for ((&j, weight), column) in indices.iter().zip(&weights).zip(out.chunks_exact_mut(self.rows)) {
+                let line: [f64; LINE] = std::array::from_fn(|i| rows[i][j] * scales[i] * weight);
+                column[top..top + LINE].copy_from_slice(&line);
+            }
+        }
+        for (i, scale) in (self.rows - rest.len()..).zip(rest) {
+            for ((&j, weight), column) in indices.iter().zip(&weights).zip(out.chunks_exact_mut(self.rows)) {
+                column[i] = self.row(i)[j] * scale * weight;
+            }
+        }
     }
 }
 
