@@ -116,7 +116,7 @@ impl<'a> Follower<'a> {
         let spare = spare_columns(operator, size);
         if !Candidates::subset_pays(operator, size + spare + self.missed.len()) {
             let candidates = Candidates::all(&run, penalty, std::mem::take(&mut self.correlation));
-            return Ok(Stretch { walk: Walk::new(run, self.goal, point, candidates), checkpoint: None });
+            return Ok(Stretch { walk: Walk::new(run, self.goal, point, penalty, candidates), checkpoint: None });
         }
         let likely = penalty.strongest(&self.correlation, 0.0, size + spare);
         let indices = [point.support.indices(), &likely, &self.missed].concat();
@@ -124,7 +124,7 @@ impl<'a> Follower<'a> {
         point.support.ensure_room_for_copy()?;
         let candidates = Candidates::chosen(&run, penalty, &self.correlation, indices)?;
         let checkpoint = Some((point.clone(), size + spare / 4));
-        Ok(Stretch { walk: Walk::new(run, self.goal, point, candidates), checkpoint })
+        Ok(Stretch { walk: Walk::new(run, self.goal, point, penalty, candidates), checkpoint })
     }
 
     /// All correlations at the end of a stretch, and the level that bounds them.

@@ -8,7 +8,7 @@
 use super::point::Point;
 use super::working_set::Candidates;
 use crate::finish::pricing::{CycleGuard, LEVEL_FLOOR, REFRESH_RATIO, RatioTest};
-use crate::linalg::vector::{self, norm, scaled, sphere_crossings};
+use crate::linalg::vector::{self, norm, sphere_crossings};
 use crate::problem::Fit;
 use crate::problem::penalty::Penalty;
 use crate::proof::run::Run;
@@ -74,8 +74,9 @@ pub struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    pub fn new(run: Run<'a>, goal: Goal, point: &Point, mut candidates: Candidates<'a>) -> Self {
-        point.support.indices().iter().for_each(|&index| candidates.set_weight(index, f64::INFINITY));
+    pub fn new(run: Run<'a>, goal: Goal, point: &Point, penalty: &Penalty, mut candidates: Candidates<'a>) -> Self {
+        let held = point.support.indices().iter().zip(point.signed_weights(penalty));
+        held.for_each(|(&index, signed_weight)| candidates.hold(index, signed_weight));
         Self {
             candidates,
             run,
@@ -112,10 +113,11 @@ impl<'a> Walk<'a> {
                 self.age = REFRESH_INTERVAL;
                 return Ok(Landing::Between);
             }
-            Event::Enter { index, sign } => self.enter(point, index, sign)?,
+            Event::Enter { index, sign } => self.enter(point, penalty, index, sign)?,
             Event::Leave { position } => self.leave(point, penalty, position, step),
         }
-        self.last_knot_dual = scaled(&point.residual, point.level.recip());
+        let unit = point.level.recip();
+        vector::convert(&point.residual, &mut self.last_knot_dual, move |r| r * unit);
         let misfit = norm(&point.residual);
         Ok(if point.level > SPURIOUS_KNOT * misfit && misfit > SPURIOUS_KNOT {
             Landing::Knot
@@ -124,13 +126,14 @@ impl<'a> Walk<'a> {
         })
     }
 
-    fn enter(&mut self, point: &mut Point, index: usize, sign: f64) -> Flow {
-        self.candidates.set_weight(index, f64::INFINITY);
+    fn enter(&mut self, point: &mut Point, penalty: &Penalty, index: usize, sign: f64) -> Flow {
         if point.support.push(index, self.run.control)? {
+            self.candidates.hold(index, sign * penalty.weights()[index]);
             point.signs.push(sign);
             point.x.push(0.0);
             self.newcomer = Some(index);
         } else {
+            self.candidates.set_weight(index, f64::INFINITY);
             self.barred.push(index);
         }
         Ok(())
@@ -139,6 +142,7 @@ impl<'a> Walk<'a> {
     fn leave(&mut self, point: &mut Point, penalty: &Penalty, position: usize, step: f64) {
         let index = point.support.indices()[position];
         point.remove(position);
+        self.candidates.release(index);
         // In exact arithmetic a column never leaves on the piece on which it entered.
         let in_vain = self.newcomer.take() == Some(index) && step == 0.0;
         self.barred.push(index);
@@ -180,7 +184,7 @@ impl<'a> Walk<'a> {
         let spans = vector::sum_pairs(residual, direction, |r, d| (r - level * d).powi(2)).sqrt() <= noise;
         let closed = spans || level <= LEVEL_FLOOR * norm(residual);
         if !(closed && event == Event::Goal) {
-            self.candidates.update_rates(direction, point.support.indices(), &point.signed_weights(penalty));
+            self.candidates.update_rates(direction);
         }
         if !closed {
             let to_refresh = (level - REFRESH_RATIO * self.fresh_level).max(0.0);

@@ -3,7 +3,7 @@
 use crate::finish::pricing::Prices;
 use crate::linalg::matvec::{dots, dots_with, streaming_cost};
 use crate::linalg::vector::gather;
-use crate::operator::{Operator, Structure};
+use crate::operator::{Operator, Structure, scratch};
 use crate::problem::penalty::Penalty;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
@@ -17,8 +17,16 @@ const LARGEST_SHARE: f64 = 0.4;
 pub struct Candidates<'a> {
     pub prices: Prices,
     whole: &'a dyn Operator,
-    /// The rising indices of the working set, and its columns one after another.
-    subset: Option<(Vec<usize>, Vec<f64>)>,
+    subset: Option<Subset>,
+}
+
+struct Subset {
+    /// Rising.
+    indices: Vec<usize>,
+    /// One after another.
+    columns: Vec<f64>,
+    /// The positions outside the support. The rates on it are known, which spares about half of the columns.
+    open: Vec<usize>,
 }
 
 impl<'a> Candidates<'a> {
@@ -37,7 +45,11 @@ impl<'a> Candidates<'a> {
         let mut values = vec![0.0; whole.rows() * indices.len()];
         whole.write_columns(&indices, &mut values, run.control)?;
         let prices = Prices::new(gather(correlation, &indices), gather(penalty.weights(), &indices), penalty.mirror());
-        Ok(Self { prices, whole, subset: Some((indices, values)) })
+        Ok(Self {
+            prices,
+            whole,
+            subset: Some(Subset { open: (0..indices.len()).collect(), indices, columns: values }),
+        })
     }
 
     /// Whether a working set of `size` columns is worth its copy.
@@ -57,11 +69,11 @@ impl<'a> Candidates<'a> {
     }
 
     pub fn index(&self, position: usize) -> usize {
-        self.subset.as_ref().map_or(position, |(indices, _)| indices[position])
+        self.subset.as_ref().map_or(position, |subset| subset.indices[position])
     }
 
     pub fn position(&self, index: usize) -> Option<usize> {
-        self.subset.as_ref().map_or(Some(index), |(indices, _)| indices.binary_search(&index).ok())
+        self.subset.as_ref().map_or(Some(index), |subset| subset.indices.binary_search(&index).ok())
     }
 
     /// Sets the weight that the ratio test sees; infinity bars the column.
@@ -71,27 +83,40 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    /// The rates on the `support` are its `signed_weights`, which spares a working set about half of its columns.
-    pub fn update_rates(&mut self, direction: &[f64], support: &[usize], signed_weights: &[f64]) {
-        let Some((indices, columns)) = &self.subset else {
+    /// Bars a column that has joined the support, where its correlation falls at the rate of its `signed_weight`.
+    pub fn hold(&mut self, index: usize, signed_weight: f64) {
+        if let Some(position) = self.position(index) {
+            (self.prices.weights[position], self.prices.rates[position]) = (f64::INFINITY, signed_weight);
+            if let Some(Subset { open, .. }) = &mut self.subset
+                && let Ok(slot) = open.binary_search(&position)
+            {
+                open.remove(slot);
+            }
+        }
+    }
+
+    /// Prices a column again that has left the support. It stays barred.
+    pub fn release(&mut self, index: usize) {
+        if let (Some(position), Some(Subset { open, .. })) = (self.position(index), &mut self.subset) {
+            open.insert(open.partition_point(|&other| other < position), position);
+        }
+    }
+
+    pub fn update_rates(&mut self, direction: &[f64]) {
+        let Some(Subset { columns, open, .. }) = &self.subset else {
             return self.whole.adjoint_into(direction, &mut self.prices.rates);
         };
-        let mut is_open = vec![true; indices.len()];
-        for (index, &rate) in support.iter().zip(signed_weights) {
-            let position = indices.partition_point(|other| other < index);
-            (is_open[position], self.prices.rates[position]) = (false, rate);
-        }
-        let open = Vec::from_iter((0..indices.len()).filter(|&position| is_open[position]));
-        let mut rates = vec![0.0; open.len()];
-        parallel::for_chunks(streaming_cost(open.len() * direction.len()), &mut rates, |first, rates| {
-            dots_with(|slot| &columns[open[first + slot] * direction.len()..], direction, rates);
+        scratch::with(open.len(), |rates| {
+            parallel::for_chunks(streaming_cost(open.len() * direction.len()), rates, |first, rates| {
+                dots_with(|slot| &columns[open[first + slot] * direction.len()..], direction, rates);
+            });
+            open.iter().zip(rates).for_each(|(&position, rate)| self.prices.rates[position] = *rate);
         });
-        open.iter().zip(rates).for_each(|(&position, rate)| self.prices.rates[position] = rate);
     }
 
     pub fn update_correlation(&mut self, residual: &[f64]) {
         match &self.subset {
-            Some((_, columns)) => dots(columns, residual, &mut self.prices.correlation),
+            Some(subset) => dots(&subset.columns, residual, &mut self.prices.correlation),
             None => self.whole.adjoint_into(residual, &mut self.prices.correlation),
         }
     }
