@@ -8,6 +8,9 @@ use crate::problem::Iterate;
 use crate::problem::solution::{Method, Solution, Status};
 use crate::runtime::control::Limit;
 
+/// The dual of a start that is farther from its point may belong to another problem, and is made feasible before use.
+const PLAUSIBLE_GAP: f64 = 0.5;
+
 pub struct Judge<'a> {
     pub checker: Checker<'a>,
     /// The method at work.
@@ -15,6 +18,8 @@ pub struct Judge<'a> {
     /// The best point, and the method that found it.
     point: RefCell<Option<(Point, Method)>>,
     bound: RefCell<Bound>,
+    /// The dual of the caller's start, until its bound matters. Measuring that takes a product.
+    guess: RefCell<Option<Vec<f64>>>,
     /// The best point of the progress reports. Methods never see it, so that a report cannot change their course.
     reported: RefCell<Option<(Point, Method)>>,
     verdict: Cell<Option<Status>>,
@@ -22,12 +27,13 @@ pub struct Judge<'a> {
 
 impl<'a> Judge<'a> {
     pub fn new(checker: Checker<'a>, method: Method) -> Self {
-        let (point, reported, verdict) = Default::default();
+        let (point, guess, reported, verdict) = Default::default();
         Self {
             bound: RefCell::new(checker.trivial_bound()),
             checker,
             method: Cell::new(method),
             point,
+            guess,
             reported,
             verdict,
         }
@@ -56,6 +62,22 @@ impl<'a> Judge<'a> {
     /// The best bound so far, unless it is trivial.
     pub fn best_bound(&self) -> Option<Ref<'_, Bound>> {
         Some(self.bound.borrow()).filter(|bound| bound.value > 0.0)
+    }
+
+    /// The dual of that bound, or of a start that has not been measured.
+    pub fn best_dual(&self) -> Option<Vec<f64>> {
+        self.guess.borrow().clone().or_else(|| Some(self.best_bound()?.dual.clone()))
+    }
+
+    /// Considers a start without a transform. A dual that is near the point and cannot prove it is taken on trust for now.
+    pub fn offer_start(&self, point: Point, dual: Vec<f64>) {
+        let gap = self.checker.apparent_gap(&point, &dual);
+        if gap <= PLAUSIBLE_GAP && gap.max(point.infeasibility) > self.checker.tol {
+            self.consider(point, self.checker.trivial_bound());
+            self.guess.replace(Some(dual));
+        } else {
+            self.consider(point, self.checker.bound(dual, None));
+        }
     }
 
     /// Considers a point and its dual, together and each with the best of the other kind. Returns whether the problem is
@@ -98,6 +120,9 @@ impl<'a> Judge<'a> {
 
     /// The solution, given the limit that ended the run, if one did.
     pub fn conclude(self, limit: Option<Limit>, iterations: u64) -> Solution {
+        if !self.is_settled() {
+            self.measure_guess();
+        }
         let mut best = self.point.take();
         if let Some(reported) = self.reported.take().filter(|_| !self.is_settled()) {
             self.keep_better(&mut best, reported);
@@ -120,12 +145,21 @@ impl<'a> Judge<'a> {
             let bound = if point.is_perfect { self.checker.trivial_bound() } else { bound };
             return self.settle(Status::Optimal, point, bound);
         }
-        if bound.value > self.bound.borrow().value {
-            self.bound.replace(bound);
-        }
+        self.measure_guess();
+        self.keep_higher(bound);
         self.keep_better(&mut self.point.borrow_mut(), (point, self.method.get()));
         if self.error() <= self.checker.tol {
             self.verdict.set(Some(Status::Optimal));
+        }
+    }
+
+    fn measure_guess(&self) {
+        self.guess.take().into_iter().for_each(|dual| self.keep_higher(self.checker.bound(dual, None)));
+    }
+
+    fn keep_higher(&self, bound: Bound) {
+        if bound.value > self.bound.borrow().value {
+            self.bound.replace(bound);
         }
     }
 

@@ -63,9 +63,9 @@ impl<'a> Run<'a> {
         self.judge.best_point().map(|(x, _)| self.frame.working_signal(x))
     }
 
-    /// The feasible dual with the highest bound so far.
+    /// The dual of the caller's start, or the feasible one with the highest bound so far.
     pub fn best_dual(&self) -> Option<Vec<f64>> {
-        let mut dual = self.frame.working_dual(&self.judge.best_bound()?.dual);
+        let mut dual = self.frame.working_dual(&self.judge.best_dual()?);
         dual.resize(self.problem.y.len(), 0.0);
         Some(dual)
     }

@@ -1,7 +1,7 @@
 //! The points that need no method. Methods that can start anywhere start from the best of them.
 
 use crate::linalg::vector::norm;
-use crate::problem::{Fit, Iterate};
+use crate::problem::Fit;
 use crate::proof::judge::Judge;
 
 /// The caller's guess, of which only x is required.
@@ -12,24 +12,23 @@ pub struct Start {
 }
 
 pub fn offer_starts(judge: &Judge, start: Option<Start>) {
-    let problem = judge.checker.problem;
+    let (checker, problem) = (&judge.checker, judge.checker.problem);
     let offer_alone = |x: Vec<f64>| judge.offer((x, vec![0.0; problem.y.len()]).into());
     // Zero may be the answer, and a guess that is worse than zero is no start.
     if start.is_some() || norm(problem.y) <= problem.fit.radius().unwrap_or(0.0) {
         offer_alone(vec![0.0; problem.operator.columns()]);
     }
-    if let Some(costless) = judge.checker.costless.as_ref().filter(|_| problem.analysis.is_some()) {
+    if let Some(costless) = checker.costless.as_ref().filter(|_| problem.analysis.is_some()) {
         offer_alone(costless.x.clone());
     }
-    let Some(Start { x, dual, penalty_dual }) = start else { return };
+    let Some(Start { x, dual, penalty_dual }) = start.filter(|_| !judge.is_settled()) else { return };
+    let (point, residual) = checker.point_and_residual(x);
     // The dual of a squared fit is its residual, and that is fresher than one that was found for other data.
-    let residual = matches!(problem.fit, Fit::Squared(_)).then(|| problem.residual(&x));
-    match (dual, residual) {
-        (Some(dual), Some(residual)) if problem.analysis.is_none() => {
-            judge.offer((x.clone(), residual).into());
-            judge.offer((x, dual).into())
-        }
-        (Some(dual), _) | (None, Some(dual)) => judge.offer(Iterate { x, dual, penalty_dual }),
-        (None, None) => offer_alone(x),
-    };
+    let residual = matches!(problem.fit, Fit::Squared(_)).then_some(residual);
+    let is_stale = |dual: &[f64]| residual.is_some() && checker.apparent_gap(&point, dual) > checker.tol;
+    match dual.filter(|dual| problem.analysis.is_some() || !is_stale(dual)).or(residual) {
+        Some(dual) if problem.analysis.is_none() => judge.offer_start(point, dual),
+        Some(dual) => judge.consider(point, checker.bound(dual, penalty_dual)),
+        None => judge.consider(point, checker.trivial_bound()),
+    }
 }

@@ -3,7 +3,7 @@
 use super::checker::Checker;
 use super::dual::Bound;
 use super::primal::{Point, ratio};
-use crate::linalg::vector::{dot, larger};
+use crate::linalg::vector::{dot, larger, scaled};
 
 /// In the caller's units.
 #[derive(Clone, Copy, Debug)]
@@ -26,6 +26,13 @@ impl Certificate {
 }
 
 impl Checker<'_> {
+    /// The gap if `dual` is feasible, which takes no product. Under a ridge there is no such short cut, and it is infinite.
+    pub fn apparent_gap(&self, point: &Point, dual: &[f64]) -> f64 {
+        let dual = scaled(dual, self.dual_unit.recip());
+        let bound = self.problem.fit.lower_bound(&dual, &self.pressed(&dual), self.y_unit);
+        if self.problem.ridge > 0.0 { f64::INFINITY } else { ratio((point.objective - bound).abs(), point.objective) }
+    }
+
     pub fn certificate(&self, point: &Point, bound: &Bound) -> Certificate {
         let Point { objective, infeasibility, residual_norm, .. } = *point;
         let doubt = if bound.surplus.is_empty() { 0.0 } else { dot(&bound.surplus, &point.x).abs() };

@@ -20,14 +20,19 @@ pub struct Point {
 
 impl Checker<'_> {
     /// Measures `x`, after moving it into its domain.
-    pub fn point(&self, mut x: Vec<f64>) -> Point {
+    pub fn point(&self, x: Vec<f64>) -> Point {
+        self.point_and_residual(x).0
+    }
+
+    /// [`Self::point`], and its y − A x.
+    pub fn point_and_residual(&self, mut x: Vec<f64>) -> (Point, Vec<f64>) {
         match self.problem.analysis {
             None => self.problem.penalty.clip(&mut x),
             Some(analysis) if analysis.nonnegative => x.iter_mut().for_each(|x| *x = larger(0.0, *x)),
             Some(_) => {}
         }
         let residual = self.problem.residual(&x);
-        self.point_with_residual(x, &residual)
+        (self.point_with_residual(x, &residual), residual)
     }
 
     /// [`Self::point`] for an x in its domain, given y − A x.
