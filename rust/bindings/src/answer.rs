@@ -37,7 +37,7 @@ impl Solution {
     pub fn new(py: Python, solution: kcs_core::Solution) -> Self {
         let array = |values: Vec<f64>| values.into_pyarray(py).unbind();
         Self {
-            nonzeros: indices(py, (0..solution.x.len()).filter(|&j| solution.x[j] != 0.0)),
+            nonzeros: indices(py, solution.nonzeros()),
             x: array(solution.x),
             dual: array(solution.dual),
             penalty_dual: solution.penalty_dual.map(array),

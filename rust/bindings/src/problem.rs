@@ -2,6 +2,7 @@
 
 use kcs_core::{General, Variation};
 use numpy::PyReadonlyArray1;
+use pyo3::intern;
 use pyo3::prelude::*;
 
 use crate::failure::{Failure, to_exception};
@@ -9,22 +10,29 @@ use crate::operator::Description;
 
 type Vector<'py> = PyReadonlyArray1<'py, f64>;
 
-/// Each variant that is tried in vain costs an exception, so the usual fit of a large batch comes first.
-#[derive(Clone, Copy, FromPyObject)]
-pub enum Fit {
-    Squared { lam: f64 },
-    Bounded { sigma: f64 },
-    Absolute { mu: f64 },
+#[derive(Clone, Copy)]
+pub struct Fit(kcs_core::Fit);
+
+impl<'py> FromPyObject<'_, 'py> for Fit {
+    type Error = PyErr;
+
+    /// By the name of the class, since each variant of an enum that is tried in vain costs an exception.
+    fn extract(fit: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let (py, number) = (fit.py(), |name| fit.getattr(name)?.extract::<f64>());
+        Ok(Self(match &*fit.get_type().name()?.to_cow()? {
+            "Squared" => kcs_core::Fit::Squared(number(intern!(py, "lam"))?),
+            "Absolute" => kcs_core::Fit::Absolute(number(intern!(py, "mu"))?),
+            _ => match number(intern!(py, "sigma"))? {
+                sigma if sigma > 0.0 => kcs_core::Fit::Within(sigma),
+                _ => kcs_core::Fit::Exact,
+            },
+        }))
+    }
 }
 
 impl From<Fit> for kcs_core::Fit {
     fn from(fit: Fit) -> Self {
-        match fit {
-            Fit::Bounded { sigma } if sigma > 0.0 => Self::Within(sigma),
-            Fit::Bounded { .. } => Self::Exact,
-            Fit::Squared { lam } => Self::Squared(lam),
-            Fit::Absolute { mu } => Self::Absolute(mu),
-        }
+        fit.0
     }
 }
 

@@ -1,5 +1,6 @@
 //! What a solve returns.
 
+use crate::linalg::vector::nonzeros;
 use crate::runtime::control::Limit;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,4 +51,11 @@ pub struct Solution {
     pub status: Status,
     pub iterations: u64,
     pub method: Method,
+}
+
+impl Solution {
+    /// The positions of the nonzero coordinates of x.
+    pub fn nonzeros(&self) -> Vec<usize> {
+        nonzeros(&self.x)
+    }
 }
