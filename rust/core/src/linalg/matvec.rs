@@ -5,7 +5,7 @@ use crate::runtime::parallel;
 
 /// Work of streaming a matrix through a product, in the unit of [`crate::operator::Operator::cost`].
 pub fn streaming_cost(entries: usize) -> f64 {
-    const FITS_IN_CACHE: usize = 1 << 17;
+    const FITS_IN_CACHE: usize = 1 << 20;
     entries as f64 * if entries <= FITS_IN_CACHE { 4.0 } else { 12.0 }
 }
 

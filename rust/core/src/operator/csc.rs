@@ -275,6 +275,10 @@ impl ColumnAlgebra for Csc {
         indices.iter().map(|&j| self.dot_column(j, v)).collect()
     }
 
+    fn entry_cost(&self) -> f64 {
+        self.column_cost()
+    }
+
     fn gram(&self, left: &[usize], right: &[usize], mut out: MatMut<f64>) {
         let mut column = vec![0.0; self.rows];
         for (a, &j) in left.iter().enumerate() {

@@ -228,6 +228,11 @@ pub trait ColumnAlgebra {
     /// out = A_leftᵀ A_right.
     fn gram(&self, left: &[usize], right: &[usize], out: MatMut<f64>);
 
+    /// The work of an entry of [`Self::gram`].
+    fn entry_cost(&self) -> f64 {
+        40.0
+    }
+
     /// The most that [`Self::combine`] or [`Self::correlate`] costs, as a share of a whole product.
     fn product_share(&self) -> f64 {
         0.25

@@ -48,7 +48,7 @@ impl<'a> Selection<'a> {
     pub fn gram_cost(operator: &dyn Operator, count: usize) -> f64 {
         let count = count as f64;
         match operator.column_algebra() {
-            Some(_) => 40.0 * count * count,
+            Some(algebra) => (20.0 + 0.5 * algebra.entry_cost()) * count * count,
             None => count * (operator.column_cost() + 0.75 * count * operator.rows() as f64),
         }
     }

@@ -20,11 +20,11 @@ const UNKNOWN: f64 = 3.0;
 const OVERRUN: f64 = 0.5;
 /// A forecast of a fixed number of factorisations is an upper one that is kept, and counts for this share of any other.
 const SURE: f64 = 0.6;
-/// The products that it takes to start a method, to pause it and to judge its point, and that work on a tiny problem.
+/// The products that it takes to start a method, to pause it and to judge its point, and the work around each.
 const ENTRY_PRODUCTS: f64 = 10.0;
-const ENTRY_WORK: f64 = 5e5;
+const CALL_WORK: f64 = 5e4;
 /// No method that iterates on all columns expects to take fewer products, so it need not be asked before.
-const FEWEST_PRODUCTS: f64 = 150.0;
+const FEWEST_PRODUCTS: f64 = 200.0;
 /// The forecast for a sparse matrix orders its Gram matrix, which takes as long as forming it this often.
 const ORDERING: f64 = 30.0;
 
@@ -86,7 +86,8 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
     /// The forecast, as far as it is trusted. Before there is one, the work of getting it stands in.
     pub fn price(&self) -> f64 {
         let (operator, nature) = (self.session.problem().operator, self.capability.nature);
-        let entry = ENTRY_PRODUCTS * operator.cost() + ENTRY_WORK;
+        let product = operator.cost() + CALL_WORK;
+        let entry = ENTRY_PRODUCTS * product;
         let Some(outlook) = self.outlook else {
             let is_sparse = || operator.sampling().is_none() && matches!(operator.structure(), Structure::Sparse(_));
             let orders = nature == Nature::Newton && is_sparse();
@@ -94,7 +95,7 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
             let ordering = if orders { ORDERING * operator.gram_cost() } else { 0.0 };
             let asking = UNKNOWN * (entry + ordering + if rotates { self.session.forms.rotation_cost() } else { 0.0 });
             let iterates = matches!(nature, Nature::Newton | Nature::FirstOrder);
-            return asking.max(if iterates { FEWEST_PRODUCTS * operator.cost() } else { 0.0 });
+            return asking.max(if iterates { FEWEST_PRODUCTS * product } else { 0.0 });
         };
         if self.spent == 0.0 && nature == Nature::Greedy {
             // Its first rounds settle an easy problem, which then pays for nothing else.

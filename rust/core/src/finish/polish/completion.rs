@@ -125,7 +125,7 @@ impl<'a> Completion<'a> {
         let (seen, before) = (scout.share_of_rows(), dot(&self.residual, &self.residual));
         let count = ((seen.sqrt() * gulp(&run) as f64) as usize).clamp(1, self.limit - size);
         let entering = scout.best(&self.residual, &self.span, count);
-        self.span.charge(seen * operator.cost() + 20.0 * operator.columns() as f64);
+        self.span.charge(seen * operator.cost() + overhead(&run, size + entering.len()));
         if scout.is_coherent {
             self.span.keep_factored();
         }
@@ -201,6 +201,11 @@ impl<'a> Completion<'a> {
         }
         Ok(drops)
     }
+}
+
+/// The work of a round beside its products and its factor: the scan of the scores, and the care of `size` columns.
+fn overhead(run: &Run, size: usize) -> f64 {
+    1e5 + 10.0 * run.problem.operator.columns() as f64 + 2e3 * size as f64
 }
 
 /// The number of columns to add at once.

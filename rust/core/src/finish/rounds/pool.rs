@@ -3,8 +3,7 @@
 use faer::MatMut;
 
 use super::columns::{Columns, kept};
-use crate::operator::selection::Selection;
-use crate::operator::{Operator, Structure};
+use crate::operator::Operator;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
@@ -34,11 +33,7 @@ impl<'a> Pool<'a> {
             return 0.0;
         }
         let (count, known) = (coordinates.len() as f64, kept(&self.indices, coordinates).len() as f64);
-        let entry = match self.operator.structure() {
-            Structure::Sparse(_) => self.operator.column_cost(),
-            _ if self.operator.column_algebra().is_some() => Selection::gram_cost(self.operator, 1),
-            _ => self.operator.rows() as f64,
-        };
+        let entry = self.operator.column_algebra().map_or(self.operator.rows() as f64, |algebra| algebra.entry_cost());
         self.columns.cost(coordinates) + 0.5 * (count * count - known * known) * entry + COPY_COST * count * count
     }
 

@@ -13,7 +13,8 @@ use crate::runtime::error::Flow;
 
 /// The search for a dual may use the work of this many products, which only a vertex that is barely optimal needs.
 const DUAL_PRODUCTS: f64 = 2000.0;
-/// The greedy search ends within a dozen rounds, one way or the other, and most of its work is soon behind it.
+/// The greedy search mostly ends within a dozen rounds, one way or the other, and most of its work is soon behind it.
+const USUAL_ROUNDS: usize = 12;
 const ROUNDS_LEFT: f64 = 3.0;
 
 enum Stage<'a> {
@@ -28,6 +29,7 @@ enum Stage<'a> {
 pub struct Greedy<'a> {
     run: Run<'a>,
     stage: Stage<'a>,
+    rounds: usize,
 }
 
 pub fn expected_work(problem: Problem) -> Outlook {
@@ -45,7 +47,7 @@ impl<'a> Greedy<'a> {
         } else {
             Self::from_largest(&run, &x)?
         };
-        Ok(Self { run, stage })
+        Ok(Self { run, stage, rounds: 0 })
     }
 
     fn from_largest(run: &Run<'a>, x: &[f64]) -> Flow<Stage<'a>> {
@@ -69,6 +71,7 @@ impl Algorithm for Greedy<'_> {
         match &mut self.stage {
             Stage::Completing(completion) if !completion.is_complete() => {
                 let (goes_on, work) = (completion.round()?, completion.take_work());
+                self.rounds += 1;
                 if !goes_on {
                     self.offer();
                     self.stage = Stage::Failed;
@@ -115,7 +118,7 @@ impl Algorithm for Greedy<'_> {
             }
             Stage::Completing(completion) => {
                 let next_step = completion.round_cost();
-                Outlook { next_step, remaining: Some(ROUNDS_LEFT * next_step) }
+                Outlook { next_step, remaining: (self.rounds < USUAL_ROUNDS).then_some(ROUNDS_LEFT * next_step) }
             }
             Stage::Failed => continuation::outlook(self.run.problem),
             Stage::Continuing(continuation) => continuation.outlook(),
