@@ -36,7 +36,8 @@ def numeric_array(name: str, value: Any, ndim: int | None = None, *, finite: boo
 
 
 def check_finite(name: str, array: Array) -> None:
-    if not np.isfinite(array).all():
+    # `all` is a reduction, which takes longer to set up than a small array takes to count.
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         hint = _MISSING.get(name, "") if np.isnan(array).any() else ""
         raise ValueError(f"{name} must hold finite numbers, got {array[~np.isfinite(array)][0]}{hint}")
 
@@ -46,26 +47,21 @@ def is_sparse(value: Any) -> bool:
     return type(value) is not np.ndarray and sp.issparse(value)
 
 
-def bulk(*values: Any) -> int:
-    """A rough measure of the time to convert and copy matrices: their entries, of which a sparse one counts tenfold.
+def bulk(matrix: Any) -> int:
+    """A rough measure of the time to convert and copy a matrix: its entries, of which a sparse one counts tenfold.
 
-    It is 0 if the caller can unmap their memory, which no thread may then read after the call.
+    It is 0 if the caller can unmap its memory, which no thread may then read after the call.
     """
-    if any(map(_can_be_unmapped, values)):
-        return 0
-    return sum(10 * int(value.size) + int(sum(value.shape)) if is_sparse(value) else _size(value) for value in values)
+    if is_sparse(matrix):
+        return 0 if _can_be_unmapped(getattr(matrix, "data", None)) else 10 * int(matrix.size) + int(sum(matrix.shape))
+    size = getattr(matrix, "size", 0)
+    return size if isinstance(size, int) and not _can_be_unmapped(matrix) else 0
 
 
-def _size(value: Any) -> int:
-    size = getattr(value, "size", 0)
-    return size if isinstance(size, int) else 0
-
-
-def _can_be_unmapped(value: Any) -> bool:
-    owner = getattr(value, "data", None) if is_sparse(value) else value
+def _can_be_unmapped(owner: Any) -> bool:
     while isinstance(owner, np.ndarray) and not isinstance(owner, np.memmap):
         owner = owner.base
-    return isinstance(owner, mmap.mmap | memoryview)
+    return owner is not None and isinstance(owner, mmap.mmap | memoryview)
 
 
 def _as_ndarray(name: str, value: Any) -> Array:
@@ -120,7 +116,7 @@ def check_shape(name: str, found: Shape, shapes: Sequence[Shape]) -> None:
 def is_single_precision(value: Any) -> bool:
     """Whether `value` holds floating-point numbers that were rounded to fewer than 64 bits."""
     dtype = getattr(value, "dtype", None)
-    return isinstance(dtype, np.dtype) and dtype.char in "efF"
+    return dtype is not _FLOAT and isinstance(dtype, np.dtype) and dtype.char in "efF"
 
 
 def sparse_matrix(name: str, value: Any, *, copy: bool = True) -> "sp.csc_array[Any]":

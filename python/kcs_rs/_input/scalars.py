@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+_FLAGS = (bool, np.bool_)
 # What a caller who passes an array for one of these numbers is likely to be after.
 _IN_PLACE_OF_ARRAYS = {
     "lam": "; for a factor on each entry pass weights=, and for several values of lam call lasso_grid",
@@ -20,13 +21,18 @@ _IN_PLACE_OF_ARRAYS = {
 
 def integer(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """Return `value` as an int between `low` and `high`, both included. A whole float such as 1e4 counts."""
+    number = value if type(value) is int else _whole(name, value)
+    if not low <= number <= high:
+        expected = f"at least {low}" if high == math.inf else f"between {low} and {high}"
+        raise ValueError(f"{name} must be {expected}, got {_unwrapped(value)}")
+    return number
+
+
+def _whole(name: str, value: Any) -> int:
     value = _unwrapped(value)
     is_whole = isinstance(value, Integral) or (isinstance(value, float | np.floating) and float(value).is_integer())
     if isinstance(value, bool) or not is_whole:
         raise TypeError(f"{name} must be an integer, got {value!r}")
-    if not low <= int(value) <= high:
-        expected = f"at least {low}" if high == math.inf else f"between {low} and {high}"
-        raise ValueError(f"{name} must be {expected}, got {value}")
     return int(value)
 
 
@@ -76,7 +82,7 @@ def _unwrapped(value: Any) -> Any:
 
 def flag(name: str, value: Any) -> bool:
     """Return `value` as a bool."""
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, _FLAGS):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
 

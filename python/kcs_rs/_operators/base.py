@@ -1,7 +1,7 @@
 """What all operators share."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -16,8 +16,12 @@ from .native import Description, Fields, Layout, Picked, chained, embedding, rea
 # Positional and keyword arguments.
 Arguments = tuple[tuple[Any, ...], dict[str, Any]]
 
+_REAL = Fields(False, False)
+_ONE_LINE = {False: Layout(False), True: Layout(True)}
 
-class Operator(ABC):
+
+# Not an `ABC`, whose `isinstance` would show in the time of a small solve. Type checkers heed `abstractmethod` anyway.
+class Operator:
     # Makes `array @ operator` come to `__rmatmul__`.
     __array_ufunc__ = None
     # Only a user's operator, and what is built on one, changes these. A real-linear one need not commute with i.
@@ -29,12 +33,12 @@ class Operator(ABC):
     # Where the native solver may keep its work on this operator.
     _preparation: _core.Preparation | None = None
 
-    def __init__(self, measurement_shape: Shape, signal_shape: Shape, is_complex: bool, *sources: Any) -> None:
+    def __init__(self, measurement_shape: Shape, signal_shape: Shape, is_complex: bool, source: Any = None) -> None:
         # Each starts with the operator's own shape; any others are also accepted as input. The last is the fullest.
         self._measurement_shapes = [measurement_shape]
         self._signal_shapes = [signal_shape]
         self._is_complex = is_complex
-        self._is_single_precision = any(map(is_single_precision, sources))
+        self._is_single_precision = source is not None and is_single_precision(source)
 
     @property
     def measurement_shape(self) -> Shape:
@@ -49,7 +53,7 @@ class Operator(ABC):
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of measurements and of unknowns."""
-        return math.prod(self.measurement_shape), math.prod(self.signal_shape)
+        return math.prod(self._measurement_shapes[0]), math.prod(self._signal_shapes[0])
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -146,18 +150,24 @@ class Operator(ABC):
         self, outputs: Sequence["Operator"], inputs: Sequence["Operator"], parts: Sequence["Operator"]
     ) -> None:
         """Take what follows from all `parts`, from those that give the measurements, and those that take the signal."""
-        self._is_single_precision = any(part._is_single_precision for part in parts)
-        self._is_real_linear = any(part._is_real_linear for part in parts)
-        self._is_coarse = any(part._is_coarse for part in parts)
-        self._has_real_signal = any(part._has_real_signal for part in inputs)
-        self._has_real_measurements = all(part._has_real_measurements for part in outputs)
+        for part in parts:
+            self._is_single_precision |= part._is_single_precision
+            self._is_real_linear |= part._is_real_linear
+            self._is_coarse |= part._is_coarse
+        for part in inputs:
+            self._has_real_signal |= part._has_real_signal
+        self._has_real_measurements = True
+        for part in outputs:
+            self._has_real_measurements &= part._has_real_measurements
         self._signal_shapes = inputs[0]._signal_shapes
 
     def _fields(self, y_is_complex: bool, real: bool = False) -> Fields:
         """Which sides are complex in a problem with this operator. `real` restricts the signal."""
         is_complex = self._is_complex or y_is_complex
-        signal = is_complex and not (real or self._has_real_signal)
-        return Fields(signal, y_is_complex or (is_complex and not self._has_real_measurements))
+        if not is_complex:
+            return _REAL
+        signal = not (real or self._has_real_signal)
+        return Fields(signal, y_is_complex or not self._has_real_measurements)
 
     def _describe(self, fields: Fields) -> Description:
         """The operator for the native solver."""
@@ -165,7 +175,7 @@ class Operator(ABC):
             from .phase import turned
 
             return turned(self)._describe(fields._replace(is_turned=False))
-        description = self._lower(Layout(fields.signal))
+        description = self._lower(_ONE_LINE[fields.signal])
         if fields.measurements == (fields.signal or self._is_complex):
             return description
         return chained([(embedding if fields.measurements else real_parts)(self.shape[0]), description])

@@ -39,12 +39,10 @@ def as_operator(name: str, value: Any, *, finite: bool = False) -> Operator:
 def is_large(value: Any, y: Array) -> bool:
     """Whether setting `value` up as an operator for `y` can take a noticeable part of a second."""
     if type(value) is np.ndarray:
+        if value.size < LARGE or value.ndim != 2:
+            return False
         is_read_in_place = value.dtype == y.dtype == float and value.flags.forc
-        return (
-            value.size >= (_IN_PLACE_FACTOR * LARGE if is_read_in_place else LARGE)
-            and value.ndim == 2
-            and bulk(value) > 0
-        )
+        return bulk(value) >= (_IN_PLACE_FACTOR * LARGE if is_read_in_place else LARGE)
     if isinstance(value, Operator):
         return value._bulk() >= LARGE
     return not has_products(value) and bulk(value) >= LARGE and len(value.shape) == 2

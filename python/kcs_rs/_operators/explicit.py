@@ -14,13 +14,14 @@ class Explicit(Operator):
     def __init__(self, name: str, matrix: Any, finite: bool = False) -> None:
         # The solver finds entries that are not finite in its own first pass over a dense matrix.
         self._name = name
-        self.matrix: Any
-        if is_sparse(matrix):
-            # A matrix that is checked here is kept as a part of another operator. Any other serves one call.
-            self.matrix = sparse_matrix(name, matrix, copy=finite)
-        else:
-            self.matrix = numeric_array(name, matrix, 2, finite=finite)
-        super().__init__(self.matrix.shape[:1], self.matrix.shape[1:], self.matrix.dtype.kind == "c", matrix)
+        # A sparse matrix that is checked here is kept as a part of another operator. Any other serves one call.
+        self.matrix: Any = (
+            sparse_matrix(name, matrix, copy=finite)
+            if is_sparse(matrix)
+            else numeric_array(name, matrix, 2, finite=finite)
+        )
+        rows, columns = self.matrix.shape
+        super().__init__((rows,), (columns,), self.matrix.dtype.kind == "c", matrix)
 
     @property
     def H(self) -> Operator:
@@ -53,7 +54,7 @@ class Explicit(Operator):
         return dense(self.matrix[indices])
 
     def _lower(self, layout: Layout) -> Description:
-        return on_each_line(self._lower_line, self._is_complex, layout, self.shape[1])
+        return on_each_line(self._lower_line, self._is_complex, layout, self.matrix.shape[1])
 
     def _lower_line(self, on_complex: bool) -> Description:
         matrix = self.matrix
@@ -72,8 +73,8 @@ def dense(matrix: Any) -> Array:
 def contiguous(matrix: Array, dtype: type) -> Array:
     """The matrix, aligned and in C or Fortran order, whichever needs no copy."""
     # rust-numpy aborts if the dtype of the object that it has borrowed is reassigned, so that object is ours.
-    is_usable = matrix.flags.forc and matrix.flags.aligned
-    return matrix.astype(dtype, copy=False).view() if is_usable else np.array(matrix, dtype, order="C")
+    flags = matrix.flags
+    return np.asarray(matrix, dtype).view() if flags.forc and flags.aligned else np.array(matrix, dtype, order="C")
 
 
 def describe_sparse(matrix: Any, on_complex: bool) -> Sparse:

@@ -56,15 +56,18 @@ def _one_transform(parts: Sequence[Operator]) -> Operator | None:
 
 def _is_best_dense(part: Operator) -> bool:
     """Whether a dense product is as fast as the factor's own. The solver can also orthogonalise dense factors."""
-    rows, columns = part.shape
     if not isinstance(part, Explicit):
         # A user's operator has no bulk, and is only ever called.
-        return min(rows, columns) <= _TRANSFORM_ENTRY_COST and part._bulk() > 0
+        return min(part.shape) <= _TRANSFORM_ENTRY_COST and part._bulk() > 0
+    rows, columns = part.matrix.shape
     return isinstance(part.matrix, np.ndarray) or rows * columns <= _SPARSE_ENTRY_COST * (part.matrix.nnz + 3 * columns)
 
 
 def _all_dense(parts: Sequence[Operator], layout: Layout) -> Description:
-    matrices, is_complex = [dense_factor(part) for part in parts], any(part._is_complex for part in parts)
+    matrices, is_complex, entries = [], False, 1
+    for part in parts:
+        matrices.append(dense_factor(part))
+        is_complex, entries = is_complex or part._is_complex, entries * matrices[-1].shape[1]
 
     def line(on_complex: bool) -> Description:
         if not (on_complex or is_complex):
@@ -72,7 +75,6 @@ def _all_dense(parts: Sequence[Operator], layout: Layout) -> Description:
         factors = ComplexFactors([contiguous(matrix, complex) for matrix in matrices])
         return on_any_field(factors, Layout(on_complex), entries)
 
-    entries = math.prod(part.shape[1] for part in parts)
     return on_each_line(line, is_complex, layout, entries)
 
 

@@ -40,11 +40,16 @@ class Kronecker(Operator):
     def __init__(self, *factors: Any) -> None:
         if len(factors) < 2:
             raise ValueError(f"Kronecker needs at least two factors, got {len(factors)}")
-        self._parts = parts = [_checked_factor(axis, factor) for axis, factor in enumerate(factors)]
-        rows, columns = zip(*(part.shape for part in parts), strict=True)
-        super().__init__(rows, columns, any(part._is_complex for part in parts))
+        parts = self._parts = list(map(_checked_factor, range(len(factors)), factors))
+        rows, columns, is_complex = [], [], False
+        for part in parts:
+            height, width = part.shape
+            rows.append(height)
+            columns.append(width)
+            is_complex |= part._is_complex
+        super().__init__(tuple(rows), tuple(columns), is_complex)
         self._inherit(parts, parts, parts)
-        self._signal_shapes = [columns]
+        self._signal_shapes = [tuple(columns)]
         self._preparation = _core.Preparation()
 
     @property

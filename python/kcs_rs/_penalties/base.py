@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import FrozenInstanceError
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class Signal(NamedTuple):
     """The x that a penalty is applied to."""
 
     # Its own shape, then any others that are accepted for it.
-    shapes: Sequence[Shape]
+    shapes: tuple[Shape, ...]
     is_complex: bool
     # Whether the last axis is that of several columns.
     has_columns: bool = False
@@ -79,12 +80,17 @@ class Penalty(ABC):
 def layout_of(penalty: Any, signal: Signal) -> Layout:
     """The layout of the caller's `penalty`, where None makes each entry a term."""
     if penalty is None:
-        shape = signal.shapes[0]
-        return Layout(RegularTerms(1, math.prod(shape), signal.width), signal.shapes, signal.has_columns, shape)
+        return _entrywise(signal)
     if not isinstance(penalty, Penalty):
         hint = f"; write {penalty.__name__}(...)" if isinstance(penalty, type) else ""
         raise TypeError(f"penalty must be None, Groups, TotalVariation or Analysis, got {penalty!r}{hint}")
     return penalty._layout(signal)
+
+
+@lru_cache
+def _entrywise(signal: Signal) -> Layout:
+    shape = signal.shapes[0]
+    return Layout(RegularTerms(1, math.prod(shape), signal.width), signal.shapes, signal.has_columns, shape)
 
 
 def terms_across(shape: Shape, shared: Collection[int], width: int) -> tuple[Terms, Shape]:

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 import scipy.sparse as sp
@@ -64,26 +65,27 @@ def _run(
     y, callback = numeric_array(name, y), options.callback
     supervisor = Supervisor() if is_large(A, y) else None
 
-    def prepare(operator: Operator) -> tuple[Request, Array]:
-        measurements = flat_vector(name, y, operator._measurement_shapes)
-        return make_request(operator, measurements, fit, options), measurements
-
     def job(report: Callable[..., bool] | None) -> tuple[Operator, Request, Array, _Output]:
-        operator = posed(as_operator("A", A), y.shape, options.penalty is not None)
-        request, measurements = prepare(operator)
+        operator, request, measurements = _pose(as_operator("A", A), name, y, fit, options)
         request.operator, request.every_iteration = operator._describe(request.fields), callback is not None
         request.time_limit = max(0.0, deadline - time.perf_counter())
         request.attach(report, supervisor)
         return operator, request, measurements, native(request, measurements)
 
-    is_silent = callback is None and options.progress is False
-    with nullcontext() if is_silent else reporting(callback, flag("progress", options.progress)) as report:
+    if supervisor is None and callback is None and options.progress is False:
+        return job(None)
+    with reporting(callback, flag("progress", options.progress)) as report:
         if supervisor is None:
             return job(report)
         with suppress(SetUpTimeoutError):
-            return supervisor.run(lambda: job(report), deadline)
+            return supervisor.run(partial(job, report), deadline)
     # The answer is x = 0, whose figures do not depend on the entries of A.
-    operator = posed(stand_in("A", A), y.shape, options.penalty is not None)
-    request, measurements = prepare(operator)
+    operator, request, measurements = _pose(stand_in("A", A), name, y, fit, options)
     request.operator, request.time_limit = zero(operator.shape, request.fields), 0.0
     return operator, request, measurements, native(request, measurements)
+
+
+def _pose(operator: Operator, name: str, y: Array, fit: Fit, options: Options) -> tuple[Operator, Request, Array]:
+    operator = posed(operator, y.shape, options.penalty is not None)
+    measurements = flat_vector(name, y, operator._measurement_shapes)
+    return operator, make_request(operator, measurements, fit, options), measurements

@@ -34,35 +34,28 @@ def make_result(
     solution: Solution, operator: Operator, request: Request, fit: Fit, y: Array, single_precision: bool
 ) -> Result:
     """`single_precision` tells whether y came in fewer than 64 bits."""
-    x, dual, second, outcome = solution.x, solution.dual, solution.penalty_dual, solution.outcome
+    x, dual, second, success = solution.x, solution.dual, solution.penalty_dual, solution.outcome == Outcome.OPTIMAL
     support = solution.nonzeros
     if request.signal.is_complex:
         x = x.view(complex)
         support = np.flatnonzero(x)
     if second is not None and request.layout.is_transform_complex:
         second = second.view(complex)
-    if request.has_complex_data:
-        dual = dual.view(complex) / PHASE if request.is_turned else dual.view(complex)
+    if request.fields.measurements:
+        dual = dual.view(complex) / PHASE if request.fields.is_turned else dual.view(complex)
     single_precision = single_precision or operator._is_single_precision
-    if outcome == Outcome.OPTIMAL:
+    if success:
         status, message = Status.OPTIMAL, _PROVEN + (_fitted_rounding(solution, fit, y) if single_precision else "")
-    elif outcome == Outcome.INFEASIBLE:
-        status, message = Status.INFEASIBLE, _infeasible(request, fit, solution.residual_norm)
-    elif outcome == Outcome.TROUBLE and operator._is_coarse:
-        status, message = Status.NUMERICAL_TROUBLE, _coarse_products(solution, request.tol)
     else:
-        status = Status.LIMIT_REACHED if outcome in _LIMITS else Status.NUMERICAL_TROUBLE
-        message = _unproven(solution, request.tol)
-    if status in (Status.INFEASIBLE, Status.NUMERICAL_TROUBLE) and isinstance(fit, Bounded) and fit.sigma == 0:
-        message += _precision_hint(solution, request.tol, single_precision, y)
+        status, message = _failure(solution, operator, request, fit, y, single_precision)
     if request.method == "simplex" and "sigma" in message:
         message += ' A sigma above 0 needs another method than "simplex".'
-    # The constructor of a frozen class would take as long as a small item of a batch.
+    # The constructor of a frozen class alone takes as long as all of this function, which a batch calls for each item.
     result = object.__new__(Result)
     vars(result).update(
         x=_shaped(x, request.layout.signal_shape),
         fun=solution.objective,
-        success=status is Status.OPTIMAL,
+        success=success,
         status=status,
         message=message,
         nit=solution.iterations,
@@ -97,8 +90,21 @@ def warn_about_many(results: Sequence[Result], stacklevel: int) -> None:
         warnings.warn(message, SolverWarning, stacklevel=stacklevel + 1)
 
 
+def _failure(
+    solution: Solution, operator: Operator, request: Request, fit: Fit, y: Array, single_precision: bool
+) -> tuple[Status, str]:
+    if solution.outcome in _LIMITS:
+        return Status.LIMIT_REACHED, _unproven(solution, request.tol)
+    is_exact = isinstance(fit, Bounded) and fit.sigma == 0
+    hint = _precision_hint(solution, request.tol, single_precision, y) if is_exact else ""
+    if solution.outcome == Outcome.INFEASIBLE:
+        return Status.INFEASIBLE, _infeasible(request, fit, solution.residual_norm) + hint
+    explain = _coarse_products if operator._is_coarse else _unproven
+    return Status.NUMERICAL_TROUBLE, explain(solution, request.tol) + hint
+
+
 def _infeasible(request: Request, fit: Fit, residual_norm: float) -> str:
-    kind = "real x" if request.has_complex_data and not request.signal.is_complex else "x"
+    kind = "real x" if request.fields.measurements and not request.signal.is_complex else "x"
     allowed = "nonnegative x" if request.penalty.nonnegative else kind
     if isinstance(fit, Signs) and fit.mu is not None:
         return f"The problem is infeasible, whatever mu: no {allowed} gives signs * (A x) a positive sum."

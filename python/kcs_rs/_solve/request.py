@@ -29,8 +29,7 @@ class Request:
 
     signal: Signal
     layout: Layout
-    has_complex_data: bool
-    is_turned: bool
+    fields: Fields
     penalty: _native.Penalty
     ridge: float
     method: Method
@@ -44,10 +43,6 @@ class Request:
     report: Callable[..., Any] | None = None
     every_iteration: bool = False
 
-    @property
-    def fields(self) -> Fields:
-        return Fields(self.signal.is_complex, self.has_complex_data, self.is_turned)
-
     def attach(self, report: Callable[..., Any] | None, supervisor: Supervisor | None) -> None:
         """Set the hooks through which the solver reports and is stopped."""
         self.report = report
@@ -56,7 +51,7 @@ class Request:
 
     def coordinates(self, y: Array) -> Array:
         """The real coordinates of measurements."""
-        return _coordinates(PHASE * y if self.is_turned else y, self.has_complex_data)
+        return _coordinates(PHASE * y if self.fields.is_turned else y, self.fields.measurements)
 
     def start(self, x0: Any, measurements: int) -> _native.Start | None:
         """The caller's `x0`. Duals that belong to a problem of another size are left out."""
@@ -80,7 +75,7 @@ def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Option
         raise ValueError("A and y are complex, expected real data for this problem; lasso takes complex data")
     if not isinstance(options.method, str) or options.method not in _METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, _METHODS))}, got {options.method!r}")
-    signal = Signal(operator._signal_shapes, fields.signal, operator._column_count is not None)
+    signal = Signal(tuple(operator._signal_shapes), fields.signal, operator._column_count is not None)
     layout = layout_of(options.penalty, signal)
     tol = layout.default_tol if options.tol is None else number_above("tol", options.tol, 0)
     if tol >= 1:
@@ -93,11 +88,12 @@ def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Option
         )
     weights = None if options.weights is None else layout.checked_weights(options.weights)
     is_exact = isinstance(fit, _native.Bounded) and fit.sigma == 0
+    if is_exact and operator._is_complex and fields.measurements > fields.signal and has_noise_parts(operator):
+        fields = fields._replace(is_turned=True)
     return Request(
         signal,
         layout,
-        fields.measurements,
-        is_exact and operator._is_complex and fields.measurements > fields.signal and has_noise_parts(operator),
+        fields,
         _native.Penalty(layout.terms, weights, nonnegative, layout.transform),
         ridge,
         cast(Method, options.method),

@@ -58,7 +58,7 @@ def recovers(A: Any, x: ArrayLike, *, weights: ArrayLike | None = None, nonnegat
     signal = flat_vector("x", numeric_array("x", x), operator._signal_shapes)
     if operator._is_complex or signal.dtype.kind == "c":
         raise ValueError("recovers needs real A and x, got complex data")
-    layout = layout_of(None, Signal(operator._signal_shapes, False))
+    layout = layout_of(None, Signal(tuple(operator._signal_shapes), False))
     costs = np.ones(len(signal)) if weights is None else layout.checked_weights(weights)
     in_support = (signal != 0) | ((costs == 0) & (not nonnegative))
     support = np.flatnonzero(in_support)
