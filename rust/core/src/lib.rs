@@ -32,6 +32,7 @@ pub use problem::path::Path;
 pub use problem::penalty::{Analysis, General, Penalty, Terms, Transform, Variation};
 pub use problem::solution::{Method, Solution, Status};
 pub use problem::{Fit, Intervals};
+pub use runtime::allocator;
 pub use runtime::control::{Limit, Observer, Progress};
 pub use runtime::error::Error;
 pub use runtime::memory;
