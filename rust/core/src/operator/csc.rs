@@ -14,6 +14,7 @@ use crate::runtime::{memory, parallel};
 
 /// The work of one multiply–add through an index.
 pub(super) const ENTRY_COST: f64 = 25.0;
+const GRAM_BAND: usize = 4;
 const COLUMNS_PER_POLL: usize = 256;
 
 /// Invariant: the row indices of each column are below `rows` and strictly increasing.
@@ -166,6 +167,22 @@ impl Csc {
         self.column(j).for_each(|(i, value)| out[i] += scale * value);
     }
 
+    /// Spreads out a band of columns side by side, so that each entry of the `right` ones is read once for all of them.
+    fn gram_by_bands<const BAND: usize>(&self, bands: &[[usize; BAND]], right: &[usize], mut out: MatMut<f64>) {
+        let mut spread = vec![[0.0; BAND]; if bands.is_empty() { 0 } else { self.rows }];
+        for (top, band) in (0..).step_by(BAND).zip(bands) {
+            band.iter().enumerate().for_each(|(a, &j)| self.column(j).for_each(|(i, value)| spread[i][a] = value));
+            for (b, &k) in right.iter().enumerate() {
+                let add = |sums: [f64; BAND], (i, value): (usize, f64)| {
+                    std::array::from_fn(|a| sums[a] + value * spread[i][a])
+                };
+                let sums = self.column(k).fold([0.0; BAND], add);
+                (0..BAND).for_each(|a| out[(top + a, b)] = sums[a]);
+            }
+            band.iter().flat_map(|&j| self.pattern(j)).for_each(|&i| spread[i as usize] = [0.0; BAND]);
+        }
+    }
+
     #[inline]
     pub(crate) fn dot_column(&self, j: usize, v: &[f64]) -> f64 {
         // Four sums hide the latency of addition.
@@ -280,11 +297,9 @@ impl ColumnAlgebra for Csc {
     }
 
     fn gram(&self, left: &[usize], right: &[usize], mut out: MatMut<f64>) {
-        let mut column = vec![0.0; self.rows];
-        for (a, &j) in left.iter().enumerate() {
-            self.add_column(j, 1.0, &mut column);
-            right.iter().enumerate().for_each(|(b, &k)| out[(a, b)] = self.dot_column(k, &column));
-            self.column(j).for_each(|(i, _)| column[i] = 0.0);
-        }
+        let (bands, rest) = left.as_chunks::<GRAM_BAND>();
+        let (top, bottom) = out.rb_mut().split_at_row_mut(left.len() - rest.len());
+        self.gram_by_bands(bands, right, top);
+        self.gram_by_bands(rest.as_chunks::<1>().0, right, bottom);
     }
 }

@@ -92,6 +92,11 @@ impl<'a> Selection<'a> {
         self.stored.truncate(self.len() * stride);
     }
 
+    /// The columns, or nothing if they are not stored.
+    pub fn stored(&self) -> impl Iterator<Item = &[f64]> {
+        self.stored.chunks_exact(self.stride().max(1))
+    }
+
     /// The column at `position`.
     pub fn column(&self, position: usize) -> Vec<f64> {
         match self.operator.column_algebra() {

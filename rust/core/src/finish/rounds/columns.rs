@@ -11,7 +11,7 @@ use crate::runtime::control::{Control, WORK_PER_POLL};
 use crate::runtime::error::Flow;
 use crate::runtime::parallel;
 
-/// Rows of a Gram matrix computed at a time from a [`Selection`], which fills both sides of their diagonal.
+/// Rows of a Gram matrix computed at a time by an operator, which fills both sides of their diagonal.
 const BAND: usize = 96;
 
 pub enum Columns<'a> {
@@ -93,20 +93,21 @@ impl<'a> Columns<'a> {
 
     /// Fills the lower triangle of A_Wᵀ A_W from the row `known` on.
     pub fn gram(&self, known: usize, mut out: MatMut<f64>, control: &Control) -> Flow {
-        let order = out.nrows();
-        let band = match self {
-            Self::InPlace { row_scale, .. } => (WORK_PER_POLL as usize / (order * row_scale.len() + 1)).max(16),
-            Self::Selected(_) => BAND,
+        let (order, ones) = (out.nrows(), vec![1.0; self.stride()]);
+        let (lines, scale): (Vec<&[f64]>, &[f64]) = match self {
+            Self::InPlace { matrix, row_scale, indices } => {
+                (indices.iter().map(|&j| column(*matrix, j)).collect(), row_scale)
+            }
+            Self::Selected(columns) => (columns.stored().collect(), &ones),
         };
+        let band = if lines.is_empty() { BAND } else { (WORK_PER_POLL as usize / (order * scale.len() + 1)).max(16) };
         for first in (known..order).step_by(band) {
             control.check()?;
             let end = order.min(first + band);
             let rows = out.as_mut().submatrix_mut(first, 0, end - first, end);
             match self {
-                Self::InPlace { matrix, row_scale, indices } => {
-                    lower_gram(&indices.iter().map(|&j| column(*matrix, j)).collect::<Vec<_>>(), row_scale, first, rows)
-                }
-                Self::Selected(columns) => columns.gram(first, rows, control)?,
+                Self::Selected(columns) if lines.is_empty() => columns.gram(first, rows, control)?,
+                _ => lower_gram(&lines, scale, first, rows),
             }
         }
         Ok(())
