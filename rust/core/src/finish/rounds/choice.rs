@@ -17,6 +17,9 @@ const FEWEST_TERMS: usize = 8;
 /// that share of the rows, to keep the set's columns independent.
 const COLUMN_SHARE: f64 = 1.0 / 16.0;
 const ROW_SHARE: f64 = 1.0 / 3.0;
+/// Elsewhere their Gram matrix costs this share of a product. With more, the first rounds fit the largest entries'
+/// crosstalk, and later ones must undo that.
+const GRAM_SHARE: f64 = 0.1;
 /// The mean squared difference of neighbouring pulls, over their variance, below which the columns may be alike. It is
 /// 2 for unrelated ones.
 const SMOOTH: f64 = 0.3;
@@ -62,9 +65,13 @@ impl Chooser {
             separation = dot(own, own) / square;
             separation = if separation.is_nan() { 1.0 } else { separation.max(f64::EPSILON) };
         }
-        let columns = gulp(operator, separation < ALIKE).min(ROW_SHARE * operator.rows() as f64) as usize;
-        let independent = (ROW_SHARE * operator.rows() as f64) as usize / penalty.width();
-        Ok(Self { separation, independent, gulp: (columns / penalty.width()).max(FEWEST_TERMS) })
+        let independent = (ROW_SHARE * operator.rows() as f64) as usize;
+        let columns = gulp(operator, separation < ALIKE).min(independent);
+        Ok(Self {
+            separation,
+            independent: independent / penalty.width(),
+            gulp: (columns / penalty.width()).max(FEWEST_TERMS),
+        })
     }
 
     /// Chooses from the correlations `outside` a set of `size` terms, which are zero inside it.
@@ -76,7 +83,7 @@ impl Chooser {
             limit = (limit - chosen.len()).min(FEWEST_TERMS.max((size / 2).min(self.independent)));
         }
         let mut terms = penalty.strongest(outside, NEARLY * level, limit);
-        let ratio = |&term: &usize| penalty.magnitude(outside, term) / penalty.weights()[term];
+        let ratio = |&term: &usize| penalty.magnitude(outside, term) / penalty.weight(term);
         let violators = terms.partition_point(|term| ratio(term) > level);
         let is_cut = violators == limit && !is_crowded;
         let cut = terms.last().map(ratio).filter(|ratio| is_cut && ratio.is_finite()).unwrap_or(0.0);
@@ -88,13 +95,14 @@ impl Chooser {
     }
 }
 
-/// The columns on which a round's work is about that of the product that finds them.
-fn gulp(operator: &dyn Operator, needs_gram: bool) -> f64 {
+/// The columns that a round adds to a small set.
+fn gulp(operator: &dyn Operator, needs_gram: bool) -> usize {
     if !needs_gram && matches!(operator.structure(), Structure::Sparse(_) | Structure::Implicit) {
-        return COLUMN_SHARE * operator.columns() as f64;
+        return (COLUMN_SHARE * operator.columns() as f64) as usize;
     }
+    let share = if needs_gram { 1.0 } else { GRAM_SHARE };
     let mut counts = std::iter::successors(Some(FEWEST_TERMS), |count| Some(count + count / 8));
-    counts.find(|&count| Selection::gram_cost(operator, count) > operator.cost()).unwrap_or_default() as f64
+    counts.find(|&count| Selection::gram_cost(operator, count) > share * operator.cost()).unwrap_or_default()
 }
 
 /// Up to `limit` of the strongest terms whose ratio of pull to weight is above `level` and those of their neighbours.
