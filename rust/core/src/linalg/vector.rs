@@ -79,7 +79,7 @@ pub fn positions<T: Copy>(a: &[T], b: &[T], limit: usize, test: impl Fn(T, T) ->
 }
 
 /// outᵢ ← rule(outᵢ, xᵢ).
-pub fn update(out: &mut [f64], x: &[f64], rule: impl Fn(f64, f64) -> f64) {
+pub fn update<A: Copy, B: Copy>(out: &mut [A], x: &[B], rule: impl Fn(A, B) -> A) {
     assert_eq!(out.len(), x.len());
     vectorized(
         #[inline(always)]
@@ -130,6 +130,11 @@ pub fn axpy(out: &mut [f64], scale: f64, x: &[f64]) {
 
 pub fn scaled(x: &[f64], scale: f64) -> Vec<f64> {
     map_pairs(x, x, move |x, _| x * scale)
+}
+
+/// 1 / x in single precision, or 0 where x is too small for that.
+pub fn inverses(x: &[f64]) -> Vec<f32> {
+    map_pairs(x, x, |x, _| if x as f32 >= f32::MIN_POSITIVE { (x as f32).recip() } else { 0.0 })
 }
 
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {

@@ -129,6 +129,11 @@ pub trait Operator: Send + Sync {
         Some(self.orthogonal_columns()?.into_iter().map(f64::sqrt).collect())
     }
 
+    /// The inverses of [`Self::column_norms`] in single precision, with 0 for those out of its range.
+    fn inverse_column_norms(&self) -> Option<Vec<f32>> {
+        Some(vector::inverses(&self.column_norms()?))
+    }
+
     /// A copy as a sparse matrix, if the operator is one in all but storage.
     fn sparse(&self) -> Option<Csc> {
         None

@@ -63,7 +63,7 @@ pub fn term_sizes(operator: &dyn Operator, row_scale: &[f64]) -> Vec<f64> {
     let mut largest = vec![0.0; operator.columns()];
     for seed in 0..COLUMN_PROBES {
         let probe = map_pairs(&random_vector(operator.rows(), seed), row_scale, |v, scale| v * scale);
-        update(&mut largest, &operator.adjoint(&probe), |largest, c| largest.max(c.abs()));
+        update(&mut largest, &operator.adjoint(&probe), |largest: f64, c| largest.max(c.abs()));
     }
     largest
 }

@@ -220,7 +220,8 @@ impl<'a> Support<'a> {
 
     /// Moves `v` by the least amount that gives A_Sᵀ v = b, and returns the q of that move.
     pub fn project(&self, v: &mut [f64], b: &[f64]) -> Vec<f64> {
-        let (shift, q) = self.least_norm(&difference(b, &self.columns.correlate(v)));
+        let is_zero = vector::max_abs(v) == 0.0;
+        let (shift, q) = self.least_norm(&if is_zero { b.to_vec() } else { difference(b, &self.columns.correlate(v)) });
         axpy(v, 1.0, &shift);
         q
     }

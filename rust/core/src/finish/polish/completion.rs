@@ -4,7 +4,7 @@
 //! out too little from σ = ‖r‖ / √(m − |S|), which is what a wrong column would pick up by chance.
 
 use super::scout::Scout;
-use super::{SPARSE_SHARE, Vertex, affordable_size, terms_of, untangle, vertex};
+use super::{SPARSE_SHARE, Vertex, affordable_size, test_terms, untangle, vertex};
 use crate::linalg::ranking;
 use crate::linalg::vector::{self, dot, norm};
 use crate::operator::span::Span;
@@ -188,12 +188,9 @@ impl<'a> Completion<'a> {
         }
         let mirror = penalty.mirror();
         let sizes = vector::map_pairs(&self.x, self.span.norms(), |x, norm| vector::larger(x, mirror * x) * norm);
-        let stays = |(term, places): (usize, std::ops::Range<usize>)| {
-            let size = sizes[places.clone()].iter().map(|size| size * size).sum::<f64>().sqrt();
-            let stays = penalty.is_unrestricted(term) || size > ((places.len() as f64).sqrt() + STANDING) * sigma;
-            std::iter::repeat_n(stays, places.len())
-        };
-        let keep: Vec<bool> = terms_of(penalty, self.span.indices()).flat_map(stays).collect();
+        let keep = test_terms(penalty, self.span.indices(), &sizes, |term, size, width| {
+            penalty.is_unrestricted(term) || size > ((width as f64).sqrt() + STANDING) * sigma
+        });
         let drops = keep.contains(&false);
         if drops {
             self.span.retain(&keep, self.run.control)?;

@@ -4,8 +4,8 @@
 //! over bounds drawn a little tighter, and end as soon as the true ones hold. With a factor of S every direction keeps
 //! the equations. Without one, their squared defect joins the objective.
 
-use super::excess::{Excess, Line, REACH, beyond};
-use crate::linalg::vector::{axpy, difference, dot, gather, larger, max_abs, norm, update};
+use super::excess::{Excess, Line, REACH, beyond, gather};
+use crate::linalg::vector::{axpy, difference, dot, larger, max_abs, norm, update};
 use crate::operator::Operator;
 use crate::operator::span::{self, Span};
 use crate::proof::run::Run;
@@ -31,7 +31,7 @@ pub struct Descent<'d, 'a> {
 impl Descent<'_, '_> {
     /// Steps from `correlation` = Aᵀ dual until no pull exceeds `goal` times its weight, and returns whether that was
     /// reached within `budget` work.
-    pub fn descend(&self, dual: &mut [f64], mut correlation: Vec<f64>, goal: f64, budget: &mut f64) -> Flow<bool> {
+    pub fn descend(&self, dual: &mut [f64], mut correlation: Vec<f32>, goal: f64, budget: &mut f64) -> Flow<bool> {
         let (exact, penalty) = (self.run.problem.operator, self.run.problem.penalty);
         // Products with few columns are cheaper still.
         let sparse = if exact.column_algebra().is_some() { exact } else { self.operator };
@@ -52,7 +52,7 @@ impl Descent<'_, '_> {
                 (mark, marked_at) = (worst - 1.0, step);
             }
             let cost = 1.5 * self.operator.cost()
-                + 30.0 * correlation.len() as f64
+                + 15.0 * correlation.len() as f64
                 + self.span.factor().map_or(0.0, |_| self.span.solve_cost());
             if step > PATIENCE.max(3 * marked_at) || *budget < cost || excess.worst > HOPELESS {
                 break;
@@ -81,7 +81,7 @@ impl Descent<'_, '_> {
             previous = gradient;
 
             rates.resize(correlation.len(), 0.0);
-            self.operator.adjoint_into(&direction, &mut rates);
+            self.operator.adjoint_into_single(&direction, &mut rates);
             let defect_rates = self.take_equations(&mut rates);
             let near_rates = [gather(&rates, &excess.coordinates[..near]), defect_rates.clone()].concat();
             let guess = -dot(&excess.values, &near_rates) / dot(&near_rates, &near_rates);
@@ -91,7 +91,8 @@ impl Descent<'_, '_> {
             let line = Line { penalty, correlation: &correlation, rates: &rates, level };
             suspects = line.beyond(REACH * guess);
             let length = line.minimum(&suspects, [&defect, &defect_rates], guess);
-            axpy(&mut correlation, length, &rates);
+            let step = length as f32;
+            update(&mut correlation, &rates, move |c, rate| c + step * rate);
             axpy(dual, length, &direction);
             axpy(&mut defect, length, &defect_rates);
         }
@@ -104,7 +105,7 @@ impl Descent<'_, '_> {
     }
 
     /// Zeroes `values` on S, and returns those that belong to the equations of the objective.
-    fn take_equations(&self, values: &mut [f64]) -> Vec<f64> {
+    fn take_equations(&self, values: &mut [f32]) -> Vec<f64> {
         let taken = gather(values, &self.span.indices()[..self.equations()]);
         self.span.indices().iter().for_each(|&j| values[j] = 0.0);
         taken

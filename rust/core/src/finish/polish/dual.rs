@@ -6,6 +6,7 @@
 use super::descent::{Descent, FIRST_MARGIN};
 use super::excess::{Excess, beyond};
 use super::{Vertex, terms_of};
+use crate::linalg::float::widened;
 use crate::linalg::vector::{norm, scaled};
 use crate::operator::restricted::Restricted;
 use crate::operator::{Operator, Structure, probe};
@@ -71,7 +72,7 @@ impl Vertex<'_> {
         let penalty = run.problem.penalty;
         let target = |(term, places): (usize, std::ops::Range<usize>)| {
             let size = norm(&along[places.clone()]).max(f64::MIN_POSITIVE);
-            along[places].iter().map(move |along| penalty.weights()[term] * along / size)
+            along[places].iter().map(move |along| penalty.weight(term) * along / size)
         };
         terms_of(penalty, &self.span.indices()[first..]).flat_map(target).collect()
     }
@@ -94,7 +95,8 @@ impl Vertex<'_> {
         let whole: &dyn Operator = rounded.as_deref().unwrap_or(operator);
         let mut near = (is_explicit && rows * columns >= SMALL_MATRIX).then(|| Restricted::new(operator));
         for attempt in 0..DESCENTS {
-            let mut correlation = whole.adjoint(dual);
+            let mut correlation = vec![0.0; columns];
+            whole.adjoint_into_single(dual, &mut correlation);
             self.span.charge(whole.cost());
             if is_factored {
                 self.span.indices().iter().for_each(|&j| correlation[j] = 0.0);
@@ -117,7 +119,7 @@ impl Vertex<'_> {
     }
 
     /// The coordinates of the terms that the descent may bring to their bounds.
-    fn near_bounds(&self, run: &Run, correlation: &[f64]) -> Vec<usize> {
+    fn near_bounds(&self, run: &Run, correlation: &[f32]) -> Vec<usize> {
         let (penalty, rows, level) = (run.problem.penalty, run.problem.y.len(), 1.0 - FIRST_MARGIN);
         let excess = Excess::among(penalty, correlation, &beyond(penalty, correlation, level), level);
         if excess.worst <= 1.0 + NEARLY {
@@ -125,7 +127,7 @@ impl Vertex<'_> {
         }
         let change = norm(&excess.values) / ((rows - self.len()) as f64).sqrt();
         let count = (2 * rows).div_ceil(penalty.width());
-        penalty.coordinates_of(&penalty.strongest(correlation, (level - SPREAD * change).max(0.0), count))
+        penalty.coordinates_of(&penalty.strongest(&widened(correlation), (level - SPREAD * change).max(0.0), count))
     }
 
     /// Pins violated bounds while they are few, and offers the dual. Returns whether none was left.

@@ -41,6 +41,23 @@ pub fn support_of<'a>(run: &Run<'a>, x: &[f64], limit: usize) -> Flow<Support<'a
     Ok(support)
 }
 
+/// For each of these coordinates, what `test` says of its term, given the length of the term's `values` and their number.
+fn test_terms(
+    penalty: &Penalty,
+    coordinates: &[usize],
+    values: &[f64],
+    test: impl Fn(usize, f64, usize) -> bool,
+) -> Vec<bool> {
+    if penalty.is_plain() {
+        return coordinates.iter().zip(values).map(|(&term, value)| test(term, value.abs(), 1)).collect();
+    }
+    let flags = |(term, places): (usize, Range<usize>)| {
+        let length = values[places.clone()].iter().map(|value| value * value).sum::<f64>().sqrt();
+        std::iter::repeat_n(test(term, length, places.len()), places.len())
+    };
+    terms_of(penalty, coordinates).flat_map(flags).collect()
+}
+
 /// The terms of coordinates that are listed term by term, each with its places in the list.
 fn terms_of<'t>(penalty: &'t Penalty, coordinates: &'t [usize]) -> impl Iterator<Item = (usize, Range<usize>)> + 't {
     let mut end = 0;

@@ -2,7 +2,7 @@
 //!
 //! This only guides a search, so it takes every short cut: single precision, and a part of the rows of a stored matrix.
 
-use crate::linalg::vector::{self, map_pairs};
+use crate::linalg::vector;
 use crate::linalg::{ranking, vectorized};
 use crate::operator::span::Span;
 use crate::operator::{Operator, Structure, scratch};
@@ -23,7 +23,7 @@ const GOOD_ROUND: f64 = 0.25;
 pub struct Scout<'a> {
     run: Run<'a>,
     rounded: Option<Box<dyn Operator + 'a>>,
-    /// The score of a term is its pull times this: the inverse of its columns' norm, and up to half less for its weight.
+    /// The score of a term is its pull times this: the inverse of its columns' norm, over the [`handicap`] of its weight.
     bias: Vec<f32>,
     /// The rows are read in this many blocks, one a round.
     blocks: usize,
@@ -35,12 +35,17 @@ pub struct Scout<'a> {
 impl<'a> Scout<'a> {
     pub fn new(run: &Run<'a>) -> Self {
         let (operator, penalty) = (run.problem.operator, run.problem.penalty);
+        let known = if penalty.is_plain() {
+            operator.inverse_column_norms()
+        } else {
+            operator.column_norms().map(|norms| vector::inverses(&penalty.magnitudes(&norms)))
+        };
         // The rows have norm about 1.
         let typical = || vec![(operator.rows() as f64 / operator.columns() as f64).sqrt(); operator.columns()];
-        let norms = operator.column_norms().unwrap_or_else(typical);
-        let norms = if penalty.is_plain() { norms } else { penalty.magnitudes(&norms) };
-        let inverse = |scale: f32| if scale >= f32::MIN_POSITIVE { scale.recip() } else { 0.0 };
-        let bias = map_pairs(&norms, penalty.weights(), |norm, weight| inverse((norm * (1.0 + weight)) as f32));
+        let mut bias = known.unwrap_or_else(|| vector::inverses(&penalty.magnitudes(&typical())));
+        if !penalty.is_uniform() {
+            vector::update(&mut bias, penalty.weights(), |bias, weight| bias / handicap(weight) as f32);
+        }
         Self {
             run: *run,
             rounded: operator.rounded().filter(|_| !run.careful),
@@ -56,7 +61,7 @@ impl<'a> Scout<'a> {
         let penalty = self.run.problem.penalty;
         let term = penalty.term_of(j);
         let width = penalty.coordinates(term).len() as f64;
-        (f64::from(self.bias[term]) * (1.0 + penalty.weights()[term]) * width.sqrt()).recip()
+        (f64::from(self.bias[term]) * handicap(penalty.weight(term)) * width.sqrt()).recip()
     }
 
     /// The share of a whole product that the next look takes.
@@ -83,7 +88,7 @@ impl<'a> Scout<'a> {
             self.score(&seen, scores);
             span.indices().iter().for_each(|&j| scores[penalty.term_of(j)] = 0.0);
             let terms = ranking::largest(scores, count.div_ceil(penalty.width()), share);
-            let cosine = |&term: &usize| f64::from(scores[term]) * (1.0 + penalty.weights()[term]);
+            let cosine = |&term: &usize| f64::from(scores[term]) * handicap(penalty.weight(term));
             let square = terms.iter().map(|term| cosine(term).powi(2)).sum::<f64>();
             (terms, square)
         });
@@ -125,6 +130,11 @@ impl<'a> Scout<'a> {
             },
         );
     }
+}
+
+/// A free term scores twice as much as one of the largest weight.
+fn handicap(weight: f64) -> f64 {
+    0.5 * (1.0 + weight)
 }
 
 /// Sets all values to zero but the first of each local maximum.

@@ -82,7 +82,7 @@ fn spanned_columns(run: &Run, support: &Support) -> Vec<usize> {
     let floor = ZERO * max_abs(&correlation);
     support.indices().iter().for_each(|&j| correlation[j] = f64::INFINITY);
     let mut found = positions(&correlation, &correlation, usize::MAX, |c, _| c.abs() <= floor).unwrap_or_default();
-    found.retain(|&j| penalty.weights()[penalty.term_of(j)].is_finite());
+    found.retain(|&j| penalty.weight(penalty.term_of(j)).is_finite());
     found
 }
 

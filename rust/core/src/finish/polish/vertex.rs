@@ -1,8 +1,6 @@
 //! The primal half of the polish for an exact fit: a point with A x = y on independent columns.
 
-use std::ops::Range;
-
-use super::{Completion, support_of, terms_of};
+use super::{Completion, support_of, test_terms};
 use crate::linalg::vector;
 use crate::operator::span::Span;
 use crate::operator::support::Support;
@@ -85,12 +83,7 @@ impl<'a> Vertex<'a> {
 pub(super) fn drop_negligible(run: &Run, span: &mut Span, x: &mut Vec<f64>) -> Flow {
     loop {
         let sizes = vector::map_pairs(x, span.norms(), |x, norm| x * norm);
-        let is_significant = |places: Range<usize>| {
-            let square: f64 = sizes[places.clone()].iter().map(|size| size * size).sum();
-            std::iter::repeat_n(square.sqrt() > NEGLIGIBLE * run.noise, places.len())
-        };
-        let keep: Vec<bool> =
-            terms_of(run.problem.penalty, span.indices()).flat_map(|(_, places)| is_significant(places)).collect();
+        let keep = test_terms(run.problem.penalty, span.indices(), &sizes, |_, size, _| size > NEGLIGIBLE * run.noise);
         if !keep.contains(&false) {
             return Ok(());
         }

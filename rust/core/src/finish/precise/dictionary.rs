@@ -95,7 +95,7 @@ impl<'a> Dictionary<'a> {
     pub fn denoise(&self, x: &mut [f64], noise: f64) {
         let penalty = self.run.problem.penalty;
         let shares =
-            map_pairs(&penalty.magnitudes(x), &self.norms[..penalty.weights().len()], |size, norm| size * norm);
+            map_pairs(&penalty.magnitudes(x), &self.norms[..penalty.terms().count()], |size, norm| size * norm);
         penalty.terms().apply(x, &shares, move |x, share| if share <= noise { 0.0 } else { x });
     }
 
@@ -146,7 +146,7 @@ impl<'a> Dictionary<'a> {
 
     fn coordinates(&self, entry: usize) -> Vec<usize> {
         let penalty = self.run.problem.penalty;
-        match entry.checked_sub(penalty.weights().len()) {
+        match entry.checked_sub(penalty.terms().count()) {
             Some(row) => vec![self.run.problem.operator.columns() + row],
             None => penalty.coordinates_of(&[entry]),
         }
@@ -154,6 +154,6 @@ impl<'a> Dictionary<'a> {
 
     fn is_signed(&self, entry: usize) -> bool {
         let penalty = self.run.problem.penalty;
-        !penalty.is_nonnegative() || entry >= penalty.weights().len()
+        !penalty.is_nonnegative() || entry >= penalty.terms().count()
     }
 }

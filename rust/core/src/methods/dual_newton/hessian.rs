@@ -37,7 +37,7 @@ pub struct Hessian<'a> {
 impl<'a> Hessian<'a> {
     pub fn new(problem: Problem<'a>, size: f64, control: &Control) -> Flow<Self> {
         let penalty = problem.penalty;
-        let coupled = if penalty.is_plain() || problem.fit.level() == 0.0 { 0 } else { penalty.weights().len() };
+        let coupled = if penalty.is_plain() || problem.fit.level() == 0.0 { 0 } else { penalty.terms().count() };
         let groups = Rc::new(Groups::new((0..coupled).map(|term| penalty.coordinates(term))));
         Ok(Self { whole: NormalMatrix::of_rows(problem.operator, &groups, control)?, problem, groups, size })
     }
@@ -108,7 +108,7 @@ impl<'a> Hessian<'a> {
         let on_support = map_pairs(x, x, move |x, _| if x == 0.0 { 0.0 } else { ridge.recip() });
         let mut blocks = Blocks::diagonal(on_support, &self.groups);
         self.groups.for_each(|term, at| {
-            let (size, threshold) = (penalty.magnitude(x, term), fit.level() * penalty.weights()[term]);
+            let (size, threshold) = (penalty.magnitude(x, term), fit.level() * penalty.weight(term));
             if size > 0.0 {
                 let pull = ridge * size + threshold;
                 blocks.gains[term] = threshold / (ridge * pull);

@@ -43,7 +43,7 @@ enum Event {
 impl<'a> GramPath<'a> {
     pub fn new(gram: &'a [f64], penalty: &'a Penalty) -> Self {
         let (support, x, signed_weights, lower, velocity, scratch) = Default::default();
-        let (open, rates) = (penalty.weights().to_vec(), vec![0.0; penalty.weights().len()]);
+        let (open, rates) = (penalty.weights().to_vec(), vec![0.0; penalty.terms().count()]);
         Self { support, x, gram, penalty, signed_weights, lower, open, velocity, rates, scratch }
     }
 
@@ -87,7 +87,7 @@ impl<'a> GramPath<'a> {
     }
 
     fn clear(&mut self) {
-        self.support.drain(..).for_each(|index| self.open[index] = self.penalty.weights()[index]);
+        self.support.drain(..).for_each(|index| self.open[index] = self.penalty.weight(index));
         self.x.clear();
         self.signed_weights.clear();
         self.lower.truncate(0);

@@ -128,7 +128,7 @@ impl<'a> Walk<'a> {
 
     fn enter(&mut self, point: &mut Point, penalty: &Penalty, index: usize, sign: f64) -> Flow {
         if point.support.push(index, self.run.control)? {
-            self.candidates.hold(index, sign * penalty.weights()[index]);
+            self.candidates.hold(index, sign * penalty.weight(index));
             point.signs.push(sign);
             point.x.push(0.0);
             self.newcomer = Some(index);
@@ -147,7 +147,7 @@ impl<'a> Walk<'a> {
         let in_vain = self.newcomer.take() == Some(index) && step == 0.0;
         self.barred.push(index);
         if !in_vain {
-            self.barred.drain(..).for_each(|index| self.candidates.set_weight(index, penalty.weights()[index]));
+            self.barred.drain(..).for_each(|index| self.candidates.set_weight(index, penalty.weight(index)));
         }
     }
 

@@ -61,7 +61,7 @@ impl<'a> Program<'a> {
         let y = match intervals.map(|intervals| intervals.dead_zone(y)) {
             Some((low, high)) => difference(y, &errors.add_intervals(fit, &low, &high)),
             None => {
-                errors.add_fit(fit, rows.middle()..rows.rows(), penalty.weights().len());
+                errors.add_fit(fit, rows.middle()..rows.rows(), penalty.terms().count());
                 y.to_vec()
             }
         };

@@ -62,7 +62,7 @@ impl Side {
         }
         self.add_unpenalised(penalty.coordinates_of(&free), 0.0, is_nonnegative);
         self.add_unpenalised(penalty.coordinates_of(&ridged), ridge, is_nonnegative);
-        let costs: Vec<f64> = penalised.iter().map(|&term| level * penalty.weights()[term]).collect();
+        let costs: Vec<f64> = penalised.iter().map(|&term| level * penalty.weight(term)).collect();
         if penalty.is_plain() {
             self.add_parts(penalised.clone(), 1.0, costs.clone(), ridge);
             if !is_nonnegative {

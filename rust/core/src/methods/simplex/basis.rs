@@ -154,7 +154,7 @@ impl<'a> Basis<'a> {
     pub fn edge(&mut self, entering: Variable, sign: f64, penalty: &Penalty, control: &Control) -> Flow<Edge> {
         let rows = self.dual.len();
         let (mut column, own_weight) = match entering {
-            Variable::Column(j) => (vec![0.0; rows], penalty.weights()[j]),
+            Variable::Column(j) => (vec![0.0; rows], penalty.weight(j)),
             Variable::Slack(position) => (scatter(rows, &[self.tight[position]], &[1.0]), 0.0),
         };
         if let Variable::Column(j) = entering {

@@ -152,7 +152,7 @@ impl<'a> Descent<'a> {
             .drain(..)
             .filter_map(Variable::column)
             .chain(leaving.key.column().map(|l| self.basis.support()[l]));
-        freed.for_each(|j| self.prices.weights[j] = penalty.weights()[j]);
+        freed.for_each(|j| self.prices.weights[j] = penalty.weight(j));
         if let Variable::Column(j) = edge.entering {
             self.prices.weights[j] = f64::INFINITY;
         }

@@ -62,7 +62,10 @@ impl<T: Scalar> Kronecker<T> {
     /// already, or results would depend on earlier calls.
     fn is_small_block(&self, height: usize, width: usize) -> bool {
         let sum = |cost: &dyn Fn(&Mat<T>) -> usize| self.factors.iter().map(cost).sum::<usize>();
-        height.min(width) >= NARROW && 4 * height * width * sum(&Mat::nrows) <= sum(&|f| f.nrows() * f.ncols().pow(2))
+        // Narrow blocks come one after another, along a path, unless the set is small.
+        let suits = height.min(width) >= NARROW || height.max(width) <= NARROW * NARROW;
+        let entries = height.max(NARROW) * width.max(NARROW);
+        suits && 4 * entries * sum(&Mat::nrows) <= sum(&|f| f.nrows() * f.ncols().pow(2))
     }
 
     /// The inner products of the entries with these places along each axis, by one matrix product for each factor.

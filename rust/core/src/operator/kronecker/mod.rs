@@ -9,6 +9,7 @@ mod single;
 mod sparse_factors;
 
 use std::convert::identity;
+use std::ops::Mul;
 use std::sync::OnceLock;
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
@@ -16,7 +17,8 @@ use faer::traits::ComplexField;
 use faer::{Mat, MatMut, MatRef, c64};
 
 use super::{ColumnAlgebra, Operator, Structure, scratch};
-use crate::linalg::{Scalar, gemm, vector};
+use crate::linalg::simd::{self, with_simd};
+use crate::linalg::{Scalar, gemm, vector, vectorized};
 use crate::runtime::control::Control;
 use crate::runtime::error::{Error, Flow};
 use crate::runtime::{memory, parallel};
@@ -124,10 +126,17 @@ fn along_axis<T: ComplexField>(map: &Mat<T>, adjoint: &Mat<T>, inner: usize, inp
 }
 
 /// The Kronecker product of vectors.
-pub(crate) fn outer_product<'a, T: Scalar>(scale: T, vectors: impl Iterator<Item = &'a [T]>) -> Vec<T> {
+pub(crate) fn outer_product<'a, T: Pod + Mul<Output = T>>(scale: T, vectors: impl Iterator<Item = &'a [T]>) -> Vec<T> {
     vectors.fold(vec![scale], |product, vector| {
-        let mut next = Vec::with_capacity(product.len() * vector.len());
-        product.iter().for_each(|&a| next.extend(vector.iter().map(|&b| a * b)));
+        let mut next = vec![T::zeroed(); product.len() * vector.len()];
+        vectorized(
+            #[inline(always)]
+            || {
+                for (line, &a) in next.chunks_exact_mut(vector.len().max(1)).zip(&product) {
+                    line.iter_mut().zip(vector).for_each(|(value, &b)| *value = a * b);
+                }
+            },
+        );
         next
     })
 }
@@ -138,7 +147,14 @@ pub(crate) fn spread<'a, T: Scalar>(vectors: impl Iterator<Item = &'a [f64]>) ->
 }
 
 pub(crate) fn norms_of_columns<T: Scalar>(matrix: &Mat<T>) -> Vec<f64> {
-    (0..matrix.ncols()).map(|j| vector::norm(cast_slice(matrix.col_as_slice(j)))).collect()
+    let (column, mut norms) = (|j: usize| cast_slice::<T, f64>(matrix.col_as_slice(j)), vec![0.0; matrix.ncols()]);
+    with_simd!(|simd| {
+        for (j, norm) in norms.iter_mut().enumerate() {
+            let square = simd::dot(simd, column(j), column(j));
+            *norm = if vector::is_safe_square(square) { square.sqrt() } else { vector::norm(column(j)) };
+        }
+    });
+    norms
 }
 
 impl<T: Scalar> Operator for Kronecker<T> {
@@ -215,6 +231,15 @@ impl<T: Scalar> Operator for Kronecker<T> {
     fn column_norms(&self) -> Option<Vec<f64>> {
         let norms: Vec<Vec<f64>> = self.factors.iter().map(norms_of_columns).collect();
         Some(spread::<T>(norms.iter().map(Vec::as_slice)))
+    }
+
+    fn inverse_column_norms(&self) -> Option<Vec<f32>> {
+        let inverses: Vec<_> = self.factors.iter().map(|factor| vector::inverses(&norms_of_columns(factor))).collect();
+        let largest: f32 = inverses.iter().map(|all| all.iter().copied().fold(1.0, f32::max)).product();
+        if T::WIDTH == 1 && largest.is_finite() {
+            return Some(outer_product(1.0, inverses.iter().map(Vec::as_slice)));
+        }
+        Some(vector::inverses(&self.column_norms()?))
     }
 
     fn weighted_gram(&self, weights: &[f64], out: MatMut<f64>, control: &Control) -> Flow {

@@ -8,6 +8,7 @@
 use super::Form;
 use super::ridged::Ridged;
 use crate::linalg::vector::{axpy, difference, map_pairs, max_abs, norm, scaled, update};
+use crate::linalg::vectorized;
 use crate::operator::{Chain, Operator};
 use crate::problem::{Fit, Intervals, Iterate, Problem};
 
@@ -119,7 +120,11 @@ impl<'a> Frame<'a> {
         x.truncate(self.form.operator.columns());
         self.source.basis().iter().for_each(|basis| x = basis.adjoint(&x));
         // Adding zero turns −0 into 0.
-        x.iter_mut().for_each(|x| *x = *x * self.signal_unit + 0.0);
+        let unit = self.signal_unit;
+        vectorized(
+            #[inline(always)]
+            || x.iter_mut().for_each(|x| *x = *x * unit + 0.0),
+        );
         self.offset.iter().for_each(|offset| axpy(&mut x, 1.0, offset));
         x
     }

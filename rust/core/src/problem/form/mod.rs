@@ -14,7 +14,7 @@ pub use frame::Frame;
 pub use prepared::Prepared;
 
 use crate::linalg::Scalar;
-use crate::linalg::vector::{is_safe_square, max_abs};
+use crate::linalg::vector::{is_safe_square, larger, map_pairs, max_abs, max_pairs};
 use crate::operator::kronecker;
 use crate::operator::{self, Dense, Factors, Kronecker, Layout, Operator, Orthogonalized, Repeated, Structure, probe};
 use crate::problem::Fit;
@@ -59,13 +59,15 @@ impl Treatment {
 
 /// The factors that bring rows to unit norm. A zero row counts like `zero_row` times the smallest other.
 fn unit_row_scale(norms: &[f64], zero_row: f64) -> Vec<f64> {
-    let smallest = norms.iter().copied().filter(|norm| norm.is_normal()).fold(f64::INFINITY, f64::min);
+    let smallest =
+        max_pairs(norms, norms, |norm, _| if norm >= f64::MIN_POSITIVE { norm.recip() } else { 0.0 }).recip();
     let least = (zero_row * smallest).max(f64::MIN_POSITIVE);
-    norms.iter().map(|&norm| inverse(norm.max(least))).collect()
+    map_pairs(norms, norms, move |norm, _| inverse(larger(least, norm)))
 }
 
+#[inline(always)]
 fn inverse(norm: f64) -> f64 {
-    if norm.is_normal() { norm.recip() } else { 1.0 }
+    if (f64::MIN_POSITIVE..f64::INFINITY).contains(&norm) { norm.recip() } else { 1.0 }
 }
 
 /// A diagonal matrix that is at least A Aᵀ.

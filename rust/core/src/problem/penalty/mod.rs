@@ -6,19 +6,20 @@
 mod terms;
 mod transform;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use terms::Terms;
 pub use transform::{Analysis, General, Transform, Variation, free_fit};
 
-use crate::linalg::vector::{larger, map_pairs, max_pairs, positions, sum_pairs, update};
+use crate::linalg::vector::{larger, map_pairs, max_pairs, positions, sum_abs, sum_pairs, update};
 
 #[derive(Clone)]
 pub struct Penalty {
     terms: Arc<Terms>,
     nonnegative: bool,
-    /// One for each term, divided by `unit` so that the largest finite one is 1.
-    weights: Vec<f64>,
+    /// One for each term, divided by `unit` so that the largest finite one is 1. A uniform penalty writes them out
+    /// only when they are asked for all at once.
+    weights: OnceLock<Vec<f64>>,
     unit: f64,
     smallest: f64,
     excludes: bool,
@@ -27,7 +28,7 @@ pub struct Penalty {
 impl Penalty {
     /// Weights of 1 on all terms.
     pub fn uniform(terms: Terms, nonnegative: bool) -> Self {
-        let weights = vec![1.0; terms.count()];
+        let weights = OnceLock::new();
         Self { terms: Arc::new(terms), nonnegative, weights, unit: 1.0, smallest: 1.0, excludes: false }
     }
 
@@ -40,7 +41,7 @@ impl Penalty {
         weights.iter_mut().for_each(|weight| *weight = weight.abs() / unit);
         let smallest = max_pairs(&weights, &weights, |w, _| 1.0 / w).recip();
         let excludes = weights.contains(&f64::INFINITY);
-        Self { terms: Arc::new(terms), nonnegative, weights, unit, smallest, excludes }
+        Self { terms: Arc::new(terms), nonnegative, weights: weights.into(), unit, smallest, excludes }
     }
 
     pub(crate) fn terms(&self) -> &Terms {
@@ -57,7 +58,12 @@ impl Penalty {
     }
 
     pub(crate) fn weights(&self) -> &[f64] {
-        &self.weights
+        self.weights.get_or_init(|| vec![1.0; self.terms.count()])
+    }
+
+    #[inline]
+    pub(crate) fn weight(&self, term: usize) -> f64 {
+        if self.is_uniform() { 1.0 } else { self.weights()[term] }
     }
 
     /// The caller's weights are this multiple of [`Self::weights`].
@@ -103,7 +109,7 @@ impl Penalty {
 
     /// Whether a term can pass through zero without a kink or a bound.
     pub(crate) fn is_unrestricted(&self, term: usize) -> bool {
-        self.weights[term] == 0.0 && !self.nonnegative
+        self.weight(term) == 0.0 && !self.nonnegative
     }
 
     pub(crate) fn unrestricted_coordinates(&self) -> Vec<usize> {
@@ -112,25 +118,25 @@ impl Penalty {
 
     /// The coordinates of weight 0.
     pub(crate) fn free_coordinates(&self) -> Vec<usize> {
-        let candidates = 0..if self.smallest == 0.0 { self.weights.len() } else { 0 };
-        candidates.filter(|&term| self.weights[term] == 0.0).flat_map(|term| self.coordinates(term)).collect()
+        let candidates = 0..if self.smallest == 0.0 { self.terms.count() } else { 0 };
+        candidates.filter(|&term| self.weight(term) == 0.0).flat_map(|term| self.coordinates(term)).collect()
     }
 
     /// w ∘ signs on the given plain terms.
     pub(crate) fn signed_weights(&self, terms: &[usize], signs: &[f64]) -> Vec<f64> {
-        terms.iter().zip(signs).map(|(&term, sign)| sign * self.weights[term]).collect()
+        terms.iter().zip(signs).map(|(&term, sign)| sign * self.weight(term)).collect()
     }
 
     /// The plain penalty with weight 1 on the coordinates whose weight passes `keep`, and the rest excluded.
     pub(crate) fn restricted(&self, keep: impl Fn(f64) -> bool) -> Self {
-        let weights: Vec<f64> = self.weights.iter().map(|&w| if keep(w) { 1.0 } else { f64::INFINITY }).collect();
+        let weights: Vec<f64> = self.weights().iter().map(|&w| if keep(w) { 1.0 } else { f64::INFINITY }).collect();
         Self::weighted(Terms::runs(self.terms.dimension(), 1), self.nonnegative, self.terms.spread(&weights))
     }
 
     /// The penalty with each weight lowered by the largest of the `amounts` at its coordinates, but by half at most.
     pub(crate) fn lowered(&self, amounts: &[f64]) -> Self {
-        let weights = map_pairs(&self.weights, &self.terms.peaks(amounts), |w, amount| (w - amount).max(0.5 * w));
-        Self { terms: Arc::clone(&self.terms), weights, smallest: 0.5 * self.smallest, ..*self }
+        let weights = map_pairs(self.weights(), &self.terms.peaks(amounts), |w, amount| (w - amount).max(0.5 * w));
+        Self { terms: Arc::clone(&self.terms), weights: weights.into(), smallest: 0.5 * self.smallest, ..*self }
     }
 
     /// The norm of one term of `x`.
@@ -161,7 +167,12 @@ impl Penalty {
 
     /// P(x) / unit, for x of allowed signs.
     pub(crate) fn value(&self, x: &[f64]) -> f64 {
-        self.with_pulls(x, |x, _| sum_pairs(x, &self.weights, |x, w| if x == 0.0 { 0.0 } else { w * x.abs() }))
+        self.with_pulls(x, |x, _| {
+            if self.is_uniform() {
+                return sum_abs(x);
+            }
+            sum_pairs(x, self.weights(), |x, w| if x == 0.0 { 0.0 } else { w * x.abs() })
+        })
     }
 
     /// The largest ratio of pull to weight, over the terms of positive weight.
@@ -170,7 +181,7 @@ impl Penalty {
             if self.is_uniform() {
                 return max_pairs(c, c, move |c, _| larger(c, mirror * c));
             }
-            max_pairs(c, &self.weights, move |c, w| if w > 0.0 { larger(c, mirror * c) / w } else { 0.0 })
+            max_pairs(c, self.weights(), move |c, w| if w > 0.0 { larger(c, mirror * c) / w } else { 0.0 })
         })
     }
 
@@ -178,17 +189,17 @@ impl Penalty {
     pub(crate) fn strongest(&self, correlation: &[f64], level: f64, limit: usize) -> Vec<usize> {
         let mut found: Vec<(f64, usize)> = self.with_pulls(correlation, |c, mirror| {
             let above =
-                |level: f64| positions(c, &self.weights, usize::MAX, move |c, w| larger(c, mirror * c) > level * w);
+                |level: f64| positions(c, self.weights(), usize::MAX, move |c, w| larger(c, mirror * c) > level * w);
             // A low level lets most entries pass, and a few more scans cost less than selecting among them all.
             let few =
-                positions(c, &self.weights, limit.saturating_mul(4), move |c, w| larger(c, mirror * c) > level * w);
+                positions(c, self.weights(), limit.saturating_mul(4), move |c, w| larger(c, mirror * c) > level * w);
             let entries = few.or_else(|| {
                 let top = self.gauge(correlation);
                 let mut levels =
                     [0.6, 0.4, 0.25, 0.12].into_iter().map(|share| share * top).take_while(|&high| high > level);
                 levels.find_map(|high| above(high).filter(|entries| entries.len() >= limit)).or_else(|| above(level))
             });
-            entries.into_iter().flatten().map(|j| (c[j].abs() / self.weights[j].max(1e-100), j)).collect()
+            entries.into_iter().flatten().map(|j| (c[j].abs() / self.weight(j).max(1e-100), j)).collect()
         });
         let falling = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
         if found.len() > limit {
@@ -205,11 +216,11 @@ impl Penalty {
         let (threshold, mirror) = (threshold.max(f64::MIN_POSITIVE), self.mirror());
         if self.is_plain() {
             let shrunk = move |x: f64, w: f64| larger(0.0, x - threshold * w) - larger(0.0, mirror * x - threshold * w);
-            return update(x, &self.weights, shrunk);
+            return update(x, self.weights(), shrunk);
         }
         self.clip_signs(x);
         let mut shares = self.terms.sums(x, |x| x * x);
-        update(&mut shares, &self.weights, move |square, w| larger(0.0, 1.0 - threshold * w / square.sqrt()));
+        update(&mut shares, self.weights(), move |square, w| larger(0.0, 1.0 - threshold * w / square.sqrt()));
         self.terms.apply(x, &shares, |x, share| x * share);
     }
 
@@ -217,7 +228,7 @@ impl Penalty {
     pub(crate) fn clip(&self, x: &mut [f64]) {
         self.clip_signs(x);
         if self.excludes {
-            self.terms.apply(x, &self.weights, |x, weight| if weight < f64::INFINITY { x } else { 0.0 });
+            self.terms.apply(x, self.weights(), |x, weight| if weight < f64::INFINITY { x } else { 0.0 });
         }
     }
 

@@ -121,7 +121,7 @@ impl Checker<'_> {
         let is_free = |w: f64| w == 0.0 || (level * w == 0.0 && ridge == 0.0);
         let mut pulls = penalty.pulls(&correlation);
         for round in 0..if is_delicate { PROJECTIONS + 1 } else { 0 } {
-            let free = (0..pulls.len()).filter(|&t| is_free(penalty.weights()[t]));
+            let free = (0..pulls.len()).filter(|&t| is_free(penalty.weight(t)));
             let worst = free.clone().map(|t| pulls[t] / errors[t]).fold(0.0, larger);
             if worst <= 1.0 {
                 break;

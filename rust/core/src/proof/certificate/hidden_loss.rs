@@ -25,7 +25,7 @@ impl Checker<'_> {
         let (correlation, reaches) = (operator.adjoint(&dual), self.reaches(&dual));
         let errors = scaled(&penalty.magnitudes(&reaches), self.rounding());
         let is_free = |t: usize| {
-            let weight = penalty.weights()[t];
+            let weight = penalty.weight(t);
             weight == 0.0 || (ridge == 0.0 && level * weight <= errors[t])
         };
         let tight = self.tight_coordinates((0..errors.len()).filter(|&t| is_free(t)), &correlation, &errors);
@@ -44,7 +44,7 @@ impl Checker<'_> {
             };
             let (moved, pulls) = (difference(&dual, &change), difference(&correlation, &operator.adjoint(&change)));
             let pulls = penalty.pulls(&pulls);
-            let ratio = |t: usize| (pulls[t] - errors[t]) / (level * penalty.weights()[t]);
+            let ratio = |t: usize| (pulls[t] - errors[t]) / (level * penalty.weight(t));
             let bounded = (0..errors.len()).filter(|&t| ridge == 0.0 && !is_free(t));
             let excess = bounded.map(ratio).fold(fit.dual_excess(&moved).max(1.0), larger);
             Some((value(&dual) - value(&scaled(&moved, excess.recip()))).abs())

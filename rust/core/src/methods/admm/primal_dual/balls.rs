@@ -33,7 +33,7 @@ impl<'a, T: Float> Balls<'a, T> {
         let (planes, width) = sweep::layout(terms);
         let plane = terms.dimension() / planes;
         let radius = |j: usize| {
-            let weight = penalty.weights()[terms.term_of(j)];
+            let weight = penalty.weight(terms.term_of(j));
             T::narrowed(if weight.is_finite() { level * weight } else { weight })
         };
         let radii = (0..if is_uniform { plane.min(sweep::BLOCK + width) } else { plane }).map(radius).collect();
