@@ -12,7 +12,7 @@ use faer::MatMut;
 use super::stepper::{Point, Stepper};
 use super::subproblem::Subproblem;
 use crate::linalg::cholesky;
-use crate::linalg::vector::{difference, dot, map_pairs, norm, scaled};
+use crate::linalg::vector::{difference, dot, map_pairs, norm, scaled, sum_pairs};
 use crate::problem::Fit;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -63,15 +63,14 @@ struct Value {
 impl Value {
     fn at(subproblem: &Subproblem, stepper: &Stepper, point: &Point) -> Self {
         let fit = 0.5 * stepper.inner(point, point) - dot(&subproblem.correlation, &point.change);
-        let mut value = Self { fit, penalty: 0.0, ridge: 0.0, response: 0.0 };
-        for (term, square) in subproblem.terms.iter().zip(&stepper.squares) {
-            let size = subproblem.size(term, &point.change);
-            value.penalty += term.weight * size;
-            value.ridge += 0.5 * term.ridge * size * size;
-            value.response += if size > 0.0 { term.weight * term.weight / square } else { 0.0 };
+        let sizes = subproblem.lengths(&map_pairs(&subproblem.origin, &point.change, |x, change| x + change));
+        let response = sum_pairs(&sizes, &stepper.responses, |size, response| if size > 0.0 { response } else { 0.0 });
+        Self {
+            fit,
+            penalty: dot(&stepper.weights, &sizes),
+            ridge: 0.5 * sum_pairs(&stepper.ridges, &sizes, |ridge, size| ridge * size * size),
+            response: response / stepper.stiffness,
         }
-        value.response /= stepper.stiffness;
-        value
     }
 
     /// Whether the objective is no higher than at `other`, but for the rounding of a sum of `count` terms.

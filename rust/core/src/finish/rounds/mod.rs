@@ -85,6 +85,7 @@ impl<'a> Rounds<'a> {
             least_work: Self::overhead(self.problem),
             final_reduction,
             floor: FLOOR * choice.cut,
+            //T~
         };
         let subproblem = self.admit(&choice.terms)?;
         if subproblem.terms.is_empty() {
@@ -113,7 +114,7 @@ impl<'a> Rounds<'a> {
 
     fn choose(&mut self) -> Choice {
         let (problem, size, residual) = (self.problem, self.state.live.len(), norm(&self.state.residual));
-        let has_cost = self.state.live.iter().any(|&term| problem.penalty.weights()[term] > 0.0);
+        let has_cost = self.state.live.iter().any(|&term| problem.penalty.weight(term) > 0.0);
         self.state.with_outside(problem, |outside| {
             // Nothing enters until the level has fallen to the strongest pull outside.
             let highest = || self.level.min(problem.penalty.gauge(outside)).max(f64::MIN_POSITIVE);

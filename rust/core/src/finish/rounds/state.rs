@@ -47,7 +47,7 @@ impl State {
         let penalty = problem.penalty;
         self.live.iter().fold((0.0, 0.0), |(cost, gain), &term| {
             let inner: f64 = penalty.coordinates(term).map(|j| self.x[j] * self.correlation[j]).sum();
-            (cost + penalty.weights()[term] * penalty.magnitude(&self.x, term), gain + inner)
+            (cost + penalty.weight(term) * penalty.magnitude(&self.x, term), gain + inner)
         })
     }
 

@@ -7,10 +7,11 @@ use std::cell::OnceCell;
 
 use super::columns::Columns;
 use super::gram::Lines;
-use super::subproblem::{Subproblem, Term};
+use super::subproblem::{Coordinate, Subproblem};
 use crate::linalg::matvec::{add_lines, streaming_cost};
 use crate::linalg::simd::{self, with_simd};
-use crate::linalg::vector::{axpy, difference, dot, gather, larger};
+use crate::linalg::vector::{axpy, difference, dot, gather, larger, map_pairs, max_abs, scaled, sum_pairs};
+use crate::linalg::vectorized;
 use crate::operator::selection::Selection;
 use crate::operator::{Csc, Operator};
 
@@ -77,6 +78,11 @@ pub struct Stepper<'a> {
     pub access: Access<'a>,
     /// The mean squared norm of each term's columns, or a guess.
     pub squares: Vec<f64>,
+    /// Those of the terms, side by side for the vector kernels.
+    pub weights: Vec<f64>,
+    pub ridges: Vec<f64>,
+    /// The squared weights over `squares`.
+    pub responses: Vec<f64>,
     /// The curvature that a gradient step assumes, as a multiple of `squares`.
     pub stiffness: f64,
     /// The work of one step.
@@ -105,7 +111,8 @@ impl<'a> Stepper<'a> {
                 .map_or(typical, |norms| norms[coordinates[place]].powi(2)),
         };
         let mean = |places: std::ops::Range<usize>| places.clone().map(square).sum::<f64>() / places.len() as f64;
-        let squares = subproblem.terms.iter().map(|term| mean(term.places.clone()).max(f64::MIN_POSITIVE)).collect();
+        let squares: Vec<f64> =
+            subproblem.terms.iter().map(|term| mean(term.places.clone()).max(f64::MIN_POSITIVE)).collect();
         let products = match &access {
             Access::Sparse(matrix) => 1.5 * matrix.cost(),
             Access::Gram(gram) => gram_cost(gram.len()),
@@ -113,7 +120,9 @@ impl<'a> Stepper<'a> {
             Access::Columns(_) => 2.0 * Selection::product_cost(operator, count),
             Access::Whole(_) => 2.0 * operator.cost(),
         };
-        Self { access, squares, stiffness, cost: cost(count, products) }
+        let (weights, ridges): (Vec<f64>, _) = subproblem.terms.iter().map(|term| (term.weight, term.ridge)).unzip();
+        let responses = map_pairs(&weights, &squares, |weight, square| weight * weight / square);
+        Self { access, squares, weights, ridges, responses, stiffness, cost: cost(count, products) }
     }
 
     pub fn origin(&self, subproblem: &Subproblem) -> Point {
@@ -159,18 +168,42 @@ impl<'a> Stepper<'a> {
                     }
                 }
             }),
-            access => {
+            _ => {
                 subgradient.copy_from_slice(&subproblem.correlation);
                 axpy(subgradient, -1.0, image);
-                for (term, square) in subproblem.terms.iter().zip(&self.squares) {
-                    let (places, curvature) = (term.places.clone(), self.stiffness * square);
-                    let (change, pulls) = (&mut change[places.clone()], &mut subgradient[places]);
-                    violation = larger(violation, curvature * subproblem.relax(term, level, curvature, change, pulls));
-                }
-                *image = access.times(&subproblem.coordinates, change);
+                violation = self.relax_all(subproblem, level, change, subgradient);
+                *image = self.access.times(&subproblem.coordinates, change);
             }
         }
         violation
+    }
+
+    /// [`Subproblem::relax`] on all terms at once. Returns the largest unbalanced pull.
+    fn relax_all(&self, subproblem: &Subproblem, level: f64, change: &mut [f64], pulls: &mut [f64]) -> f64 {
+        let mut unbalanced = scaled(&self.squares, self.stiffness);
+        if subproblem.is_plain() {
+            let (count, mirror) = (change.len(), subproblem.mirror());
+            let [origins, weights, ridges] = [&subproblem.origin, &self.weights, &self.ridges].map(|all| &all[..count]);
+            let (pulls, curvatures) = (&mut pulls[..count], &mut unbalanced[..count]);
+            vectorized(
+                #[inline(always)]
+                move || {
+                    for (i, ((change, pull), unbalanced)) in change.iter_mut().zip(pulls).zip(curvatures).enumerate() {
+                        let (origin, bound, ridge, curvature) =
+                            (origins[i], level * weights[i], ridges[i], *unbalanced);
+                        let before = *change;
+                        (*change, *pull) = Coordinate { origin, bound, ridge, curvature, mirror }.relax(before, *pull);
+                        *unbalanced *= *change - before;
+                    }
+                },
+            );
+        } else {
+            for (term, curvature) in subproblem.terms.iter().zip(&mut unbalanced) {
+                let (change, pulls) = (&mut change[term.places.clone()], &mut pulls[term.places.clone()]);
+                *curvature *= subproblem.relax(term, level, *curvature, change, pulls);
+            }
+        }
+        max_abs(&unbalanced)
     }
 
     /// Learns from the last `step`, and returns whether it was too long to be sure of descent.
@@ -178,8 +211,7 @@ impl<'a> Stepper<'a> {
         if matches!(self.access, Access::Sparse(_) | Access::Gram(_)) && subproblem.is_plain() {
             return false;
         }
-        let square = |term: &Term| step.change[term.places.clone()].iter().map(|d| d * d).sum::<f64>();
-        let assumed: f64 = subproblem.terms.iter().zip(&self.squares).map(|(term, scale)| scale * square(term)).sum();
+        let assumed = sum_pairs(&subproblem.lengths(&step.change), &self.squares, |size, scale| scale * size * size);
         let (measured, before) = (self.inner(step, step) / assumed, self.stiffness);
         if measured.is_finite() {
             self.stiffness = measured.max(before / LENGTHENING);

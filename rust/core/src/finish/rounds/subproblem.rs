@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::linalg::vector::{gather, larger};
+use crate::linalg::vector::{gather, larger, map_pairs};
 use crate::problem::{Fit, Problem};
 
 pub struct Term {
@@ -35,7 +35,7 @@ impl Subproblem {
     pub fn new(problem: Problem, terms: &[usize], x: &[f64], correlation: &[f64], misfit: f64) -> Self {
         let (penalty, mut coordinates) = (problem.penalty, Vec::with_capacity(terms.len()));
         let describe = |&term: &usize| {
-            let (first, weight) = (coordinates.len(), penalty.weights()[term]);
+            let (first, weight) = (coordinates.len(), penalty.weight(term));
             coordinates.extend(penalty.coordinates(term));
             Term { places: first..coordinates.len(), weight, ridge: if weight > 0.0 { problem.ridge } else { 0.0 } }
         };
@@ -59,6 +59,12 @@ impl Subproblem {
         self.terms.len() == self.len()
     }
 
+    /// See [`crate::problem::penalty::Penalty::mirror`].
+    #[inline(always)]
+    pub fn mirror(&self) -> f64 {
+        if self.is_nonnegative { 0.0 } else { -1.0 }
+    }
+
     /// The part of a pull that can move its coordinate off zero.
     #[inline(always)]
     pub fn effective(&self, pull: f64) -> f64 {
@@ -74,29 +80,39 @@ impl Subproblem {
         length(self.origin[term.places.clone()].iter().zip(&change[term.places.clone()]).map(|(x, change)| x + change))
     }
 
+    /// The length of each term's part of `values`.
+    pub fn lengths(&self, values: &[f64]) -> Vec<f64> {
+        if self.is_plain() {
+            return map_pairs(values, values, |value, _| value.abs());
+        }
+        self.terms.iter().map(|term| length(values[term.places.clone()].iter().copied())).collect()
+    }
+
     /// Minimises over one term alone, with `curvature` in place of its block of G. The slices hold that term's
     /// coordinates: `pulls` comes in as the correlations, and goes out as the subgradient of the penalty at the new
     /// point. Returns the length of the move.
     #[inline(always)]
     pub fn relax(&self, term: &Term, level: f64, curvature: f64, change: &mut [f64], pulls: &mut [f64]) -> f64 {
         let (origin, bound) = (&self.origin[term.places.start..][..change.len()], level * term.weight);
+        if let ([change], [pull]) = (&mut *change, &mut *pulls) {
+            let (before, ridge, mirror) = (*change, term.ridge, self.mirror());
+            (*change, *pull) = Coordinate { origin: origin[0], bound, ridge, curvature, mirror }.relax(before, *pull);
+            return (*change - before).abs();
+        }
         let aim = |i: usize, change: &[f64], pulls: &[f64]| curvature * (origin[i] + change[i]) + pulls[i];
         let strength = length((0..change.len()).map(|i| self.effective(aim(i, change, pulls))));
         let (share, compliance, mut square) = (bound / strength, (curvature + term.ridge).recip(), 0.0);
-        let mut moved = 0.0;
         for i in 0..change.len() {
             let (aim, before) = (aim(i, change, pulls), change[i]);
             if strength > bound && self.effective(aim) != 0.0 {
-                let resistance = if change.len() == 1 { bound.copysign(aim) } else { share * aim };
-                change[i] += (pulls[i] - resistance - term.ridge * (origin[i] + before)) * compliance;
-                pulls[i] = resistance + term.ridge * (origin[i] + change[i]);
+                change[i] += (pulls[i] - share * aim - term.ridge * (origin[i] + before)) * compliance;
+                pulls[i] = share * aim + term.ridge * (origin[i] + change[i]);
             } else {
                 (change[i], pulls[i]) = (-origin[i], aim);
             }
-            moved = (change[i] - before).abs();
-            square += moved * moved;
+            square += (change[i] - before).powi(2);
         }
-        if change.len() == 1 { moved } else { square.sqrt() }
+        square.sqrt()
     }
 
     /// The Hessian of the penalty at x times `direction`, or `None` where the penalty is piecewise linear.
@@ -116,6 +132,28 @@ impl Subproblem {
             }
         }
         Some(bent)
+    }
+}
+
+/// A term of one coordinate, as [`Subproblem::relax`] sees it.
+pub struct Coordinate {
+    pub origin: f64,
+    /// The level times the weight.
+    pub bound: f64,
+    pub ridge: f64,
+    pub curvature: f64,
+    pub mirror: f64,
+}
+
+impl Coordinate {
+    /// The new change and the subgradient there. It has no branch, so that a loop over it is vectorised.
+    #[inline(always)]
+    pub fn relax(self, change: f64, pull: f64) -> (f64, f64) {
+        let Self { origin, bound, ridge, curvature, mirror } = self;
+        let aim = curvature * (origin + change) + pull;
+        let (is_live, resistance) = (larger(aim, mirror * aim) > bound, bound.copysign(aim));
+        let moved = change + (pull - resistance - ridge * (origin + change)) * (curvature + ridge).recip();
+        (if is_live { moved } else { -origin }, if is_live { resistance + ridge * (origin + moved) } else { aim })
     }
 }
 
