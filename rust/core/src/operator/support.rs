@@ -3,7 +3,8 @@
 //! It starts with the Cholesky factor L of A_Sᵀ A_S alone, which costs O(|S|²) a step and loses accuracy with the
 //! square of the condition number. Once that shows, it also keeps Q with A_S = Q Lᵀ, at O(m |S|) a step.
 //!
-//! After a stop in the middle of an update, only the indices and the norms may still be read.
+//! After a stop in the middle of an update, only the indices and the norms may still be read. An addition that is
+//! stopped leaves them as they were.
 
 use faer::reborrow::{Reborrow, ReborrowMut};
 
@@ -87,13 +88,18 @@ impl<'a> Support<'a> {
 
     /// Appends the columns that are clearly independent of those before them.
     pub fn extend(&mut self, indices: &[usize], control: &Control) -> Flow {
-        for batch in indices.chunks(BATCH) {
+        let before = self.len();
+        let outcome = indices.chunks(BATCH).try_for_each(|batch| {
             if self.len() < self.rows() {
                 self.columns.extend(batch, control)?;
                 self.factor_new_columns(control)?;
             }
+            Ok(())
+        });
+        if outcome.is_err() {
+            self.truncate(before);
         }
-        Ok(())
+        outcome
     }
 
     /// Appends one column unless it depends on the others to rounding level, and returns whether it did.
@@ -112,10 +118,13 @@ impl<'a> Support<'a> {
         if self.basis.is_some() {
             return Ok(false);
         }
-        let mut basis = Vec::new();
+        let (mut basis, norms) = (Vec::new(), self.norms.clone());
         self.truncate_factor(0);
         for position in 0..self.len() {
-            self.orthogonalize_column(position, &mut basis, f64::NEG_INFINITY, control)?;
+            if let Err(stop) = self.orthogonalize_column(position, &mut basis, f64::NEG_INFINITY, control) {
+                self.norms = norms;
+                return Err(stop);
+            }
         }
         self.basis = Some(basis);
         Ok(true)
@@ -366,6 +375,25 @@ mod tests {
     use super::*;
     use crate::operator::{Dense, Layout};
     use crate::testing::{assert_close, random_vector};
+
+    #[test]
+    fn a_stopped_addition_leaves_the_indices_and_the_norms() {
+        let operator = Dense::new(random_vector(300 * 300, 1), 300, 300, Layout::ColumnMajor);
+        let (unlimited, expired) = (Control::unlimited(), Control::new(&(), None, Some(std::time::Duration::ZERO)));
+        let mut support = Support::new(&operator, false);
+        let mut stops = 0;
+        for index in 0..280 {
+            let mut stopped = support.clone();
+            if stopped.push(index, &expired).is_err() {
+                assert_eq!((stopped.indices(), stopped.norms()), (support.indices(), support.norms()));
+                stops += 1;
+            }
+            support.push(index, &unlimited).unwrap();
+        }
+        let norms = support.norms().to_vec();
+        assert!(stops > 0 && support.orthogonalize(&expired).is_err());
+        assert_eq!(support.norms(), norms);
+    }
 
     #[test]
     fn follows_additions_and_removals_and_skips_dependent_columns() {
