@@ -65,12 +65,14 @@ impl<'a> Completion<'a> {
     pub fn around(run: &Run<'a>, x: &[f64], count: usize, share: f64) -> Flow<Self> {
         let (operator, penalty) = (run.problem.operator, run.problem.penalty);
         let mut indices = penalty.unrestricted_coordinates();
+        let mut terms: Vec<usize> = vector::nonzeros(x).into_iter().map(|j| penalty.term_of(j)).collect();
+        terms.sort_unstable();
+        terms.dedup();
+        terms.retain(|&term| penalty.weight(term).is_finite() && !penalty.is_unrestricted(term));
         if count > 0 {
-            let size = |size: f64, weight: f64| if weight.is_finite() { size as f32 } else { 0.0 };
-            let sizes = vector::map_pairs(&penalty.magnitudes(x), penalty.weights(), size);
+            let sizes: Vec<f32> = terms.iter().map(|&term| penalty.magnitude(x, term) as f32).collect();
             let largest = ranking::largest(&sizes, count.div_ceil(penalty.width()), 0.0);
-            let terms = largest.into_iter().filter(|&term| !penalty.is_unrestricted(term));
-            indices.extend(terms.flat_map(|term| penalty.coordinates(term)));
+            indices.extend(largest.into_iter().flat_map(|place| penalty.coordinates(terms[place])));
         }
         let (mut span, scout) = (Span::new(run.empty_support(), 0.0), Scout::new(run));
         span.extend(&indices, |j| scout.norm(j), run.control)?;
@@ -109,8 +111,8 @@ impl<'a> Completion<'a> {
 
     /// The work of the next round, roughly.
     pub fn round_cost(&self) -> f64 {
-        let operator = self.run.problem.operator;
-        operator.cost() + 0.25 * Span::cost(operator, self.span.len() + SMALLEST_GULP)
+        let (operator, size) = (self.run.problem.operator, self.span.len() + SMALLEST_GULP);
+        operator.cost() + overhead(&self.run, size) + 0.25 * Span::cost(operator, size)
     }
 
     /// One round. Returns whether the search is still worth going on with.
@@ -202,7 +204,7 @@ impl<'a> Completion<'a> {
 
 /// The work of a round beside its products and its factor: the scan of the scores, and the care of `size` columns.
 fn overhead(run: &Run, size: usize) -> f64 {
-    1e5 + 10.0 * run.problem.operator.columns() as f64 + 2e3 * size as f64
+    1.5e5 + 10.0 * run.problem.operator.columns() as f64 + 8e3 * size as f64
 }
 
 /// The number of columns to add at once.

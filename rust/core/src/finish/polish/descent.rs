@@ -19,6 +19,8 @@ const PATIENCE: usize = 12;
 const FAR: f64 = 0.5;
 /// With a pull of this many times its weight, the vertex is unlikely to be optimal at all.
 const HOPELESS: f64 = 20.0;
+/// The work of a step on the smallest problem.
+const STEP_COST: f64 = 1e5;
 
 pub struct Descent<'d, 'a> {
     pub run: &'d Run<'d>,
@@ -51,10 +53,13 @@ impl Descent<'_, '_> {
             if worst - 1.0 < 0.5 * mark {
                 (mark, marked_at) = (worst - 1.0, step);
             }
-            let cost = 1.5 * self.operator.cost()
+            let cost = STEP_COST
+                + 1.5 * self.operator.cost()
                 + 15.0 * correlation.len() as f64
                 + self.span.factor().map_or(0.0, |_| self.span.solve_cost());
-            if step > PATIENCE.max(3 * marked_at) || *budget < cost || excess.worst > HOPELESS {
+            // A path would find the optimum in a few steps like these for each row.
+            let most_steps = PATIENCE.max((3 * marked_at).min(dual.len() / 2));
+            if step > most_steps || *budget < cost || excess.worst > HOPELESS {
                 break;
             }
             *budget -= cost;

@@ -15,6 +15,8 @@ const PATIENCE: usize = 60;
 const IDLE_PATIENCE: usize = 3;
 /// A round that changes the residual by less than this share has not changed the point.
 const IDLE: f64 = 1e-13;
+/// A round of Newton's method makes a good guess exact, and may take this multiple of a budget for that.
+const OVERDRAFT: f64 = 10.0;
 /// λ‖v‖ for an exact fit: small enough for the multipliers to converge at once, large enough for the factorisation.
 const MULTIPLIER_SHIFT: f64 = 1e-6;
 const MULTIPLIER_ROUNDS: usize = 12;
@@ -45,7 +47,7 @@ impl<'a> Refinement<'a> {
     }
 
     /// Takes a round, unless the point is good enough already. Returns whether there may be use in another.
-    pub fn step(&mut self) -> Flow<bool> {
+    pub fn step(&mut self, most_work: f64) -> Flow<bool> {
         if !self.has_offered && self.try_to_prove() {
             return Ok(false);
         }
@@ -53,7 +55,7 @@ impl<'a> Refinement<'a> {
         run.step(|| (state.x.clone(), state.dual(run.problem)))?;
         let before = state.residual.clone();
         self.has_offered = false;
-        self.spent += self.rounds.round(MARGIN * self.threshold / self.error)?;
+        self.spent += self.rounds.round(MARGIN * self.threshold / self.error, most_work)?;
         self.error = self.rounds.state.error(run.problem);
         if self.error < 0.5 * self.mark {
             (self.mark, self.waited, self.idled) = (self.error, 0, 0);
@@ -87,32 +89,33 @@ impl<'a> Refinement<'a> {
 }
 
 /// Solves from an approximate `x`, whose zeros are a guess of the optimum's, within about `budget` work. Only an exact
-/// fit needs the approximate `dual`.
-pub fn refine(run: &Run, x: &[f64], dual: &[f64], budget: f64) -> Flow {
+/// fit needs the approximate `dual`. Returns the work.
+pub fn refine(run: &Run, x: &[f64], dual: &[f64], budget: f64) -> Flow<f64> {
     if run.problem.fit == Fit::Exact {
         return by_multipliers(run, x, dual, budget);
     }
     let mut refinement = Refinement::new(*run, Some(x.to_vec()))?;
-    while refinement.spent < budget && refinement.step()? {}
+    while refinement.spent < budget && refinement.step(OVERDRAFT * budget)? {}
     refinement.offer();
-    Ok(())
+    Ok(refinement.spent)
 }
 
 /// An exact fit is the squared fit of y + λ v at a small λ, with the dual v updated after each round (the method of
 /// multipliers). The support may outnumber the rows.
-fn by_multipliers(run: &Run, x: &[f64], dual: &[f64], mut budget: f64) -> Flow {
+fn by_multipliers(run: &Run, x: &[f64], dual: &[f64], budget: f64) -> Flow<f64> {
     let (operator, penalty, level) = (run.problem.operator, run.problem.penalty, MULTIPLIER_SHIFT / norm(dual));
     if !level.is_normal() {
-        return Ok(());
+        return Ok(0.0);
     }
     let problem = Problem { fit: Fit::Squared(level), ..run.problem };
     let mut rounds = Rounds::new(problem, State::new(problem, Some(x.to_vec())), run.control)?;
     let (mut shift, mut misfit, mut entering) = (scaled(dual, level), scaled(dual, level), Vec::new());
+    let mut spent = Rounds::overhead(problem);
     for _ in 0..MULTIPLIER_ROUNDS {
         axpy(&mut rounds.state.residual, 1.0, &misfit);
         axpy(&mut rounds.state.correlation, 1.0, &operator.adjoint(&misfit));
-        let Some(work) = rounds.exact_round(&entering, budget)? else { break };
-        budget -= work + operator.cost();
+        let Some(work) = rounds.exact_round(&entering, budget - spent)? else { break };
+        spent += work + operator.cost();
         let state = &mut rounds.state;
         (misfit, shift) = (difference(&state.residual, &shift), state.residual.clone());
         let limit = state.live.len() / 4 + 4;
@@ -123,5 +126,5 @@ fn by_multipliers(run: &Run, x: &[f64], dual: &[f64], mut budget: f64) -> Flow {
             break;
         }
     }
-    Ok(())
+    Ok(spent)
 }

@@ -35,23 +35,24 @@ impl<'a> Vertex<'a> {
 
     /// The fit on `support`, if it leaves no residual.
     pub fn on(run: &Run<'a>, support: Support<'a>) -> Flow<Option<Self>> {
-        Self::finishing(Completion::new(run, Span::new(support, f64::INFINITY), &[], 1.0)?, 0.0)
+        Self::finishing(Completion::new(run, Span::new(support, f64::INFINITY), &[], 1.0)?, &mut 0.0)
     }
 
-    /// Grows `support` until it leaves no residual. Gives up beyond `share` of the rows, or when `budget` work is spent.
-    pub fn complete(run: &Run<'a>, support: Support<'a>, share: f64, budget: f64) -> Flow<Option<Self>> {
-        Self::finishing(Completion::new(run, Span::new(support, 0.5 * budget), &[], share)?, budget)
+    /// Grows `support` until it leaves no residual. Gives up beyond `share` of the rows, or when the `budget` is spent.
+    pub fn complete(run: &Run<'a>, support: Support<'a>, share: f64, budget: &mut f64) -> Flow<Option<Self>> {
+        Self::finishing(Completion::new(run, Span::new(support, 0.5 * *budget), &[], share)?, budget)
     }
 
     /// [`Self::complete`] from the largest entries of `x`, in memory that is linear in their number.
-    pub fn around(run: &Run<'a>, x: &[f64], budget: f64) -> Flow<Option<Self>> {
+    pub fn around(run: &Run<'a>, x: &[f64], budget: &mut f64) -> Flow<Option<Self>> {
         Self::finishing(Completion::around_largest(run, x)?, budget)
     }
 
-    fn finishing(mut completion: Completion<'a>, mut budget: f64) -> Flow<Option<Self>> {
+    fn finishing(mut completion: Completion<'a>, budget: &mut f64) -> Flow<Option<Self>> {
         while !completion.is_complete() {
-            budget -= completion.take_work();
-            if budget < completion.round_cost() || !completion.round()? {
+            *budget -= completion.take_work();
+            if *budget < completion.round_cost() || !completion.round()? {
+                *budget -= completion.take_work();
                 return Ok(None);
             }
         }

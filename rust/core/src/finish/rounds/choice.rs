@@ -100,9 +100,11 @@ fn gulp(operator: &dyn Operator, needs_gram: bool) -> usize {
     if !needs_gram && matches!(operator.structure(), Structure::Sparse(_) | Structure::Implicit) {
         return (COLUMN_SHARE * operator.columns() as f64) as usize;
     }
-    let share = if needs_gram { 1.0 } else { GRAM_SHARE };
+    let budget = operator.cost() * if needs_gram { 1.0 } else { GRAM_SHARE };
+    // The lines of a repeated operator share one matrix.
+    let (inner, lines) = operator.repeated().map_or((operator, 1), |all| (all.inner, all.before * all.count));
     let mut counts = std::iter::successors(Some(FEWEST_TERMS), |count| Some(count + count / 8));
-    counts.find(|&count| Selection::gram_cost(operator, count) > share * operator.cost()).unwrap_or_default()
+    lines * counts.find(|&count| Selection::gram_cost(inner, count) > budget).unwrap_or_default()
 }
 
 /// Up to `limit` of the strongest terms whose ratio of pull to weight is above `level` and those of their neighbours.

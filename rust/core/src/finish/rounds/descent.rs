@@ -40,6 +40,8 @@ pub struct Aim {
     pub final_reduction: f64,
     /// The level stays above this, in proportion to the residual, for the columns that are left out.
     pub floor: f64,
+    /// Newton's method is not begun if it expects to need more work, and takes no further step once it has had that.
+    pub most_work: f64,
 }
 
 pub struct Descent {

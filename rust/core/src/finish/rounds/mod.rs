@@ -75,8 +75,9 @@ impl<'a> Rounds<'a> {
         problem.operator.cost() + SCAN_COST * problem.operator.columns() as f64
     }
 
-    /// Takes a round, which need not reduce the violation to less than the share `needed`. Returns its work.
-    pub fn round(&mut self, needed: f64) -> Flow<f64> {
+    /// Takes a round, which need not reduce the violation to less than the share `needed`, and should not take
+    /// more than `most_work`. Returns its work.
+    pub fn round(&mut self, needed: f64, most_work: f64) -> Flow<f64> {
         let choice = self.choose();
         let share = choice.violators as f64 / (self.state.live.len() + 1) as f64;
         let final_reduction = needed.clamp(FINEST_REDUCTION, REDUCTIONS.1);
@@ -85,6 +86,7 @@ impl<'a> Rounds<'a> {
             least_work: Self::overhead(self.problem),
             final_reduction,
             floor: FLOOR * choice.cut,
+            most_work,
             //T~
         };
         let subproblem = self.admit(&choice.terms)?;
@@ -99,11 +101,16 @@ impl<'a> Rounds<'a> {
     /// its work.
     pub fn exact_round(&mut self, entering: &[usize], budget: f64) -> Flow<Option<f64>> {
         let subproblem = self.admit(entering)?;
-        if subproblem.terms.is_empty() || !self.solver.can_factor(&subproblem, entering.len(), self.level, budget) {
+        if subproblem.terms.is_empty() {
             return Ok(None);
         }
-        let aim = Aim { reduction: FINEST_REDUCTION.sqrt(), least_work: 0.0, final_reduction: 0.0, floor: 0.0 };
-        let outcome = self.solver.factor(&subproblem, vec![0.0; subproblem.len()], self.level, aim)?;
+        let reduction = FINEST_REDUCTION.sqrt();
+        let aim = Aim { reduction, least_work: 0.0, final_reduction: 0.0, floor: 0.0, most_work: f64::INFINITY };
+        let plan = self.solver.plan(&subproblem, entering.len(), self.level);
+        if !self.solver.affords(&plan, budget) {
+            return Ok(None);
+        }
+        let outcome = self.solver.factor(&subproblem, &plan, vec![0.0; subproblem.len()], self.level, aim)?;
         Ok(Some(self.advance(&subproblem, outcome)? + self.look_at_all().unwrap_or(0.0)))
     }
 

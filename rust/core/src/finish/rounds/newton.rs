@@ -101,7 +101,7 @@ impl<'a> Newton<'a> {
                 break;
             }
             let scale = if self.level > 0.0 { first.min(self.level) } else { first };
-            if self.violation() <= aim.reduction * scale {
+            if self.work >= aim.most_work || self.violation() <= aim.reduction * scale {
                 break;
             }
         }

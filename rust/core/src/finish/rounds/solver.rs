@@ -49,11 +49,13 @@ pub struct Move {
     pub work: f64,
 }
 
-/// What Newton's method needs: the lines if it can work on the inner columns, and the cost and order of its Gram matrix.
-struct Plan {
+/// What Newton's method needs: the lines if it can work on the inner columns, the cost and order of its Gram matrix, and
+/// its own likely work.
+pub struct Plan {
     joint: Option<Lines>,
     gram_cost: f64,
     order: usize,
+    factoring: f64,
 }
 
 /// The kinds of [`Access`].
@@ -83,47 +85,55 @@ impl<'a> Solver<'a> {
 
     /// Starts from `level`. `entering` terms are at zero and pull beyond it.
     pub fn solve(&mut self, subproblem: &Subproblem, entering: usize, level: f64, aim: Aim) -> Flow<Move> {
-        let count = subproblem.len();
-        let Plan { joint, gram_cost, order } = self.plan(subproblem, level);
-        let factoring = newton::cost(subproblem, joint.as_ref(), entering);
+        let (count, plan) = (subproblem.len(), self.plan(subproblem, entering, level));
         let (way, preparation, products) = self.cheapest_way(subproblem);
         // Cheap steps crawl among columns that are nearly parallel, and spread the support over them.
         let crawling =
             (self.separation.recip() - 1.0).powf(CRAWL) * EXPECTED_STEPS as f64 * stepper::cost(count, products);
-        let beyond = factoring + (gram_cost - preparation).max(0.0);
-        if beyond <= crawling.max(RETRY * self.wasted) && self.gram.has_room(order) {
-            return self.factor(subproblem, vec![0.0; count], level, aim);
+        let beyond = plan.factoring + (plan.gram_cost - preparation).max(0.0);
+        if beyond <= crawling.max(RETRY * self.wasted) && self.affords(&plan, aim.most_work) {
+            return self.factor(subproblem, &plan, vec![0.0; count], level, aim);
         }
         // The Gram matrix outlives the round, so all steps so far count towards its price.
-        let price = factoring.max(beyond - self.step_work);
+        let price = plan.factoring.max(beyond - self.step_work);
         let limit = if price > self.wasted { (price - self.wasted) / stepper::cost(count, products) } else { f64::MAX };
         let mut outcome = self.step(subproblem, way, level, aim, limit.ceil())?;
         outcome.work += preparation;
-        if self.wasted < price || !self.gram.has_room(order) {
+        if self.wasted < price || !self.affords(&plan, aim.most_work) {
             return Ok(outcome);
         }
-        let factored = self.factor(subproblem, outcome.change, outcome.level, aim)?;
+        // The steps may have built the Gram matrix.
+        let plan = self.plan(subproblem, entering, outcome.level);
+        let factored = self.factor(subproblem, &plan, outcome.change, outcome.level, aim)?;
         Ok(Move { work: outcome.work + factored.work, ..factored })
     }
 
-    /// Whether Newton's method can do with this much work, and with the memory.
-    pub fn can_factor(&self, subproblem: &Subproblem, entering: usize, level: f64, budget: f64) -> bool {
-        let Plan { joint, gram_cost, order } = self.plan(subproblem, level);
-        gram_cost + newton::cost(subproblem, joint.as_ref(), entering) <= budget && self.gram.has_room(order)
+    /// For Newton's method from `level`, where `entering` terms may enter.
+    pub fn plan(&self, subproblem: &Subproblem, entering: usize, level: f64) -> Plan {
+        let (coordinates, level) = (&subproblem.coordinates, level.min(subproblem.fit.level()));
+        let lines = self.gram.lines(coordinates).filter(|(lines, _)| joint_model::suits(subproblem, lines, level));
+        let (order, gram_cost, joint) = match lines {
+            Some((lines, gram_cost)) => (lines.shape().0, gram_cost, Some(lines)),
+            None => (subproblem.len(), self.gram.cost(coordinates), None),
+        };
+        Plan { factoring: newton::cost(subproblem, joint.as_ref(), entering), joint, gram_cost, order }
     }
 
-    fn plan(&self, subproblem: &Subproblem, level: f64) -> Plan {
-        let (coordinates, level) = (&subproblem.coordinates, level.min(subproblem.fit.level()));
-        match self.gram.lines(coordinates).filter(|(lines, _)| joint_model::suits(subproblem, lines, level)) {
-            Some((lines, gram_cost)) => Plan { order: lines.shape().0, joint: Some(lines), gram_cost },
-            None => Plan { joint: None, gram_cost: self.gram.cost(coordinates), order: subproblem.len() },
-        }
+    /// Whether Newton's method can do with this much work, and with the memory.
+    pub fn affords(&self, plan: &Plan, budget: f64) -> bool {
+        plan.gram_cost + plan.factoring <= budget && self.gram.has_room(plan.order)
     }
 
     /// Newton's method from `change`.
-    pub fn factor(&mut self, subproblem: &Subproblem, change: Vec<f64>, level: f64, aim: Aim) -> Flow<Move> {
-        let Plan { joint, gram_cost: preparation, .. } = self.plan(subproblem, level);
-        let matrix = match &joint {
+    pub fn factor(
+        &mut self,
+        subproblem: &Subproblem,
+        plan: &Plan,
+        change: Vec<f64>,
+        level: f64,
+        aim: Aim,
+    ) -> Flow<Move> {
+        let matrix = match &plan.joint {
             Some(lines) => {
                 self.gram.follow_lines(lines, self.control).map(|()| Matrix::Joint(lines, self.gram.inner_matrix()))
             }
@@ -137,7 +147,7 @@ impl<'a> Solver<'a> {
             fitted,
             correlation: None,
             level: newton.level,
-            work: preparation + newton.work,
+            work: plan.gram_cost + newton.work,
         })
     }
 

@@ -11,14 +11,12 @@ use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
 const FIRST_POLISH: usize = 4;
-/// Polishes are spaced by this factor in the iteration count, so that failed ones cost a bounded share of the work.
+/// Polishes are spaced by this factor in the iteration count.
 const POLISH_SPACING: f64 = 1.6;
-/// A polish may use the work of this many iterations, plus that of all iterations so far.
+/// All polishes together may use the work of all iterations, and of this many more.
 const POLISH_CREDIT: f64 = 40.0;
 /// The iterations that a run may take however large the problem.
 const LEAST_ALLOWANCE: f64 = 1500.0;
-/// A polish drops and adds columns, which takes about as long as factoring its support this often.
-const FACTORINGS: f64 = 4.0;
 const GAP_INTERVAL: usize = 5;
 /// From this tolerance on, a dense x may be the answer.
 const LOOSE_TOLERANCE: f64 = 1e-6;
@@ -31,8 +29,8 @@ pub struct Finisher<'a> {
     run: Run<'a>,
     iteration_cost: f64,
     next_polish: usize,
-    /// The work of the polish in this iteration.
-    spent: f64,
+    /// The work that polishes may use beyond that of the iterations.
+    credit: f64,
     /// The work of factoring the support at the last polish.
     support_cost: f64,
     /// The error, as estimated on the working problem, at which the iterate is offered.
@@ -40,36 +38,45 @@ pub struct Finisher<'a> {
     trend: Trend,
 }
 
+fn first_credit(iteration_cost: f64) -> f64 {
+    POLISH_CREDIT * iteration_cost + 1e6
+}
+
 impl<'a> Finisher<'a> {
     pub fn new(run: &Run<'a>) -> Self {
         let iteration_cost = splitting::cost(run.problem.operator);
         let (threshold, trend) = (run.tol, Trend::new(iteration_cost, LEAST_ALLOWANCE));
-        Self { run: *run, iteration_cost, next_polish: FIRST_POLISH, spent: 0.0, support_cost: 0.0, threshold, trend }
+        let credit = first_credit(iteration_cost);
+        Self { run: *run, iteration_cost, next_polish: FIRST_POLISH, credit, support_cost: 0.0, threshold, trend }
     }
 
     /// The work that a polish may use.
     fn budget(&self, iteration: usize) -> f64 {
-        (POLISH_CREDIT + iteration as f64) * self.iteration_cost + 1e6
+        self.credit + iteration as f64 * self.iteration_cost
     }
 
     /// Returns the work of the iteration and of what was tried after it.
     pub fn try_finish(&mut self, splitting: &Splitting, iteration: usize) -> Flow<f64> {
-        let mut converged = None;
+        let (mut converged, mut spent) = (None, 0.0);
         if iteration.is_multiple_of(GAP_INTERVAL) {
             let (error, dense) = self.estimate(splitting);
             self.trend.record(iteration, error);
             converged = (error <= self.threshold).then(|| dense.unwrap_or_else(|| splitting.x.clone()));
         }
-        if iteration >= self.next_polish || (converged.is_some() && self.threshold == self.run.tol) {
+        let is_last_chance = converged.is_some() && self.threshold == self.run.tol;
+        if iteration >= self.next_polish || is_last_chance {
             self.next_polish = (POLISH_SPACING * iteration as f64) as usize + FIRST_POLISH;
-            self.polish(splitting, self.budget(iteration))?;
+            // Only a polish makes the answer exact, so earlier ones do not count against the last.
+            let whole = first_credit(self.iteration_cost) + iteration as f64 * self.iteration_cost;
+            spent = self.polish(splitting, if is_last_chance { whole } else { self.budget(iteration) })?;
+            self.credit -= spent;
         }
         if let Some(x) = converged
             && !self.run.offer(x, &splitting.dual)
         {
             self.threshold *= 0.5;
         }
-        Ok(self.iteration_cost + std::mem::take(&mut self.spent))
+        Ok(self.iteration_cost + spent)
     }
 
     /// The least error so far, as estimated on the working problem.
@@ -136,49 +143,44 @@ impl<'a> Finisher<'a> {
         )
     }
 
-    fn polish(&mut self, splitting: &Splitting, budget: f64) -> Flow {
-        let run = &self.run;
-        let (operator, penalty, x) = (run.problem.operator, run.problem.penalty, &splitting.x);
-        let nonzeros = vector::nonzeros(x).len();
-        let cost = Support::cost(operator, nonzeros);
+    /// Returns the work.
+    fn polish(&mut self, splitting: &Splitting, budget: f64) -> Flow<f64> {
+        let (run, Splitting { x, dual, .. }) = (&self.run, splitting);
+        let (operator, penalty, nonzeros) = (run.problem.operator, run.problem.penalty, vector::nonzeros(x).len());
+        let (cost, mut left) = (Support::cost(operator, nonzeros), budget);
         self.support_cost = cost;
+        let prove = |vertex: Option<Vertex>, budget: f64| {
+            vertex.map_or(Ok(0.0), |mut vertex| vertex.prove(run, dual, budget).map(|_| vertex.take_work()))
+        };
+        let is_sparse = run.problem.fit == Fit::Exact && 2 * nonzeros <= operator.rows();
         if cost > 0.5 * budget {
             // Conjugate gradients can still find a sparse vertex, which only a tight tolerance is worth.
-            let is_sparse = run.problem.fit == Fit::Exact && 2 * nonzeros <= operator.rows();
-            if is_sparse && run.tol < LOOSE_TOLERANCE && Span::cost(operator, nonzeros) <= 0.5 * budget {
-                self.spent += 0.5 * budget;
-                if let Some(mut vertex) = Vertex::around(run, x, budget)? {
-                    vertex.prove(run, &splitting.dual, 2.0 * budget)?;
-                }
-            }
-            return Ok(());
+            let is_worth = is_sparse && run.tol < LOOSE_TOLERANCE && Span::cost(operator, nonzeros) <= 0.5 * budget;
+            let vertex = if is_worth { Vertex::around(run, x, &mut left)? } else { None };
+            return Ok(budget - left + prove(vertex, 2.0 * budget)?);
         }
-        self.spent += (FACTORINGS * cost).min(budget);
         if run.problem.fit != Fit::Exact {
-            return polish::refine(run, x, &splitting.dual, budget);
+            return polish::refine(run, x, dual, budget);
         }
-        if 2 * nonzeros <= operator.rows() {
-            self.spent += 0.5 * budget;
-            if let Some(mut vertex) =
-                Vertex::complete(run, polish::support_of(run, x, usize::MAX)?, polish::SPARSE_SHARE, budget)?
-            {
-                return vertex.prove(run, &splitting.dual, budget).map(drop);
+        if is_sparse {
+            let support = polish::support_of(run, x, usize::MAX)?;
+            let vertex = Vertex::complete(run, support, polish::SPARSE_SHARE, &mut left)?;
+            left -= cost;
+            if vertex.is_some() {
+                return Ok(budget - left + prove(vertex, budget)?);
             }
         }
         if !penalty.is_plain() && nonzeros >= operator.rows() {
-            return polish::refine(run, x, &splitting.dual, 2.0 * budget);
+            return polish::refine(run, x, dual, 2.0 * budget);
         }
         let basis_cost = Support::cost(operator, operator.rows().min(operator.columns()));
         if basis_cost <= budget && self.trend.error() <= BASIS_ERROR {
-            self.spent += FACTORINGS * basis_cost;
             // A full basis: the support first, then the columns nearest to their bounds, which is the order of x + τ Aᵀv.
             let mut ranking = x.clone();
             vector::axpy(&mut ranking, splitting.step_size, &splitting.correlation);
-            if let Some(mut vertex) = Vertex::on(run, polish::support_of(run, &ranking, 2 * operator.rows())?)? {
-                vertex.prove(run, &splitting.dual, budget)?;
-                self.spent += vertex.take_work();
-            }
+            let support = polish::support_of(run, &ranking, 2 * operator.rows())?;
+            left -= basis_cost + prove(Vertex::on(run, support)?, budget)?;
         }
-        Ok(())
+        Ok(budget - left)
     }
 }

@@ -113,7 +113,7 @@ impl<'a> Finisher<'a> {
         if self.has_vertices()
             && Support::cost(run.problem.operator, nonzeros(&on_face).len()) <= budget
             && let Some(mut vertex) =
-                Vertex::complete(run, polish::support_of(run, &on_face, usize::MAX)?, 1.0, budget)?
+                Vertex::complete(run, polish::support_of(run, &on_face, usize::MAX)?, 1.0, &mut { budget })?
         {
             vertex.prove(run, &iterate.dual, budget)?;
         }

@@ -111,8 +111,11 @@ impl<'a> Continuation<'a> {
         }
         let budget = std::mem::take(&mut self.credit).max(cost);
         let support = polish::support_of(run, &state.x, usize::MAX)?;
-        let vertex =
-            if is_last_chance { Vertex::complete(run, support, 1.0, 4.0 * budget) } else { Vertex::on(run, support) }?;
+        let vertex = if is_last_chance {
+            Vertex::complete(run, support, 1.0, &mut (4.0 * budget))
+        } else {
+            Vertex::on(run, support)
+        }?;
         vertex.map_or(Ok(false), |mut vertex| vertex.prove(run, dual, budget))
     }
 }
@@ -120,7 +123,8 @@ impl<'a> Continuation<'a> {
 impl Algorithm for Continuation<'_> {
     fn step(&mut self) -> Flow<Step> {
         self.run.step(|| (self.rounds.state.x.clone(), self.dual()))?;
-        self.last_work = self.rounds.round(ACCURACY * self.aim / self.rounds.state.error(self.squared))?;
+        self.last_work =
+            self.rounds.round(ACCURACY * self.aim / self.rounds.state.error(self.squared), f64::INFINITY)?;
         (self.taken, self.credit) = (self.taken + 1, self.credit + self.last_work);
         let is_solved = self.rounds.state.error(self.squared) <= self.aim || self.taken >= MOST_ROUNDS;
         Ok(if !is_solved || self.update()? { Step::Took(self.last_work) } else { Step::Ended })

@@ -39,7 +39,7 @@ impl<'a> Penalised<'a> {
 impl Algorithm for Penalised<'_> {
     fn step(&mut self) -> Flow<Step> {
         let (spent, error) = self.last();
-        if !self.refinement.step()? {
+        if !self.refinement.step(f64::INFINITY)? {
             return Ok(Step::Ended);
         }
         self.history.push((self.refinement.spent, self.refinement.error.min(error)));
