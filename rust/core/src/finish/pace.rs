@@ -4,8 +4,8 @@
 //! evenly on its logarithm if the solution is sparse, and crowd together if it is not. So the rate of the last stretch is
 //! extrapolated on that scale, and taken to go on slowing by the power of the steps by which it has slowed so far.
 
-/// A path with few knots left ends in one long piece, so a goal is never taken to be more than this many factors of e
-/// away, not even a goal of zero.
+/// A path with few knots left ends in one long piece, so even a goal of zero is taken to be only this many factors of e
+/// away. One that has fallen twice as far without an end spans many scales, and may fall nearly as far again.
 const FARTHEST_GOAL: f64 = 3.0;
 /// A path that has outrun the estimate for a full one is expected to need this share of its steps again.
 const OVERRUN: f64 = 0.25;
@@ -27,6 +27,7 @@ impl Mark {
 }
 
 pub struct Pace {
+    start: Mark,
     now: Mark,
     /// Where the path was at the last three counts of steps that were powers of two.
     earliest: Mark,
@@ -37,7 +38,7 @@ pub struct Pace {
 impl Pace {
     pub fn new(distance: f64) -> Self {
         let start = Mark { steps: 0, distance };
-        Self { now: start, earliest: start, earlier: start, later: start }
+        Self { start, now: start, earliest: start, earlier: start, later: start }
     }
 
     /// Counts a step that has ended at `distance`.
@@ -60,7 +61,8 @@ impl Pace {
             (self.earlier.rate_to(self.now), self.earliest.rate_to(self.earlier));
         let slowing = if self.now.steps >= EVEN_STEPS { (old_rate / rate).log(middle / old_middle) } else { 0.0 };
         let power = 1.0 - if slowing > 0.0 { slowing.min(STRONGEST_SLOWING) } else { 0.0 };
-        let to_go = (self.now.distance / goal).ln().clamp(0.0, FARTHEST_GOAL);
+        let farthest = FARTHEST_GOAL.max((self.start.distance / self.now.distance).ln() - FARTHEST_GOAL);
+        let to_go = (self.now.distance / goal).ln().clamp(0.0, farthest);
         let end = middle * ((taken / middle).powf(power) + power * to_go / (rate * middle)).powf(power.recip());
         if rate > 0.0 && end - taken < most { (end - taken).max(1.0) } else { most }
     }

@@ -12,9 +12,13 @@ use crate::runtime::error::Flow;
 /// A forecast that is not Newton's counts for no more than this multiple of the work that it rests on. So one that would
 /// end far sooner than it thinks gets the inverse share of the work to find out. A long shot gets the square.
 const TRUST: f64 = 16.0;
+/// Nor does it count for more than the geometric mean of itself and this multiple of that work. Forecasts are seldom
+/// right to a factor of two, so one that is near the best deserves a larger share.
+const DOUBT: f64 = 2.0;
 /// A method that expects to need more than this work, about a minute, is a long shot.
 pub const OUT_OF_REACH: f64 = 1e12;
-/// A method that has no forecast, or only hopeful ones, is taken to need this multiple of the work that it has had.
+/// A method that has no forecast is taken to need this multiple of the work that it has had, and one with only hopeful
+/// forecasts twice as much.
 const UNKNOWN: f64 = 3.0;
 /// Any other is taken to need this multiple, so that none keeps the lead by missing its forecasts.
 const OVERRUN: f64 = 0.5;
@@ -78,9 +82,12 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
     /// The work to the end, as far as is known.
     pub fn forecast(&self) -> f64 {
         let Some(Outlook { next_step, remaining }) = self.outlook else { return 0.0 };
-        let is_hopeful = remaining.is_none() || self.capability.nature == Nature::FirstOrder;
-        let least = if is_hopeful { UNKNOWN } else { OVERRUN } * self.spent;
-        remaining.unwrap_or(0.0).max(least).max(next_step)
+        let least = match (self.capability.nature, remaining) {
+            (Nature::FirstOrder, _) => 2.0 * UNKNOWN,
+            (_, None) => UNKNOWN,
+            (_, Some(_)) => OVERRUN,
+        };
+        remaining.unwrap_or(0.0).max(least * self.spent).max(next_step)
     }
 
     /// The forecast, as far as it is trusted. Before there is one, the work of getting it stands in.
@@ -105,7 +112,9 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
         match nature {
             Nature::Newton => SURE * forecast,
             Nature::FirstOrder => forecast.min(TRUST * basis),
-            Nature::Greedy | Nature::Path if forecast <= OUT_OF_REACH => forecast.min(TRUST * basis),
+            Nature::Greedy | Nature::Path if forecast <= OUT_OF_REACH => {
+                forecast.min(TRUST * basis).min((DOUBT * basis * forecast).sqrt())
+            }
             Nature::Greedy | Nature::Path | Nature::Detour => forecast.min(TRUST * TRUST * basis),
         }
     }
