@@ -8,9 +8,6 @@ use crate::problem::Iterate;
 use crate::problem::solution::{Method, Solution, Status};
 use crate::runtime::control::Limit;
 
-/// The dual of a start that is farther from its point may belong to another problem, and is made feasible before use.
-const PLAUSIBLE_GAP: f64 = 0.5;
-
 pub struct Judge<'a> {
     pub checker: Checker<'a>,
     /// The method at work.
@@ -69,10 +66,11 @@ impl<'a> Judge<'a> {
         self.guess.borrow().clone().or_else(|| Some(self.best_bound()?.dual.clone()))
     }
 
-    /// Considers a start without a transform. A dual that is near the point and cannot prove it is taken on trust for now.
+    /// Considers a start without a transform. A dual that cannot prove the point is taken on trust for now, unless
+    /// its bound would be negative or twice the objective. Then it may belong to another problem.
     pub fn offer_start(&self, point: Point, dual: Vec<f64>) {
         let gap = self.checker.apparent_gap(&point, &dual);
-        if gap <= PLAUSIBLE_GAP && gap.max(point.infeasibility) > self.checker.tol {
+        if gap < 1.0 && gap.max(point.infeasibility) > self.checker.tol {
             self.consider(point, self.checker.trivial_bound());
             self.guess.replace(Some(dual));
         } else {

@@ -69,6 +69,9 @@ impl Checker<'_> {
         let cost = |z: &[f64]| self.level() * (penalty.value(z) / self.y_unit);
         // The norm of the terms of positive weight.
         let charged = |z: &[f64]| {
+            if penalty.smallest_weight() > 0.0 {
+                return norm(z);
+            }
             let mut sizes = penalty.magnitudes(z);
             sizes.iter_mut().zip(penalty.weights()).filter(|(_, w)| **w == 0.0).for_each(|(size, _)| *size = 0.0);
             norm(&sizes)
