@@ -9,7 +9,7 @@ use faer::reborrow::ReborrowMut;
 use faer::{Accum, MatMut, MatRef, Par};
 use pulp::Simd;
 
-use super::simd::with_simd;
+use super::simd::{prefetch, with_simd};
 use super::{Scalar, gemm};
 use crate::runtime::control::{Control, WORK_PER_POLL};
 use crate::runtime::error::Flow;
@@ -165,17 +165,5 @@ fn update_tiles<S: Simd, T: Scalar, const WIDTH: usize>(
                 store::<S>(add_scaled(simd, load(simd, target), scale, sums), target);
             }
         }
-    }
-}
-
-/// Asks for the first `len` values to be brought into the cache.
-#[inline(always)]
-#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-fn prefetch<T>(values: &[T], len: usize) {
-    #[cfg(target_arch = "x86_64")]
-    for offset in (0..=len).step_by(8) {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        // SAFETY: a prefetch is a hint that accepts any address, and every x86-64 processor has it.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().wrapping_add(offset).cast()) };
     }
 }

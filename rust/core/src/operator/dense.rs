@@ -6,8 +6,9 @@ use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
 use super::{Operator, Structure};
-use crate::linalg::matvec::{add_lines, dots, dots_with, streaming_cost};
+use crate::linalg::matvec::{add_lines, add_squares, dots, dots_with, squares_of_lines, streaming_cost};
 use crate::linalg::rank_update::add_gram;
+use crate::linalg::simd::prefetch;
 use crate::linalg::vector;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -17,6 +18,9 @@ use crate::runtime::{memory, parallel};
 const PANEL: usize = 384;
 /// The work of an entry read out of order: a cache miss, of which several overlap.
 const GATHER_COST: f64 = 100.0;
+/// The head of a column is asked for this long before it is read.
+const COLUMNS_AHEAD: usize = 16;
+const ROWS_AHEAD: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Layout {
@@ -137,7 +141,13 @@ impl Operator for Dense<'_> {
             let top = v.iter().position(|&v| v != 0.0).unwrap_or(0);
             let v = &self.scaled(v)[top..v.iter().rposition(|&v| v != 0.0).map_or(0, |last| last + 1)];
             parallel::for_chunks(streaming_cost(v.len() * self.columns), out, |first, out| {
-                dots_with(|j| &self.column(first + j)[top..], v, out);
+                let column = |j: usize| {
+                    // The processor finds each new stream late, which shows where a column is read in part.
+                    let ahead = self.column((first + j + COLUMNS_AHEAD).min(self.columns - 1));
+                    prefetch(&ahead[top..], ROWS_AHEAD.min(v.len()));
+                    &self.column(first + j)[top..]
+                };
+                dots_with(column, v, out);
             });
         } else {
             out.fill(0.0);
@@ -173,14 +183,12 @@ impl Operator for Dense<'_> {
     fn row_norms(&self, _: &Control) -> Flow<Vec<f64>> {
         let mut norms = vec![0.0; self.rows];
         parallel::for_chunks(self.cost(), &mut norms, |first, norms| {
-            if self.layout == Layout::RowMajor {
-                return norms.iter_mut().zip(first..).for_each(|(norm, i)| *norm = vector::norm(self.row(i)));
-            }
-            for j in 0..self.columns {
-                vector::update(norms, &self.column(j)[first..][..norms.len()], |sum, a| sum + a * a);
+            match self.layout {
+                Layout::RowMajor => squares_of_lines(&self.values[first * self.columns..], self.columns, norms),
+                Layout::ColumnMajor => add_squares(|j| &self.column(j)[first..], self.columns, norms),
             }
             for (norm, i) in norms.iter_mut().zip(first..) {
-                let row = || (0..self.columns).map(|j| self.column(j)[i]).collect::<Vec<_>>();
+                let row = || self.parts().0.row(i).iter().copied().collect::<Vec<_>>();
                 *norm = if vector::is_safe_square(*norm) { norm.sqrt() } else { vector::norm(&row()) };
             }
         });
