@@ -27,6 +27,8 @@ pub struct Treated<T> {
     pub factor: Mat<T>,
     pub scale: Vec<f64>,
     pub rotation: Option<Mat<T>>,
+    /// T⁻¹, if T is more than a rotation.
+    pub inverse: Option<Mat<T>>,
     pub range: Option<Mat<T>>,
     pub spectrum: Option<Vec<f64>>,
     pub amplification: f64,
@@ -39,13 +41,15 @@ pub fn treat<T: Scalar>(factor: MatRef<T>, treatment: Treatment, control: &Contr
     let scale = treatment.row_scale(&norms_of_rows(factor));
     control.check()?;
     let factor = scale_rows(factor, &scale);
-    let mut treated = Treated { factor, scale, rotation: None, range: None, spectrum: None, amplification: 1.0 };
+    let mut treated =
+        Treated { factor, scale, rotation: None, inverse: None, range: None, spectrum: None, amplification: 1.0 };
     if matches!(treatment, Treatment::UnitRows | Treatment::Uniform) {
         return Ok(treated);
     }
     let rotation = match (treatment, cholesky_whitening(&treated.factor, control)?) {
         (Treatment::Compressed, Some(_)) => return Ok(treated),
-        (Treatment::Whitened, Some((_, inverse, amplification))) => {
+        (Treatment::Whitened, Some((lower, inverse, amplification))) => {
+            treated.inverse = Some(lower);
             (treated.spectrum, treated.amplification) = (Some(vec![1.0; rows]), amplification);
             inverse
         }
@@ -57,6 +61,7 @@ pub fn treat<T: Scalar>(factor: MatRef<T>, treatment: Treatment, control: &Contr
             if treatment == Treatment::Whitened {
                 treated.spectrum = Some(vec![1.0; values.len()]);
                 treated.amplification = values[0] / values[values.len() - 1];
+                treated.inverse = Some(scale_rows(basis.as_ref(), &values).adjoint().to_owned());
                 scale_rows(basis.as_ref(), &values.iter().map(|value| value.recip()).collect::<Vec<_>>())
             } else {
                 treated.spectrum = Some(values.iter().map(|value| value * value).collect());

@@ -153,13 +153,14 @@ impl<'a> Frame<'a> {
     /// The working dual with the same correlations as the caller's.
     pub fn working_dual(&self, dual: &[f64]) -> Vec<f64> {
         let unscaled = || map_pairs(dual, &self.form.scale, |v, scale| v / (scale * self.dual_unit));
-        match &self.form.rotation {
-            None => unscaled(),
+        match (&self.form.rotation, &self.form.inverse) {
+            (None, _) => unscaled(),
+            (_, Some(inverse)) => inverse.adjoint(&unscaled()),
             // Whitening is no rotation, but the rows that it leaves are orthonormal.
-            Some(_) if self.fit == Fit::Exact => {
+            _ if self.fit == Fit::Exact => {
                 self.form.operator.forward(&self.source.operator.adjoint(&scaled(dual, self.dual_unit.recip())))
             }
-            Some(rotation) => rotation.forward(&unscaled()),
+            (Some(rotation), None) => rotation.forward(&unscaled()),
         }
     }
 

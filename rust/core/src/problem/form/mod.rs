@@ -84,6 +84,8 @@ pub struct Form<'a> {
     scale: Vec<f64>,
     /// T, unless it is the identity.
     rotation: Option<Box<dyn Operator>>,
+    /// T⁻¹, if T whitens explicit factors.
+    inverse: Option<Box<dyn Operator>>,
     /// Orthonormal rows that span the range of diag(scale) · A, if T drops rows.
     range: Option<Box<dyn Operator>>,
     /// How much T can magnify rounding errors in y.
@@ -99,6 +101,7 @@ impl Form<'_> {
             spectrum: self.spectrum.map(|spectrum| lines.spread(&spectrum)),
             scale: lines.spread(&self.scale),
             rotation: self.rotation.map(|rotation| lines.around(rotation)),
+            inverse: self.inverse.map(|inverse| lines.around(inverse)),
             range: self.range.map(|range| lines.around(range)),
             ..self
         }
@@ -233,6 +236,7 @@ impl<'a> Forms<'a> {
             operator,
             scale,
             rotation: None,
+            inverse: None,
             range: None,
             amplification: 1.0,
             metric: OnceLock::new(),
@@ -244,7 +248,7 @@ impl<'a> Forms<'a> {
         let parts = Orthogonalized::new(self.operator, &scale, treatment == Treatment::Whitened)?;
         Ok(parts.map(|Orthogonalized { operator, spectrum, rotation, range }| {
             let (spectrum, metric) = (Some(spectrum), OnceLock::new());
-            Form { operator, spectrum, scale, rotation, range, amplification: 1.0, metric }
+            Form { operator, spectrum, scale, rotation, inverse: None, range, amplification: 1.0, metric }
         }))
     }
 
@@ -286,6 +290,7 @@ fn from_factors<T: Scalar>(factors: &[MatRef<T>], treatment: Treatment, control:
     };
     Ok(Form {
         rotation: product_of(|part| part.rotation.take()),
+        inverse: product_of(|part| part.inverse.take()),
         range: product_of(|part| part.range.take()),
         // Only the scale of a zero row can overflow, and any other will do for it.
         scale: spread(parts.iter().map(|part| &part.scale[..]).collect())
