@@ -12,7 +12,7 @@ import kcs_rs as kcs
 
 from . import instances, workloads
 from .report import Figure
-from .timing import measure, once
+from .timing import in_turns, measure, once
 
 METHODS = ["working-set", "interior-point", "homotopy", "admm", "simplex"]
 
@@ -92,7 +92,7 @@ def test_workloads(kind, topic, seed, threads):
 
 
 def race(call_with):
-    """Time the default, and find the best named method. One that is slower than the best so far is cut short."""
+    """Time the default beside the best named method. One that is slower than the best so far is cut short."""
     chosen = measure(call_with())
     assert all(result.success for result in results(chosen))
     best = Figure("none within the limit", 1.2 * chosen.seconds)
@@ -104,7 +104,10 @@ def race(call_with):
             continue
         if is_finished:
             best = min(best, Figure(method, measure(call).seconds), key=lambda figure: figure.value)
-    return chosen, best
+    if best.name not in METHODS:
+        return chosen, best
+    chosen, named = in_turns(call_with(), call_with(method=best.name))
+    return chosen, Figure(best.name, named.seconds)
 
 
 def results(timing):

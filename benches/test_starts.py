@@ -7,7 +7,7 @@ import kcs_rs as kcs
 
 from . import instances, workloads
 from .report import Figure
-from .timing import measure
+from .timing import in_turns
 
 FRAMES = 10
 ROUNDS = 4
@@ -42,7 +42,7 @@ def solve(A, y, lam, **options):
 
 
 def compare(topic, case, run):
-    warm, cold = measure(lambda: run(True)), measure(lambda: run(False))
+    warm, cold = in_turns(lambda: run(True), lambda: run(False))
     assert warm.answer.fun == pytest.approx(cold.answer.fun, rel=1e-3)
     topic.speedup(case, Figure("from x0", warm.seconds), Figure("from cold", cold.seconds), at_least=2)
 

@@ -6,14 +6,20 @@ DIRECTORY holds the other build's `kcs_rs`, as `pip install --target` leaves it.
 Each build has a process of its own, and they take turns on every problem, on one thread.
 """
 
+import functools
 import multiprocessing
 import statistics
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
+from .timing import turn
+
 SEEDS = 3
+# The turns on a problem fill this time, but there are at least three.
+SECONDS = 0.6
 
 
 def cases() -> dict[str, Callable[[int], Callable[[], Any]]]:
@@ -47,13 +53,17 @@ def cases() -> dict[str, Callable[[int], Callable[[], Any]]]:
     }
 
 
-def seconds(name: str, seed: int) -> float:
-    """Time one case in this process."""
-    from .timing import measure
+@functools.lru_cache(maxsize=1)
+def warm_call(name: str, seed: int) -> Callable[[], Any]:
+    """Make the call of one case in this process, and check its answer."""
+    call = cases()[name](seed)
+    assert call().success, name
+    return call
 
-    timing = measure(cases()[name](seed))
-    assert timing.answer.success, name
-    return timing.seconds
+
+def seconds(name: str, seed: int) -> float:
+    """Time one turn of a case in this process."""
+    return turn(warm_call(name, seed))
 
 
 def prefer(directory: str) -> None:
@@ -65,9 +75,18 @@ def main(directory: str, word: str = "") -> None:
     """Print our time as a multiple of the other build's."""
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context) as ours, ProcessPoolExecutor(1, context, prefer, (directory,)) as other:
+
+        def one_ratio(name: str, seed: int) -> float:
+            return ours.submit(seconds, name, seed).result() / other.submit(seconds, name, seed).result()
+
+        def ratio(name: str, seed: int) -> float:
+            turns, end = [one_ratio(name, seed)], time.perf_counter() + SECONDS
+            while len(turns) < 3 or time.perf_counter() < end:
+                turns.append(one_ratio(name, seed))
+            return statistics.median(turns)
+
         for name in (name for name in cases() if word in name):
-            times = [[build.submit(seconds, name, seed).result() for build in (ours, other)] for seed in range(SEEDS)]
-            ratios = [own / theirs for own, theirs in times]
+            ratios = [ratio(name, seed) for seed in range(SEEDS)]
             print(f"{name:26} median {statistics.median(ratios):5.2f}  worst {max(ratios):5.2f}", flush=True)
 
 
