@@ -9,9 +9,11 @@ use faer::linalg::cholesky::llt::factor::{LltRegularization, cholesky_in_place, 
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, Par};
 
-use super::Scalar;
+use super::Entry;
+use super::float::Float;
 use super::panel_solve::divide_by_adjoint;
 use super::rank_update::add_gram;
+use super::real::Real;
 use super::simd::{self, with_simd};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -28,8 +30,8 @@ pub fn is_dropped(diagonal: f64) -> bool {
 }
 
 /// Overwrites the lower triangle of `matrix`, whose diagonal is at most about 1, with L. Pivots up to `floor` are
-/// dropped. Returns `false` if the matrix is not finite.
-pub fn factor<T: Scalar>(mut matrix: MatMut<T>, floor: f64, control: &Control) -> Flow<bool> {
+/// dropped. Returns `false` if the matrix is not finite, or under a floor of 0, which single precision needs, not definite.
+pub fn factor<T: Entry>(mut matrix: MatMut<T>, floor: f64, control: &Control) -> Flow<bool> {
     if matrix.nrows() <= INNER_BLOCK {
         return Ok(factor_block(matrix, floor));
     }
@@ -47,31 +49,34 @@ pub fn factor<T: Scalar>(mut matrix: MatMut<T>, floor: f64, control: &Control) -
     Ok(true)
 }
 
-fn factor_block<T: Scalar>(mut block: MatMut<T>, floor: f64) -> bool {
-    let rule = LltRegularization { dynamic_regularization_delta: HUGE_PIVOT, dynamic_regularization_epsilon: floor };
+fn factor_block<T: Entry>(mut block: MatMut<T>, floor: f64) -> bool {
+    let rule = LltRegularization {
+        dynamic_regularization_delta: Float::narrowed(HUGE_PIVOT),
+        dynamic_regularization_epsilon: Float::narrowed(floor),
+    };
     let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<T>(INNER_BLOCK, Par::Seq, Default::default()));
     let outcome = cholesky_in_place(block.rb_mut(), rule, Par::Seq, MemStack::new(&mut scratch), Default::default());
     // faer 0.24 divides the column by the replaced pivot, but leaves the old pivot, also divided, on the diagonal.
     for j in 0..block.nrows() {
         if block[(j, j)].real_part() < 0.5 * floor.sqrt() {
-            block[(j, j)] = T::from(HUGE_PIVOT.sqrt());
+            block[(j, j)] = T::from_real(HUGE_PIVOT.sqrt());
         }
     }
     outcome.is_ok()
 }
 
 /// x ← L⁻¹ x, where column j of L starts at `lower[j * stride]`.
-pub fn forward_substitute(lower: &[f64], stride: usize, x: &mut [f64]) {
+pub fn forward_substitute<R: Real>(lower: &[R], stride: usize, x: &mut [R]) {
     forward_substitute_with(|j| &lower[j * stride..], x);
 }
 
 /// x ← L⁻ᵀ x, with L as in [`forward_substitute`].
-pub fn back_substitute(lower: &[f64], stride: usize, x: &mut [f64]) {
+pub fn back_substitute<R: Real>(lower: &[R], stride: usize, x: &mut [R]) {
     back_substitute_with(|j| &lower[j * stride..], x);
 }
 
 /// x ← L⁻¹ x, for columns that lie anywhere. Four at a time are taken off the rest of x.
-pub fn forward_substitute_with<'a>(column: impl Fn(usize) -> &'a [f64], x: &mut [f64]) {
+pub fn forward_substitute_with<'a, R: Real>(column: impl Fn(usize) -> &'a [R], x: &mut [R]) {
     let order = x.len();
     with_simd!(|simd| {
         for first in (0..order - order % 4).step_by(4) {
@@ -79,23 +84,23 @@ pub fn forward_substitute_with<'a>(column: impl Fn(usize) -> &'a [f64], x: &mut 
             let (head, rest) = x[first..].split_at_mut(4);
             let (p, q, r, s) = (&a[first..][..4], &b[first..][..4], &c[first..][..4], &d[first..][..4]);
             // The reciprocals do not wait for x, which keeps division off the chain of dependent steps.
-            let x0 = head[0] * p[0].recip();
-            let x1 = (head[1] - x0 * p[1]) * q[1].recip();
-            let x2 = (head[2] - x0 * p[2] - x1 * q[2]) * r[2].recip();
-            let x3 = (head[3] - x0 * p[3] - x1 * q[3] - x2 * r[3]) * s[3].recip();
+            let x0 = head[0] * (R::ONE / p[0]);
+            let x1 = (head[1] - x0 * p[1]) * (R::ONE / q[1]);
+            let x2 = (head[2] - x0 * p[2] - x1 * q[2]) * (R::ONE / r[2]);
+            let x3 = (head[3] - x0 * p[3] - x1 * q[3] - x2 * r[3]) * (R::ONE / s[3]);
             head.copy_from_slice(&[x0, x1, x2, x3]);
             let end = first + 4;
             simd::add_four(simd, [&a[end..], &b[end..], &c[end..], &d[end..]], [-x0, -x1, -x2, -x3], rest);
         }
     });
     for j in order - order % 4..order {
-        x[j] /= column(j)[j];
-        (j + 1..order).for_each(|i| x[i] -= x[j] * column(j)[i]);
+        x[j] = x[j] / column(j)[j];
+        (j + 1..order).for_each(|i| x[i] = x[i] - x[j] * column(j)[i]);
     }
 }
 
 /// x ← L⁻ᵀ x, for columns that lie anywhere.
-pub fn back_substitute_with<'a>(column: impl Fn(usize) -> &'a [f64], x: &mut [f64]) {
+pub fn back_substitute_with<'a, R: Real>(column: impl Fn(usize) -> &'a [R], x: &mut [R]) {
     let order = x.len();
     with_simd!(|simd| {
         for first in (order % 4..order).step_by(4).rev() {
@@ -103,14 +108,15 @@ pub fn back_substitute_with<'a>(column: impl Fn(usize) -> &'a [f64], x: &mut [f6
             let ((head, rest), end) = (x[first..].split_at_mut(4), first + 4);
             let known = simd::four_dots(simd, [&a[end..], &b[end..], &c[end..], &d[end..]], rest);
             let (p, q, r, s) = (&a[first..][..4], &b[first..][..4], &c[first..][..4], &d[first..][..4]);
-            let x3 = (head[3] - known[3]) * s[3].recip();
-            let x2 = (head[2] - known[2] - x3 * r[3]) * r[2].recip();
-            let x1 = (head[1] - known[1] - x3 * q[3] - x2 * q[2]) * q[1].recip();
-            let x0 = (head[0] - known[0] - x3 * p[3] - x2 * p[2] - x1 * p[1]) * p[0].recip();
+            let x3 = (head[3] - known[3]) * (R::ONE / s[3]);
+            let x2 = (head[2] - known[2] - x3 * r[3]) * (R::ONE / r[2]);
+            let x1 = (head[1] - known[1] - x3 * q[3] - x2 * q[2]) * (R::ONE / q[1]);
+            let x0 = (head[0] - known[0] - x3 * p[3] - x2 * p[2] - x1 * p[1]) * (R::ONE / p[0]);
             head.copy_from_slice(&[x0, x1, x2, x3]);
         }
         for j in (0..order % 4).rev() {
-            x[j] = (x[j] - simd::dot(simd, &x[j + 1..], &column(j)[j + 1..])) / column(j)[j];
+            let [known, ..] = simd::four_dots(simd, [&column(j)[j + 1..]; 4], &x[j + 1..]);
+            x[j] = (x[j] - known) / column(j)[j];
         }
     });
 }

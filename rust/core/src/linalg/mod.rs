@@ -12,6 +12,7 @@ pub mod matvec;
 pub mod panel_solve;
 pub mod rank_update;
 pub mod ranking;
+pub mod real;
 mod scalar;
 pub mod simd;
 pub mod sparse_cholesky;
@@ -21,5 +22,5 @@ pub mod wide;
 pub mod wide_qr;
 pub mod wide_triangle;
 
-pub use scalar::Scalar;
+pub use scalar::{Entry, Scalar};
 pub use simd::{simd_level, vectorized};

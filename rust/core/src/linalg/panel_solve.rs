@@ -7,9 +7,11 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 use pulp::Simd;
 
+use super::float::Float;
 use super::rank_update::{VECTORS, add_scaled, load, store, tile_height};
+use super::real::Real;
 use super::simd::with_simd;
-use super::{Scalar, gemm};
+use super::{Entry, gemm};
 use crate::runtime::control::{Control, WORK_PER_POLL};
 use crate::runtime::error::Flow;
 use crate::runtime::parallel;
@@ -20,7 +22,7 @@ const DIRECT_ORDER: usize = 144;
 const COLUMNS: usize = 3;
 
 /// Both matrices must have contiguous columns.
-pub fn divide_by_adjoint<T: Scalar>(mut panel: MatMut<T>, lower: MatRef<T>, control: &Control) -> Flow {
+pub fn divide_by_adjoint<T: Entry>(mut panel: MatMut<T>, lower: MatRef<T>, control: &Control) -> Flow {
     let (rows, order) = panel.shape();
     let per_poll = ((WORK_PER_POLL / (rows * order + 1) as f64) as usize).max(DIRECT_ORDER);
     for first in (0..order).step_by(per_poll) {
@@ -33,7 +35,7 @@ pub fn divide_by_adjoint<T: Scalar>(mut panel: MatMut<T>, lower: MatRef<T>, cont
         parallel::for_each(work, strips, |(_, strip)| {
             let (left, mut right) = strip.transpose_mut().split_at_col_mut(first);
             if first > 0 {
-                matmul(right.rb_mut(), Accum::Add, left.rb(), known.adjoint(), T::from(-1.0), Par::Seq);
+                matmul(right.rb_mut(), Accum::Add, left.rb(), known.adjoint(), T::from_real(-1.0), Par::Seq);
             }
             divide(right, corner);
         });
@@ -41,9 +43,9 @@ pub fn divide_by_adjoint<T: Scalar>(mut panel: MatMut<T>, lower: MatRef<T>, cont
     Ok(())
 }
 
-fn divide<T: Scalar>(mut panel: MatMut<T>, lower: MatRef<T>) {
+fn divide<T: Entry>(mut panel: MatMut<T>, lower: MatRef<T>) {
     let order = lower.nrows();
-    if T::WIDTH != 1 {
+    if const { T::WIDTH != 1 } {
         solve_lower_triangular_in_place(lower.conjugate(), panel.transpose_mut(), Par::Seq);
     } else if order <= DIRECT_ORDER {
         let packed = pack(lower);
@@ -53,13 +55,13 @@ fn divide<T: Scalar>(mut panel: MatMut<T>, lower: MatRef<T>) {
         let ((mut left, mut right), (first, _, below, second)) =
             (panel.split_at_col_mut(half), lower.split_at(half, half));
         divide(left.rb_mut(), first);
-        matmul(right.rb_mut(), Accum::Add, left.rb(), below.adjoint(), T::from(-1.0), Par::Seq);
+        matmul(right.rb_mut(), Accum::Add, left.rb(), below.adjoint(), T::from_real(-1.0), Par::Seq);
         divide(right, second);
     }
 }
 
 /// −L in bands of rows, in the order in which substitution reads it, padded with the identity.
-fn pack<T: Scalar>(lower: MatRef<T>) -> Vec<[f64; COLUMNS]> {
+fn pack<T: Entry>(lower: MatRef<T>) -> Vec<[T::Real; COLUMNS]> {
     let order = lower.nrows();
     let mut packed = Vec::with_capacity((order + COLUMNS).pow(2) / (2 * COLUMNS) + COLUMNS);
     for first in (0..order).step_by(COLUMNS) {
@@ -67,23 +69,23 @@ fn pack<T: Scalar>(lower: MatRef<T>) -> Vec<[f64; COLUMNS]> {
         let whole = if first + COLUMNS <= order { first } else { 0 };
         packed.extend(lower.subrows(first, COLUMNS.min(order - first)).col_iter().take(whole).map(|column| {
             let column = column.try_as_col_major().expect("columns are contiguous").as_slice();
-            std::array::from_fn(|j| -column[j].real_part())
+            std::array::from_fn(|j| Float::narrowed(-column[j].real_part()))
         }));
         for k in whole..first + COLUMNS {
             let entry = |j: usize| if j < order && k <= j { -lower[(j, k)].real_part() } else { -f64::from(j == k) };
-            packed.push([entry(first), entry(first + 1), entry(first + 2)]);
+            packed.push([entry(first), entry(first + 1), entry(first + 2)].map(Float::narrowed));
         }
     }
     packed
 }
 
 #[inline(always)]
-fn substitute<S: Simd, T: Scalar>(simd: S, mut panel: MatMut<T>, packed: &[[f64; COLUMNS]]) {
+fn substitute<S: Simd, T: Entry>(simd: S, mut panel: MatMut<T>, packed: &[[T::Real; COLUMNS]]) {
     let (rows, order) = panel.shape();
-    let mut strip = vec![[simd.splat_f64s(0.0); VECTORS]; order.next_multiple_of(COLUMNS)];
-    for top in (0..rows).step_by(tile_height::<S>()) {
+    let mut strip = vec![[T::Real::splat(simd, Float::ZERO); VECTORS]; order.next_multiple_of(COLUMNS)];
+    for top in (0..rows).step_by(tile_height::<S, T::Real>()) {
         for (j, slot) in strip[..order].iter_mut().enumerate() {
-            *slot = load(simd, &bytemuck::cast_slice(gemm::column(panel.rb_mut(), j))[top..]);
+            *slot = load::<S, T::Real>(simd, &bytemuck::cast_slice(gemm::column(panel.rb_mut(), j))[top..]);
         }
         let mut coefficients = packed;
         for first in (0..order).step_by(COLUMNS) {
@@ -95,9 +97,9 @@ fn substitute<S: Simd, T: Scalar>(simd: S, mut panel: MatMut<T>, packed: &[[f64;
                 }
             }
             for (k, scales) in coefficients[first..][..COLUMNS].iter().enumerate() {
-                let inverse = simd.splat_f64s(-scales[k].recip());
+                let inverse = T::Real::splat(simd, -(<T::Real as Float>::ONE / scales[k]));
                 for value in &mut block[k] {
-                    *value = simd.mul_f64s(*value, inverse);
+                    *value = T::Real::product(simd, *value, inverse);
                 }
                 for j in k + 1..COLUMNS {
                     block[j] = add_scaled(simd, block[j], scales[j], block[k]);
@@ -107,7 +109,7 @@ fn substitute<S: Simd, T: Scalar>(simd: S, mut panel: MatMut<T>, packed: &[[f64;
             coefficients = &coefficients[first + COLUMNS..];
         }
         for (j, slot) in strip[..order].iter().enumerate() {
-            store::<S>(*slot, &mut bytemuck::cast_slice_mut(gemm::column(panel.rb_mut(), j))[top..]);
+            store::<S, T::Real>(*slot, &mut bytemuck::cast_slice_mut(gemm::column(panel.rb_mut(), j))[top..]);
         }
     }
 }

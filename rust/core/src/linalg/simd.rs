@@ -6,6 +6,8 @@ use std::sync::LazyLock;
 
 use pulp::{Arch, Simd};
 
+use super::real::Real;
+
 pub static ARCH: LazyLock<Arch> = LazyLock::new(|| match std::env::var("KCS_RS_SIMD").as_deref() {
     Ok("portable") => Arch::Scalar,
     #[cfg(target_arch = "x86_64")]
@@ -77,8 +79,8 @@ pub fn simd_level() -> &'static str {
 }
 
 #[inline(always)]
-fn dot_tail(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b)
+fn dot_tail<R: Real>(a: &[R], b: &[R]) -> R {
+    a.iter().zip(b).fold(R::ZERO, |sum, (&a, &b)| sum + a * b)
 }
 
 /// ⟨a, b⟩ over the length of `a`, in four sums to hide the latency of addition.
@@ -114,37 +116,37 @@ pub fn axpy<S: Simd>(simd: S, out: &mut [f64], scale: f64, x: &[f64]) {
 
 /// The inner products of four lines with `x`, which is read once.
 #[inline(always)]
-pub fn four_dots<S: Simd>(simd: S, lines: [&[f64]; 4], x: &[f64]) -> [f64; 4] {
-    let split = |i: usize| S::as_simd_f64s(&lines[i][..x.len()]);
-    let ((x, tail), a, b, c, d) = (S::as_simd_f64s(x), split(0), split(1), split(2), split(3));
-    let mut sums = [simd.splat_f64s(0.0); 4];
+pub fn four_dots<S: Simd, R: Real>(simd: S, lines: [&[R]; 4], x: &[R]) -> [R; 4] {
+    let split = |i: usize| R::registers::<S>(&lines[i][..x.len()]);
+    let ((x, tail), a, b, c, d) = (R::registers::<S>(x), split(0), split(1), split(2), split(3));
+    let mut sums = [R::splat(simd, R::ZERO); 4];
     for ((((&x, &a), &b), &c), &d) in x.iter().zip(a.0).zip(b.0).zip(c.0).zip(d.0) {
-        sums[0] = simd.mul_add_e_f64s(a, x, sums[0]);
-        sums[1] = simd.mul_add_e_f64s(b, x, sums[1]);
-        sums[2] = simd.mul_add_e_f64s(c, x, sums[2]);
-        sums[3] = simd.mul_add_e_f64s(d, x, sums[3]);
+        sums[0] = R::mul_add(simd, a, x, sums[0]);
+        sums[1] = R::mul_add(simd, b, x, sums[1]);
+        sums[2] = R::mul_add(simd, c, x, sums[2]);
+        sums[3] = R::mul_add(simd, d, x, sums[3]);
     }
     [
-        simd.reduce_sum_f64s(sums[0]) + dot_tail(a.1, tail),
-        simd.reduce_sum_f64s(sums[1]) + dot_tail(b.1, tail),
-        simd.reduce_sum_f64s(sums[2]) + dot_tail(c.1, tail),
-        simd.reduce_sum_f64s(sums[3]) + dot_tail(d.1, tail),
+        R::total(simd, sums[0]) + dot_tail(a.1, tail),
+        R::total(simd, sums[1]) + dot_tail(b.1, tail),
+        R::total(simd, sums[2]) + dot_tail(c.1, tail),
+        R::total(simd, sums[3]) + dot_tail(d.1, tail),
     ]
 }
 
 /// out ← out + Σ scaleᵢ · lineᵢ, with `out` written once.
 #[inline(always)]
-pub fn add_four<S: Simd>(simd: S, lines: [&[f64]; 4], scales: [f64; 4], out: &mut [f64]) {
+pub fn add_four<S: Simd, R: Real>(simd: S, lines: [&[R]; 4], scales: [R; 4], out: &mut [R]) {
     let len = out.len();
-    let split = |i: usize| S::as_simd_f64s(&lines[i][..len]);
-    let ((out, tail), a, b, c, d) = (S::as_mut_simd_f64s(out), split(0), split(1), split(2), split(3));
+    let split = |i: usize| R::registers::<S>(&lines[i][..len]);
+    let ((out, tail), a, b, c, d) = (R::registers_mut::<S>(out), split(0), split(1), split(2), split(3));
     let [p, q, r, s] = scales;
-    let wide = [simd.splat_f64s(p), simd.splat_f64s(q), simd.splat_f64s(r), simd.splat_f64s(s)];
+    let wide = [R::splat(simd, p), R::splat(simd, q), R::splat(simd, r), R::splat(simd, s)];
     for ((((out, &a), &b), &c), &d) in out.iter_mut().zip(a.0).zip(b.0).zip(c.0).zip(d.0) {
-        let half = simd.mul_add_e_f64s(wide[1], b, simd.mul_add_e_f64s(wide[0], a, *out));
-        *out = simd.mul_add_e_f64s(wide[3], d, simd.mul_add_e_f64s(wide[2], c, half));
+        let half = R::mul_add(simd, wide[1], b, R::mul_add(simd, wide[0], a, *out));
+        *out = R::mul_add(simd, wide[3], d, R::mul_add(simd, wide[2], c, half));
     }
-    for ((((out, a), b), c), d) in tail.iter_mut().zip(a.1).zip(b.1).zip(c.1).zip(d.1) {
+    for ((((out, &a), &b), &c), &d) in tail.iter_mut().zip(a.1).zip(b.1).zip(c.1).zip(d.1) {
         *out += (p * a + q * b) + (r * c + s * d);
     }
 }
@@ -154,7 +156,7 @@ pub fn add_four<S: Simd>(simd: S, lines: [&[f64]; 4], scales: [f64; 4], out: &mu
 #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
 pub fn prefetch<T>(values: &[T], len: usize) {
     #[cfg(target_arch = "x86_64")]
-    for offset in (0..=len).step_by(8) {
+    for offset in (0..=len).step_by(64 / size_of::<T>()) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         // SAFETY: a prefetch is a hint that accepts any address, and every x86-64 processor has it.
         unsafe { _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().wrapping_add(offset).cast()) };
