@@ -35,6 +35,9 @@ const LATE_PATIENCE: usize = 2;
 /// When a factor proves too inexact, a sharper one may take this many times its work, or this much in any case.
 const SHARPENING: f64 = 5.0;
 const CHEAP_SHARPENING: f64 = 3e9;
+/// Factors are in single precision down to this error, unless an iteration has needed more solves to make up for that.
+const ROUGH_ERROR: f64 = 5e-4;
+const ROUGH_SOLVES: usize = 12;
 /// The error at which nothing more can be gained.
 const FINAL_ERROR: f64 = 1e-14;
 /// A centrality corrector is tried for each time that a factorisation costs this many directions.
@@ -114,11 +117,14 @@ impl InteriorPoint<'_> {
     fn iterate(&mut self) -> Flow<bool> {
         let Self { run, program, system, finisher, progress, .. } = self;
         run.step(|| program.iterate(program.signal(), &program.dual))?;
-        if system.fell_short.take() {
+        if system.fell_short.take() && !system.normal.is_rough() {
             system.normal.sharpen((SHARPENING * self.factor_cost).max(CHEAP_SHARPENING), run.control)?;
         }
         let (responses, defects) = program.linearize(if system.is_tall { TALL_FREEDOM } else { 1.0 });
         let (give, error) = (shape::give(program, system, &responses[program::ERRORS], &defects), defects.error);
+        if error <= ROUGH_ERROR || (system.steps_left.get().is_none() && system.solves.get() > ROUGH_SOLVES) {
+            system.normal.set_rough(false);
+        }
         system.solves.set(0);
         system.steps_left.set(self.steps);
         if !system.factor(responses, give)? {
@@ -129,7 +135,8 @@ impl InteriorPoint<'_> {
         if finisher.try_face(&newton, &predictor.0)? || !progress.record(error, run.tol) {
             return Ok(false);
         }
-        let correctors = self.factor_cost / shape::direction_cost(program, system) / DIRECTIONS_PER_CORRECTOR;
+        let correctors =
+            shape::factor_cost(program, system) / shape::direction_cost(program, system) / DIRECTIONS_PER_CORRECTOR;
         let (direction, lengths) =
             newton.corrector(&predictor, if self.steps.is_some() { 0 } else { correctors as usize });
         program.advance(&direction, lengths);

@@ -23,11 +23,13 @@ const RESOLVED: f64 = 30.0;
 pub fn system<'a>(program: &Program<'a>, careful: bool, control: &'a Control<'a>) -> Flow<System<'a>> {
     let (rows, [signal, errors]) = (program.rows, program.sides.each_ref().map(|side| &side.groups));
     let is_tall = rows.transform.is_some() || (rows.rows() > rows.columns() && !(careful && rows.rows() <= FEW_ROWS));
-    let normal = if is_tall {
+    let mut normal = if is_tall {
         NormalMatrix::of_columns(rows.transform, rows.operator, [errors, signal], control)?
     } else {
         NormalMatrix::of_rows(rows.operator, signal, control)?
     };
+    // In a tall system, exact rows span too many scales from the start.
+    normal.set_rough(!careful && !is_tall);
     Ok(System::new(rows, normal, is_tall, control))
 }
 

@@ -159,6 +159,16 @@ pub fn sum(parts: &mut [Gram], weights: &Blocks, mut out: MatMut<f64>, control: 
     first.add(&left, out, control)
 }
 
+/// [`sum`], right to single precision.
+pub fn rough_sum(parts: &mut [Gram], weights: &Blocks, out: MatMut<f64>, control: &Control) -> Flow {
+    match *parts {
+        [Gram::Structured(operator, Route::Own)] if matches!(operator.structure(), Structure::Kronecker(_)) => {
+            Gram::Structured(operator.rounded().as_deref().unwrap_or(operator), Route::Own).add(weights, out, control)
+        }
+        _ => sum(parts, weights, out, control),
+    }
+}
+
 fn clear(mut lower: MatMut<f64>) {
     (0..lower.ncols()).for_each(|j| gemm::column(lower.rb_mut(), j)[j..].fill(0.0));
 }

@@ -6,6 +6,7 @@
 
 mod border;
 mod complex_pairs;
+mod dense;
 mod gram;
 mod panel;
 mod second_pass;
@@ -17,7 +18,7 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use border::Border;
-use faer::MatMut;
+use dense::DenseNormal;
 use gram::{Gram, LARGEST_COPY, Source};
 use second_pass::SecondPass;
 pub use sparse::NARROW_BAND;
@@ -26,10 +27,10 @@ use sparse::SparseNormal;
 use super::{Csc, Operator, Structure};
 use crate::linalg::blocks::{Blocks, Groups};
 use crate::linalg::matvec::streaming_cost;
-use crate::linalg::{cholesky, vector};
+use crate::linalg::vector;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
-use crate::runtime::{memory, parallel};
+use crate::runtime::memory;
 
 /// Added to the unit diagonal: safely above the rounding errors of forming and factoring M.
 const SHIFT: f64 = 1e-13;
@@ -37,11 +38,13 @@ const SHIFT: f64 = 1e-13;
 const BAND_SHIFT: f64 = 2e-15;
 /// A pivot of this share of the shift is rounding noise.
 const PIVOT_FLOOR: f64 = 0.1;
+/// Below this order, the further solves that a factor in single precision needs cost what it saves.
+const ROUGH_ORDER: usize = 256;
 /// A border is less accurate than a dense matrix, so it must be this many times cheaper.
 const BORDER_GAIN: f64 = 2.0;
 
 enum Storage<'a> {
-    Dense { parts: Vec<Gram<'a>>, lower: Vec<f64>, second: Option<SecondPass> },
+    Dense(DenseNormal<'a>),
     Sparse(Box<SparseNormal<'a>>),
 }
 
@@ -85,7 +88,7 @@ impl<'a> NormalMatrix<'a> {
             parts = vec![Gram::Sparse(Cow::Owned(sparse::side_by_side(left, right)?))];
         }
         let whole = Self::new(sources.clone(), parts, [inner, outer], control)?;
-        let (Some(top), Storage::Dense { .. }) = (top, &whole.storage) else { return Ok(whole) };
+        let (Some(top), Storage::Dense(_)) = (top, &whole.storage) else { return Ok(whole) };
         let alone = Self::of_columns(None, top, [inner, outer], control)?;
         let bordered = Self { border: Some(Border::new(sources[1])), sources, ..alone };
         let is_sparse = matches!(bordered.storage, Storage::Sparse(_));
@@ -106,17 +109,20 @@ impl<'a> NormalMatrix<'a> {
             let storage = Storage::Sparse(Box::new(SparseNormal::new(matrix, layout)));
             return Ok(Self { sources, storage, scale, border: None });
         }
-        Ok(Self { sources, storage: Storage::Dense { parts, lower: Vec::new(), second: None }, scale, border: None })
+        Ok(Self { sources, storage: Storage::Dense(DenseNormal::new(parts)), scale, border: None })
     }
 
     /// The work of forming and factoring M once, for W with these groups.
     pub fn cost(&self, inner: &Groups) -> f64 {
         let order = self.scale.len() as f64;
         match &self.storage {
-            Storage::Dense { parts, second, .. } => {
+            Storage::Dense(DenseNormal { parts, second, is_rough, .. }) => {
                 let others: f64 = parts[1..].iter().map(|part| part.cost(&Groups::none())).sum();
                 let second = second.as_ref().map_or(0.0, |_| SecondPass::cost(order, self.depth()));
-                parts[0].cost(inner) + others + second + order * order * (order / 5.0 + 40.0)
+                parts[0].cost(inner)
+                    + others
+                    + second
+                    + order * order * (order / if *is_rough { 10.0 } else { 5.0 } + 40.0)
             }
             Storage::Sparse(sparse) => {
                 sparse.cost(inner) + self.border.as_ref().map_or(0.0, |border| border.cost(sparse.solve_cost()))
@@ -127,7 +133,7 @@ impl<'a> NormalMatrix<'a> {
     /// The work of [`Self::solve`].
     pub fn solve_cost(&self) -> f64 {
         match &self.storage {
-            Storage::Dense { .. } => streaming_cost(self.scale.len().pow(2)),
+            Storage::Dense(_) => streaming_cost(self.scale.len().pow(2)),
             Storage::Sparse(sparse) => {
                 sparse.solve_cost() + streaming_cost(self.border.as_ref().map_or(0.0, Border::room) as usize)
             }
@@ -138,7 +144,7 @@ impl<'a> NormalMatrix<'a> {
     pub fn shift(&self) -> f64 {
         match &self.storage {
             Storage::Sparse(sparse) if sparse.is_banded() => BAND_SHIFT,
-            Storage::Dense { second: Some(_), .. } => SHIFT * second_pass::SHIFT,
+            Storage::Dense(DenseNormal { second: Some(_), .. }) => SHIFT * second_pass::SHIFT,
             _ => SHIFT,
         }
     }
@@ -159,19 +165,33 @@ impl<'a> NormalMatrix<'a> {
         if let Storage::Sparse(sparse) = &self.storage {
             let mut parts = vec![Gram::Sparse(sparse.matrix().clone())];
             parts.extend(self.border.take().map(|_| Gram::explicit(self.sources[1])));
-            self.storage = Storage::Dense { parts, lower: Vec::new(), second: None };
+            self.storage = Storage::Dense(DenseNormal::new(parts));
         }
-        if let Storage::Dense { second: second @ None, .. } = &mut self.storage {
+        if let Storage::Dense(DenseNormal { second: second @ None, .. }) = &mut self.storage {
             *second = Some(SecondPass::new(&self.sources, self.scale.len(), control)?);
         }
         Ok(())
+    }
+
+    /// Whether the next factorisation is in single precision.
+    pub fn is_rough(&self) -> bool {
+        matches!(&self.storage, Storage::Dense(dense) if dense.is_rough)
+    }
+
+    /// Allows that where it pays, or ends it.
+    pub fn set_rough(&mut self, is_allowed: bool) {
+        if let Storage::Dense(dense) = &mut self.storage {
+            dense.is_rough = is_allowed && self.scale.len() >= ROUGH_ORDER;
+        }
     }
 
     /// Refuses at once if there is no room for M.
     pub fn ensure_room(&self) -> Flow {
         let order = self.scale.len();
         let words = match &self.storage {
-            Storage::Dense { parts, .. } => (order as f64).powi(2) + parts.iter().map(Gram::room).sum::<f64>(),
+            Storage::Dense(DenseNormal { parts, is_rough, .. }) => {
+                (order as f64).powi(2) * if *is_rough { 1.5 } else { 1.0 } + parts.iter().map(Gram::room).sum::<f64>()
+            }
             Storage::Sparse(sparse) => sparse.fill() + self.border.as_ref().map_or(0.0, Border::room),
         };
         let what = format!("the interior-point method's normal matrix, of order {order},");
@@ -192,48 +212,18 @@ impl<'a> NormalMatrix<'a> {
     }
 
     fn factor_storage(&mut self, inner: &Blocks, outer: &Blocks, control: &Control) -> Flow<bool> {
-        let (order, shift) = (self.scale.len(), self.shift());
-        let (parts, lower, second) = match &mut self.storage {
-            Storage::Sparse(sparse) => {
-                return sparse.factor([inner, outer], &mut self.scale, (shift, PIVOT_FLOOR * shift), control);
-            }
-            Storage::Dense { parts, lower, second } => (parts, lower, second),
-        };
-        lower.resize(order * order, 0.0);
-        gram::sum(parts, inner, MatMut::from_column_major_slice_mut(lower, order, order), control)?;
-        outer.diagonal.iter().enumerate().for_each(|(i, value)| lower[i * order + i] += value);
-        for (gain, members, vector) in outer.iter() {
-            for (&j, u) in members.iter().zip(vector) {
-                let below = members.iter().zip(vector).filter(|(i, _)| **i >= j);
-                below.for_each(|(i, other)| lower[j * order + i] += gain * u * other);
-            }
+        let (weights, shift) = ([inner, outer], self.shift());
+        match &mut self.storage {
+            Storage::Dense(dense) => dense.factor(weights, &mut self.scale, control),
+            Storage::Sparse(sparse) => sparse.factor(weights, &mut self.scale, (shift, PIVOT_FLOOR * shift), control),
         }
-        self.scale = (0..order).map(|i| sparse::unit_scale(lower[i * order + i])).collect();
-        let scale = &self.scale;
-        parallel::for_each(
-            8.0 * (order * order) as f64,
-            lower.chunks_mut(32 * order).enumerate(),
-            |(block, values)| {
-                for (column, j) in values.chunks_exact_mut(order).zip(32 * block..) {
-                    let own = scale[j];
-                    vector::update(&mut column[j..], &scale[j..], move |value, other| value * other * own);
-                    column[j] = 1.0 + SHIFT;
-                }
-            },
-        );
-        Ok(cholesky::factor(MatMut::from_column_major_slice_mut(lower, order, order), PIVOT_FLOOR * SHIFT, control)?
-            && second.as_mut().map_or(Ok(true), |second| second.factor([inner, outer], scale, lower, control))?)
     }
 
     /// Approximately M⁻¹ b.
     pub fn solve(&self, b: &[f64]) -> Vec<f64> {
         let mut x = vector::map_pairs(b, &self.scale, |b, scale| b * scale);
         match &self.storage {
-            Storage::Dense { lower, second, .. } => {
-                cholesky::forward_substitute(lower, b.len(), &mut x);
-                second.iter().for_each(|second| second.solve(&mut x));
-                cholesky::back_substitute(lower, b.len(), &mut x);
-            }
+            Storage::Dense(dense) => dense.solve(&mut x),
             Storage::Sparse(sparse) => sparse.solve(&mut x),
         }
         vector::update(&mut x, &self.scale, |x, scale| x * scale);
