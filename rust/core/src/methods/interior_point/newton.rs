@@ -12,9 +12,10 @@ const TO_CURVED_BOUNDARY: f64 = 0.98;
 /// products, and the gain for which it is kept.
 const AIM: f64 = 0.25;
 const BAND: f64 = 10.0;
-const WORTHWHILE: f64 = 1.02;
-const MAX_CORRECTORS: usize = 2;
+const WORTHWHILE: f64 = 1.005;
+const MAX_CORRECTORS: usize = 4;
 const SHORT_STEP: f64 = 0.2;
+const LONG_STEP: f64 = 0.95;
 
 pub struct Newton<'a, 'p> {
     pub program: &'a Program<'p>,
@@ -54,7 +55,7 @@ impl<'a, 'p> Newton<'a, 'p> {
         let mut best = self.direction(&changes, true);
         for count in 0..MAX_CORRECTORS {
             let (direction, (primal, dual)) = &best;
-            if primal.min(*dual) > if count < affordable { 1.0 - 0.5 * AIM } else { SHORT_STEP } {
+            if primal.min(*dual) > if count < affordable { LONG_STEP } else { SHORT_STEP } {
                 break;
             }
             for ((piece, change), pair) in pieces().zip(&mut changes).zip(&direction.pairs) {
