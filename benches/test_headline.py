@@ -15,7 +15,7 @@ import kcs_rs as kcs
 from . import greedy, instances, workloads, yardsticks
 from .problem import Problem
 from .report import Figure
-from .timing import measure
+from .timing import in_turns, measure
 
 # The cost in adjoints at the median and at worst.
 TARGETS = {20: (15, 30), 100: (35, 100), 150: (150, 400)}
@@ -24,24 +24,25 @@ TARGETS = {20: (15, 30), 100: (35, 100), 150: (150, 400)}
 @pytest.mark.seeds(10)
 @pytest.mark.parametrize("k", TARGETS, ids="k{:03}".format)
 @pytest.mark.parametrize("values", ["ones", "gaussian", "decades"])
-def test_kronecker(values, k, clock, topic, seed, threads):
+def test_kronecker(values, k, topic, seed, threads):
     problem, case = instances.recoverable(k, values, seed), f"{values}, k = {k}"
-    run = clock(problem.solver(threads=threads))
+    solve, allowance = problem.solver(threads=threads), 2 if values == "decades" else 1
+    run, adjoint = yardsticks.beside_adjoint(solve, problem)
     ours = Figure(run.answer.method, run.seconds, problem.verify_recovery(run.answer))
-    adjoint, allowance = yardsticks.adjoint(problem), 2 if values == "decades" else 1
     topic.cost(case, ours, adjoint, *(allowance * target for target in TARGETS[k]))
     topic.cost(case, ours, Figure("the floor", (run.answer.nit + 2) * adjoint.value))
-    peer = measure(functools.partial(greedy.recover, *problem.factors, problem.y))
+    run, peer = in_turns(solve, functools.partial(greedy.recover, *problem.factors, problem.y))
+    ours = dataclasses.replace(ours, value=run.seconds)
     topic.speedup(case, ours, Figure("NumPy greedy", peer.seconds, problem.distance(peer.answer)), at_least=1)
 
 
 @pytest.mark.parametrize("k", [20, 100], ids="k{:03}".format)
-def test_operator_used_again(k, clock, topic, seed, threads):
+def test_operator_used_again(k, topic, seed, threads):
     problem = instances.paper(k, "gaussian", seed)
-    run = clock(functools.partial(kcs.basis_pursuit, problem.operator(), problem.y, threads=threads))
+    again = functools.partial(kcs.basis_pursuit, problem.operator(), problem.y, threads=threads)
+    run, first = in_turns(again, problem.solver(threads=threads))
     ours = Figure(run.answer.method, run.seconds, problem.verify_recovery(run.answer))
-    first = Figure("ours, new operator", measure(problem.solver(threads=threads)).seconds)
-    topic.speedup(f"operator used again, k = {k}", ours, first, at_least=1)
+    topic.speedup(f"operator used again, k = {k}", ours, Figure("ours, new operator", first.seconds), at_least=1)
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.01])

@@ -10,12 +10,12 @@ METHOD = "interior-point"
 
 
 @pytest.mark.parametrize("k", [2, 20, 70, 100, 150, 400], ids="k{:03}".format)
-def test_cholesky_count(k, clock, topic, seed, threads):
+def test_cholesky_count(k, topic, seed, threads):
     problem = instances.paper(k, "ones", seed)
-    run = clock(problem.solver(method=METHOD, threads=threads))
+    run, cholesky = yardsticks.beside_cholesky(problem.solver(method=METHOD, threads=threads), problem.y.size)
     ours = Figure(METHOD, run.seconds, problem.verify(run.answer))
     case = f"k = {k}: {run.answer.nit} iterations, {len(run.answer.support):,} nonzeros"
-    topic.cost(case, ours, yardsticks.cholesky(problem.y.size), at_most=15)
+    topic.cost(case, ours, cholesky, at_most=15)
 
 
 @pytest.mark.slow_peer
