@@ -6,11 +6,15 @@ use std::sync::Arc;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
-use faer::sparse::linalg::cholesky::{LdltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky};
+use faer::sparse::linalg::cholesky::simplicial::factorize_simplicial_numeric_ldlt;
+use faer::sparse::linalg::cholesky::{
+    LdltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
+};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, MatMut, Par, Side};
 
 use super::cholesky::HUGE_PIVOT;
+use super::vector::gather;
 use crate::runtime::control::Control;
 use crate::runtime::error::{Error, Flow};
 use crate::runtime::memory;
@@ -19,17 +23,20 @@ use crate::runtime::memory;
 pub struct Analysis {
     pub pattern: SymbolicSparseColMat<usize>,
     symbolic: SymbolicCholesky<usize>,
+    /// For a simplicial factor, the permuted upper triangle, which holds the place of each entry in `pattern`. faer
+    /// would permute every matrix anew, at a quarter of the cost of so light a factorisation.
+    permuted: Option<(SymbolicSparseColMat<usize>, Vec<usize>)>,
 }
 
 impl Analysis {
     pub fn new(pattern: SymbolicSparseColMat<usize>, control: &Control) -> Flow<Arc<Self>> {
         const WHAT: &str = "the ordering of the sparse normal matrix";
         let entries = pattern.row_idx().len() as f64;
-        memory::ensure(8.0 * entries, WHAT)?;
+        memory::ensure(10.0 * entries, WHAT)?;
         // Minimum degree takes far longer than a pass over the pattern when the factor fills in.
         let analysis = control.run_stoppably(2e4 * entries, move || {
             factorize_symbolic_cholesky(pattern.as_ref(), Side::Lower, SymmetricOrdering::Amd, Default::default())
-                .map(|symbolic| Arc::new(Self { pattern, symbolic }))
+                .map(|symbolic| Arc::new(Self { permuted: permuted(&pattern, &symbolic), pattern, symbolic }))
         })?;
         Ok(analysis.map_err(|_| Error::Memory {
             what: WHAT.to_owned(),
@@ -49,6 +56,27 @@ impl Analysis {
     }
 }
 
+fn permuted(
+    pattern: &SymbolicSparseColMat<usize>,
+    symbolic: &SymbolicCholesky<usize>,
+) -> Option<(SymbolicSparseColMat<usize>, Vec<usize>)> {
+    let (SymbolicCholeskyRaw::Simplicial(_), order) = (symbolic.raw(), pattern.nrows()) else { return None };
+    let (_, position) = symbolic.perm()?.arrays();
+    let entries = || {
+        let column = |j: usize| pattern.as_ref().row_idx_of_col(j).map(move |i| (position[i], position[j]));
+        (0..order).flat_map(column).map(|(i, j)| (i.min(j), i.max(j)))
+    };
+    let mut starts = vec![0; order + 1];
+    entries().for_each(|(_, j)| starts[j + 1] += 1);
+    (0..order).for_each(|j| starts[j + 1] += starts[j]);
+    let (mut next, mut rows, mut places) = (starts.clone(), vec![0; starts[order]], vec![0; starts[order]]);
+    for (place, (i, j)) in entries().enumerate() {
+        (rows[next[j]], places[next[j]]) = (i, place);
+        next[j] += 1;
+    }
+    Some((SymbolicSparseColMat::new_unsorted_checked(order, order, starts, None, rows), places))
+}
+
 pub struct SparseCholesky {
     analysis: Arc<Analysis>,
     factor: Vec<f64>,
@@ -61,8 +89,7 @@ impl SparseCholesky {
         memory::ensure(analysis.fill() + needs.size_bytes() as f64 / 8.0, "the sparse Cholesky factor")?;
         control.run_stoppably(analysis.cost(), move || {
             let mut factor = vec![0.0; analysis.symbolic.len_val()];
-            let matrix = SparseColMatRef::new(analysis.pattern.as_ref(), &values);
-            let signs = vec![1; matrix.nrows()];
+            let signs = vec![1; analysis.pattern.nrows()];
             let rule = LdltRegularization {
                 dynamic_regularization_signs: Some(&signs),
                 dynamic_regularization_delta: HUGE_PIVOT,
@@ -70,10 +97,19 @@ impl SparseCholesky {
             };
             let mut scratch = MemBuffer::new(needs);
             let stack = MemStack::new(&mut scratch);
-            let symbolic = &analysis.symbolic;
-            symbolic
-                .factorize_numeric_ldlt(&mut factor, matrix, Side::Lower, rule, Par::Seq, stack, Default::default())
-                .ok()?;
+            if let (SymbolicCholeskyRaw::Simplicial(symbolic), Some((upper, places))) =
+                (analysis.symbolic.raw(), &analysis.permuted)
+            {
+                let values = gather(&values, places);
+                let matrix = SparseColMatRef::new(upper.as_ref(), &values);
+                factorize_simplicial_numeric_ldlt(&mut factor, matrix, rule, symbolic, stack).ok()?;
+            } else {
+                let (matrix, side) = (SparseColMatRef::new(analysis.pattern.as_ref(), &values), Side::Lower);
+                let symbolic = &analysis.symbolic;
+                symbolic
+                    .factorize_numeric_ldlt(&mut factor, matrix, side, rule, Par::Seq, stack, Default::default())
+                    .ok()?;
+            }
             Some(Self { analysis, factor })
         })
     }

@@ -28,7 +28,7 @@ const COLUMN_COST: f64 = 150.0;
 
 pub enum Layout {
     Band(Banded),
-    Ordered { analysis: Arc<Analysis>, factor: Option<SparseCholesky> },
+    Ordered { analysis: Arc<Analysis>, factor: Option<SparseCholesky>, transpose: Option<Csc> },
 }
 
 pub struct SparseNormal<'a> {
@@ -50,7 +50,11 @@ pub fn layout(matrix: &Csc, groups: [&Rc<Groups>; 2], control: &Control) -> Flow
         let half_square = 0.5 * (matrix.rows() as f64).powi(2);
         matrix.analysis.get_or_init(|| analysis.filter(|analysis| analysis.fill() < 2.0 * DENSE_SHARE * half_square));
     }
-    Ok(matrix.analysis.get().cloned().flatten().map(|analysis| Layout::Ordered { analysis, factor: None }))
+    Ok(matrix.analysis.get().cloned().flatten().map(|analysis| Layout::Ordered {
+        analysis,
+        factor: None,
+        transpose: None,
+    }))
 }
 
 impl<'a> SparseNormal<'a> {
@@ -117,8 +121,11 @@ impl<'a> SparseNormal<'a> {
                 }
                 Ok(band.factor(floor))
             }
-            Layout::Ordered { analysis, factor } => {
-                let (pattern, transpose) = (analysis.pattern.as_ref(), matrix.transposed(control)?);
+            Layout::Ordered { analysis, factor, transpose } => {
+                // Only groups change the matrix from one factorisation to the next.
+                let kept = transpose.take().filter(|_| matches!(matrix, Cow::Borrowed(_)));
+                let transpose = &*transpose.insert(kept.map_or_else(|| matrix.transposed(control), Ok)?);
+                let pattern = analysis.pattern.as_ref();
                 let square = |i: usize| transpose.column(i).map(|(j, value)| value * value * weights[j]).sum::<f64>();
                 *scale = (0..order).map(|i| unit_scale(square(i) + outer.diagonal[i])).collect();
                 let (mut values, mut column) = (Vec::with_capacity(pattern.row_idx().len()), vec![0.0; order]);
@@ -126,7 +133,7 @@ impl<'a> SparseNormal<'a> {
                     if j % 256 == 0 {
                         control.check()?;
                     }
-                    matrix.add_gram_column(&transpose, &weights, j, &mut column);
+                    matrix.add_gram_column(transpose, &weights, j, &mut column);
                     for i in pattern.row_idx_of_col(j) {
                         let value = std::mem::take(&mut column[i]) * scale[i] * scale[j];
                         values.push(if i == j { 1.0 + shift } else { value });
