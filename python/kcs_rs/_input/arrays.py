@@ -36,8 +36,8 @@ def numeric_array(name: str, value: Any, ndim: int | None = None, *, finite: boo
 
 
 def check_finite(name: str, array: Array) -> None:
-    # `all` is a reduction, which takes longer to set up than a small array takes to count.
-    if np.count_nonzero(np.isfinite(array)) < array.size:
+    # `all` is a reduction, which takes longer to set up than the flags of a small array take to search.
+    if 0 in np.isfinite(array).tobytes("A"):
         hint = _MISSING.get(name, "") if np.isnan(array).any() else ""
         raise ValueError(f"{name} must hold finite numbers, got {array[~np.isfinite(array)][0]}{hint}")
 

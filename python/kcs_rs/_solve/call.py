@@ -65,7 +65,8 @@ def _run(
     y, callback = numeric_array(name, y), options.callback
     supervisor = Supervisor() if is_large(A, y) else None
 
-    def job(report: Callable[..., bool] | None) -> tuple[Operator, Request, Array, _Output]:
+    # Unquoted, these annotations would be evaluated at every call.
+    def job(report: "Callable[..., bool] | None") -> "tuple[Operator, Request, Array, _Output]":
         operator, request, measurements = _pose(as_operator("A", A), name, y, fit, options)
         request.operator, request.every_iteration = operator._describe(request.fields), callback is not None
         request.time_limit = max(0.0, deadline - time.perf_counter())

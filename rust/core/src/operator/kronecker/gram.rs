@@ -65,7 +65,7 @@ impl<T: Scalar> Kronecker<T> {
         // Narrow blocks come one after another, along a path, unless the set is small.
         let suits = height.min(width) >= NARROW || height.max(width) <= NARROW * NARROW;
         let entries = height.max(NARROW) * width.max(NARROW);
-        suits && 4 * entries * sum(&Mat::nrows) <= sum(&|f| f.nrows() * f.ncols().pow(2))
+        suits && 2 * entries * sum(&Mat::nrows) <= sum(&|f| f.nrows() * f.ncols().pow(2))
     }
 
     /// The inner products of the entries with these places along each axis, by one matrix product for each factor.
