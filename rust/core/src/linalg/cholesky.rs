@@ -9,14 +9,15 @@ use faer::linalg::cholesky::llt::factor::{LltRegularization, cholesky_in_place, 
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, Par};
 
-use super::Entry;
 use super::float::Float;
 use super::panel_solve::divide_by_adjoint;
 use super::rank_update::add_gram;
 use super::real::Real;
 use super::simd::{self, with_simd};
+use super::{Entry, gemm, vectorized};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
+use crate::runtime::parallel;
 
 /// Widths of the outer and the inner blocks. faer factors an inner one without recursion, which the repair needs.
 const BLOCK: usize = 96;
@@ -27,6 +28,27 @@ pub const HUGE_PIVOT: f64 = 1e80;
 /// Whether a diagonal entry of L stands for a dropped pivot.
 pub fn is_dropped(diagonal: f64) -> bool {
     diagonal > 1e-5 * HUGE_PIVOT.sqrt()
+}
+
+/// The factor of a row and a column that brings their `diagonal` entry to 1, or 0 if there is none.
+pub fn unit_scale(diagonal: f64) -> f64 {
+    if diagonal >= f64::MIN_POSITIVE { diagonal.sqrt().recip() } else { 0.0 }
+}
+
+/// Scales the rows and the columns of a lower triangle alike, and then adds `shift` to its diagonal.
+pub fn scale_and_shift(matrix: MatMut<f64>, scale: &[f64], shift: f64) {
+    parallel::for_each(8.0 * (scale.len() as f64).powi(2), gemm::column_strips(32, matrix), |(first, mut strip)| {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (place, j) in (0..strip.ncols()).zip(first..) {
+                    let (column, own) = (&mut gemm::column(strip.rb_mut(), place)[j..], scale[j]);
+                    column.iter_mut().zip(&scale[j..]).for_each(|(value, other)| *value = *value * other * own);
+                    column[0] += shift;
+                }
+            },
+        );
+    });
 }
 
 /// Overwrites the lower triangle of `matrix`, whose diagonal is at most about 1, with L. Pivots up to `floor` are
@@ -124,7 +146,29 @@ pub fn back_substitute_with<'a, R: Real>(column: impl Fn(usize) -> &'a [R], x: &
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::linalg::float::{narrowed, widened};
     use crate::testing::{assert_close, random_matrix, random_vector, times};
+
+    #[test]
+    fn single_precision_solves_to_its_digits_and_refuses_what_is_not_definite() {
+        for order in [1, 7, 61, 233] {
+            let root = random_matrix(order, 3 * order, 3) / (3.0 * order as f64).sqrt();
+            let (matrix, solution) = (&root * root.transpose(), random_vector(order, 4));
+            let factored = |shift: f64| {
+                let entry = |place: usize| {
+                    matrix[(place % order, place / order)] + shift * f64::from(place.is_multiple_of(order + 1))
+                };
+                let mut lower: Vec<f32> = (0..order * order).map(|place| entry(place) as f32).collect();
+                let view = MatMut::from_column_major_slice_mut(&mut lower, order, order);
+                factor(view, 0.0, &Control::unlimited()).unwrap().then_some(lower)
+            };
+            let (lower, mut x) = (factored(0.0).unwrap(), narrowed::<f32>(&times(matrix.as_ref(), &solution)));
+            forward_substitute(&lower, order, &mut x);
+            back_substitute(&lower, order, &mut x);
+            assert_close(&widened(&x), &solution, 1e-4);
+            assert!(factored(-matrix[(order - 1, order - 1)] - 1e-3).is_none());
+        }
+    }
 
     #[test]
     fn solves_definite_and_consistent_singular_systems() {

@@ -317,12 +317,13 @@ impl<'a> Support<'a> {
         self.columns.gram(old, bottom.rb_mut(), control)?;
         let (mut panel, mut corner) = bottom.split_at_col_mut(old);
         let norms: Vec<f64> = (0..count).map(|j| corner[(j, j)].sqrt()).collect();
-        let inverses: Vec<f64> = norms.iter().map(|&norm| if norm > 0.0 { norm.recip() } else { 0.0 }).collect();
+        let inverses: Vec<f64> = (0..count).map(|j| cholesky::unit_scale(corner[(j, j)])).collect();
         divide_by_adjoint(panel.rb_mut(), top.rb().subcols(0, old), control)?;
         add_gram(corner.rb_mut(), panel.rb(), -1.0, control)?;
-        scale_lower(corner.rb_mut(), &inverses, |j| inverses[j]);
+        cholesky::scale_and_shift(corner.rb_mut(), &inverses, 0.0);
         let finite = cholesky::factor(corner.rb_mut(), GRAM_RESOLUTION, control)?;
-        scale_lower(corner, &norms, |_| 1.0);
+        (0..count)
+            .for_each(|j| vector::update(&mut gemm::column(corner.rb_mut(), j)[j..], &norms[j..], |a, norm| a * norm));
         self.norms.extend(norms.iter().map(|&norm| if finite { norm } else { 0.0 }));
         Ok(())
     }
@@ -351,14 +352,6 @@ impl<'a> Support<'a> {
             self.norms.push(length);
         }
         Ok(independent)
-    }
-}
-
-/// Scales the rows and the columns of a lower triangle.
-fn scale_lower(mut matrix: faer::MatMut<f64>, rows: &[f64], column: impl Fn(usize) -> f64) {
-    for j in 0..rows.len() {
-        let scale = column(j);
-        gemm::column(matrix.rb_mut(), j)[j..].iter_mut().zip(&rows[j..]).for_each(|(a, row)| *a *= row * scale);
     }
 }
 

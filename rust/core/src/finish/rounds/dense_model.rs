@@ -83,12 +83,8 @@ impl DenseModel {
         }
         let scale: Vec<f64> = (0..order).map(|j| matrix[j * order + j].max(1e-280).sqrt().recip()).collect();
         let damping = DAMPING * order as f64;
-        for (j, column) in matrix.chunks_exact_mut(order.max(1)).enumerate() {
-            column.iter_mut().zip(&scale).skip(j).for_each(|(entry, other)| *entry *= scale[j] * other);
-            column[j] += damping;
-        }
-
-        let whole = MatMut::from_column_major_slice_mut(&mut matrix, order, order);
+        let mut whole = MatMut::from_column_major_slice_mut(&mut matrix, order, order);
+        cholesky::scale_and_shift(whole.rb_mut(), &scale, damping);
         let (mut corner, _, mut panel, mut rest) = whole.split_at_mut(unbounded, unbounded);
         if !cholesky::factor(corner.rb_mut(), 0.5 * damping, control)? {
             return Ok(None);

@@ -187,13 +187,12 @@ fn minimum_over(
             matrix[j * order + i] = stepper.inner(other, step) + bending;
         }
     }
-    let inverse_root = |square: f64| if square.is_normal() && square > 0.0 { square.sqrt().recip() } else { 0.0 };
-    let scale: Vec<f64> = (0..order).map(|j| inverse_root(matrix[j * order + j])).collect();
-    matrix.iter_mut().enumerate().for_each(|(place, entry)| *entry *= scale[place / order] * scale[place % order]);
+    let scale: Vec<f64> = (0..order).map(|j| cholesky::unit_scale(matrix[j * order + j])).collect();
     let slopes: Vec<f64> = span.iter().map(|step| dot(&step.change, &pull) - stepper.inner(step, point)).collect();
     let mut shares = map_pairs(&slopes, &scale, |slope, scale| slope * scale);
     let mut shift = stepper.origin(subproblem);
-    let factor = MatMut::from_column_major_slice_mut(&mut matrix, order, order);
+    let mut factor = MatMut::from_column_major_slice_mut(&mut matrix, order, order);
+    cholesky::scale_and_shift(factor.as_mut(), &scale, 0.0);
     if matches!(cholesky::factor(factor, DEPENDENT, &Control::unlimited()), Ok(true)) {
         cholesky::forward_substitute(&matrix, order, &mut shares);
         cholesky::back_substitute(&matrix, order, &mut shares);

@@ -166,14 +166,12 @@ fn factored(
     entry: impl Fn(usize, usize) -> f64,
     control: &Control,
 ) -> Flow<Option<(Vec<f64>, Vec<f64>)>> {
-    let unit: Vec<f64> = (0..order).map(|j| entry(j, j).sqrt().recip()).collect();
+    let unit: Vec<f64> = (0..order).map(|j| cholesky::unit_scale(entry(j, j))).collect();
     let (mut lower, damping) = (vec![0.0; order * order], DAMPING * order as f64);
-    for (j, column) in lower.chunks_mut(order).enumerate() {
-        (j..order).for_each(|i| column[i] = entry(i, j) * unit[i] * unit[j]);
-        column[j] += damping;
-    }
-    let is_finite =
-        cholesky::factor(MatMut::from_column_major_slice_mut(&mut lower, order, order), 0.5 * damping, control)?;
+    lower.chunks_mut(order).enumerate().for_each(|(j, column)| (j..order).for_each(|i| column[i] = entry(i, j)));
+    let mut matrix = MatMut::from_column_major_slice_mut(&mut lower, order, order);
+    cholesky::scale_and_shift(matrix.as_mut(), &unit, damping);
+    let is_finite = cholesky::factor(matrix, 0.5 * damping, control)?;
     Ok(is_finite.then_some((lower, unit)))
 }
 

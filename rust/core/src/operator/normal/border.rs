@@ -6,7 +6,6 @@
 use faer::{MatMut, MatRef};
 
 use super::gram::Source;
-use super::sparse::unit_scale;
 use crate::linalg::vector::{dot, map_pairs, update};
 use crate::linalg::{cholesky, gemm, matvec};
 use crate::runtime::control::Control;
@@ -68,7 +67,7 @@ impl<'a> Border<'a> {
         let mut small = MatMut::from_column_major_slice_mut(&mut self.lower, count, count);
         let [rows, solved] = [&self.rows, &self.solved].map(|all| MatRef::from_column_major_slice(all, order, count));
         gemm::multiply_stoppably(small.as_mut(), rows.transpose(), solved, control)?;
-        self.scale = (0..count).map(|i| unit_scale(small[(i, i)] + weights[i].recip())).collect();
+        self.scale = (0..count).map(|i| cholesky::unit_scale(small[(i, i)] + weights[i].recip())).collect();
         for (j, &own) in self.scale.iter().enumerate() {
             let column = gemm::column(small.as_mut(), j);
             update(column, &self.scale, move |value, other| value * other * own);

@@ -4,7 +4,6 @@ use faer::MatMut;
 
 use super::gram::{self, Gram};
 use super::second_pass::SecondPass;
-use super::sparse::unit_scale;
 use super::{PIVOT_FLOOR, SHIFT};
 use crate::linalg::blocks::Blocks;
 use crate::linalg::float::{narrowed, widened};
@@ -35,20 +34,16 @@ impl<'a> DenseNormal<'a> {
     pub fn factor(&mut self, weights: [&Blocks; 2], scale: &mut Vec<f64>, control: &Control) -> Flow<bool> {
         let order = scale.len();
         self.form(weights, order, control)?;
-        *scale = (0..order).map(|i| unit_scale(self.lower[i * order + i])).collect();
+        *scale = (0..order).map(|i| cholesky::unit_scale(self.lower[i * order + i])).collect();
         if self.is_rough {
             self.is_rough = self.factor_roughly(scale, control)?;
             return if self.is_rough { Ok(true) } else { self.factor(weights, scale, control) };
         }
         self.rough = Vec::new();
-        let (scale, lower) = (&*scale, &mut self.lower);
-        parallel::for_each(8.0 * (order * order) as f64, lower.chunks_mut(order).enumerate(), |(j, column)| {
-            let own = scale[j];
-            vector::update(&mut column[j..], &scale[j..], move |value, other| value * other * own);
-            column[j] = 1.0 + SHIFT;
-        });
-        Ok(cholesky::factor(MatMut::from_column_major_slice_mut(lower, order, order), PIVOT_FLOOR * SHIFT, control)?
-            && self.second.as_mut().map_or(Ok(true), |second| second.factor(weights, scale, lower, control))?)
+        let mut lower = MatMut::from_column_major_slice_mut(&mut self.lower, order, order);
+        cholesky::scale_and_shift(lower.as_mut(), scale, SHIFT);
+        Ok(cholesky::factor(lower, PIVOT_FLOOR * SHIFT, control)?
+            && self.second.as_mut().map_or(Ok(true), |second| second.factor(weights, scale, &self.lower, control))?)
     }
 
     /// x ← M⁻¹ x, for the scaled M.

@@ -11,6 +11,7 @@ use faer::sparse::SymbolicSparseColMat;
 
 use crate::linalg::banded::Banded;
 use crate::linalg::blocks::{Blocks, Groups};
+use crate::linalg::cholesky::unit_scale;
 use crate::linalg::gemm;
 use crate::linalg::sparse_cholesky::{Analysis, SparseCholesky};
 use crate::operator::{Csc, Operator};
@@ -152,11 +153,6 @@ impl<'a> SparseNormal<'a> {
             Layout::Ordered { factor, .. } => factor.as_ref().expect("M is factored before a solve").solve(x),
         }
     }
-}
-
-/// The factor of a row and a column that brings their `diagonal` entry to 1.
-pub fn unit_scale(diagonal: f64) -> f64 {
-    if diagonal > 0.0 { diagonal.sqrt().recip() } else { 0.0 }
 }
 
 /// The work of C W Cᵀ. A group's column is about as long as those of its members together.
