@@ -127,3 +127,25 @@ def test_a_long_signal_with_few_dense_measurements(rng, fit):
     assert np.abs(pulls).max() <= level * (1 + 1e-9)
     assert abs(pulls[-1]) <= 1e-9 * level
     assert_allclose(result.x, steps.cumsum(), atol=0.05)
+
+
+@every_type
+@pytest.mark.parametrize("matrix", ["plain", "ill conditioned", "dependent rows", "kronecker"])
+def test_a_normal_matrix_that_is_large_enough_for_single_precision(rng, matrix, type_):
+    if matrix == "kronecker":
+        operator = kcs.Kronecker(gaussian(rng, (16, 23)), gaussian(rng, (17, 25)))
+        A = operator.toarray()
+    else:
+        left, values, right = np.linalg.svd(gaussian(rng, (270, 500)), full_matrices=False)
+        decay = {"plain": 1, "ill conditioned": np.geomspace(1, 1e-5, 270), "dependent rows": np.arange(270) < 240}
+        operator = A = left * (values * decay[matrix]) @ right
+    problem = make_problem(rng, type_, A)
+    assert_certified(problem, solve_directly(problem, operator))
+
+
+def test_a_flat_optimum_is_not_polished_at_any_price(rng):
+    """Nearly all 1,500 groups stay on the face, and Newton's method on them would take many minutes."""
+    A = np.exp(1j * np.pi * np.outer(np.arange(24), np.linspace(-1, 1, 1500)))
+    Y = A[:, rng.choice(1500, 5)] @ gaussian(rng, (5, 10), complex) + 0.3 * gaussian(rng, (24, 10), complex)
+    lam = 0.01 * np.linalg.norm(A.conj().T @ Y, axis=1).max()
+    assert kcs.lasso(A, Y, lam, penalty=kcs.Groups(axis=1), method=METHOD, time_limit=120).success

@@ -37,6 +37,26 @@ def test_every_method_reaches_the_optimum_from_any_start(rng, type_, dtype, star
         assert_certified(problem, solve(problem, operator, x0=x0, method=method))
 
 
+@pytest.mark.filterwarnings("ignore::kcs_rs.SolverWarning")
+def test_a_run_that_stops_at_once_keeps_the_bound_of_its_start(rng):
+    A, y = gaussian(rng, (20, 50)), gaussian(rng, 20)
+    stopped = kcs.basis_pursuit(A, 1.01 * y, x0=kcs.basis_pursuit(A, y), max_iter=0)
+    assert not stopped.success
+    assert abs(stopped.dual @ A).max() <= 1 + 1e-12
+    assert stopped.dual @ (1.01 * y) == pytest.approx(kcs.basis_pursuit(A, 1.01 * y).fun)
+
+
+@pytest.mark.parametrize("rank", ["full", "deficient"])
+def test_a_start_on_the_right_support_takes_one_iteration_on_whitened_factors(rng, rank):
+    A, B = gaussian(rng, (5, 9)), gaussian(rng, (6, 11))
+    A[-1] = A[-1] if rank == "full" else A[0] + A[1]
+    operator = kcs.Kronecker(A, B)
+    Y = operator @ gaussian(rng, (9, 11))
+    warm = kcs.basis_pursuit(operator, 1.01 * Y, x0=kcs.basis_pursuit(operator, Y))
+    assert warm.success
+    assert warm.nit <= 1
+
+
 def test_the_start_is_not_changed_and_is_made_to_obey_the_constraints():
     x0 = np.array([-1.0, 5, 7])
     result = kcs.lasso(np.eye(3), [1, 2, 3], 0.5, x0=x0, nonnegative=True, weights=[1, np.inf, 1])

@@ -205,3 +205,28 @@ fn coefficients(basis: &dyn Operator, x: &[f64]) -> Vec<f64> {
     axpy(&mut z, 1.0, &basis.forward(&missed));
     z
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Forms, Treatment};
+    use super::*;
+    use crate::operator::Kronecker;
+    use crate::problem::penalty::{Penalty, Terms};
+    use crate::runtime::control::Control;
+    use crate::testing::{assert_close, random_matrix, random_vector};
+
+    #[test]
+    fn a_dual_returns_to_a_whitened_form_as_it_left() {
+        for rank in [5, 3] {
+            let first = random_matrix(5, rank, 1) * random_matrix(rank, 9, 2);
+            let operator = Kronecker::new(vec![first, random_matrix(6, 11, 3)]);
+            let (forms, penalty) = (Forms::new(&operator), Penalty::uniform(Terms::runs(99, 1), false));
+            let (y, fit) = (&operator.forward(&random_vector(99, 4)), Fit::Exact);
+            let problem =
+                Problem { operator: &operator, y, intervals: None, fit, penalty: &penalty, analysis: None, ridge: 0.0 };
+            let frame = Frame::new(forms.get(Treatment::Whitened, &Control::unlimited()).unwrap(), problem, None);
+            let dual = random_vector(6 * rank, 5);
+            assert_close(&frame.working_dual(&frame.dual(&dual)), &dual, 1e-10);
+        }
+    }
+}
