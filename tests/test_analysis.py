@@ -14,6 +14,7 @@ import kcs_rs as kcs
 from harness.analysis import TransformProblem, differences
 from harness.solving import quietly
 from stress.analysis import FIRST_TRANSFORMED, judge_transform_case
+from stress.judge import Verdict
 from stress.report import missed_targets
 
 
@@ -103,6 +104,12 @@ def test_it_keeps_its_own_copy_and_pickles(rng):
 def test_a_bad_transform_is_named(D, message):
     with pytest.raises(ValueError, match=message):
         kcs.lasso(np.eye(4), np.ones(4), 1, penalty=kcs.Analysis(D))
+
+
+def test_a_mismatch_of_the_duals_that_rounding_hides_is_no_proof():
+    """The terms of <v, y> are 1e8 times their sum, so the product of the mismatch with x is known to about `tol`."""
+    outcomes = judge_transform_case(FIRST_TRANSFORMED + 723, use_oracle=False)
+    assert {outcome.verdict for outcome in outcomes} <= {Verdict.RIGHT, Verdict.UNDECIDED}
 
 
 def test_a_slice_of_the_stress_run_meets_the_target():

@@ -28,6 +28,8 @@ pub struct Bound {
     pub(super) rounding: f64,
     /// The rounding errors by which Aᵀv is not what the penalty allows; empty if there are none.
     pub(super) surplus: Vec<f64>,
+    /// The error of the product of `surplus` with x under a transform, where every column has a share in it.
+    pub(super) surplus_error: f64,
     pub(super) hidden_loss: OnceCell<f64>,
 }
 
@@ -55,6 +57,7 @@ impl Checker<'_> {
             value: 0.0,
             rounding: 0.0,
             surplus: Vec::new(),
+            surplus_error: 0.0,
             hidden_loss: 0.0.into(),
         }
     }
@@ -88,10 +91,12 @@ impl Checker<'_> {
         let ridge_loss =
             if ridge > 0.0 { 0.5 * (size / self.dual_unit * overshoot / ridge.sqrt()).powi(2) } else { 0.0 };
         let y = self.pressed(&in_unit);
+        let sum_error = f64::EPSILON * norm(&map_pairs(&in_unit, &y, |v, y| v * y));
         Bound {
             value: fit.lower_bound(&in_unit, &y, self.y_unit) - ridge_loss,
-            rounding: f64::EPSILON * norm(&map_pairs(&in_unit, &y, |v, y| v * y)) / TRUSTED_ROUNDING,
+            rounding: sum_error / TRUSTED_ROUNDING,
             surplus: scaled(&surplus, size / self.dual_unit / self.y_unit),
+            surplus_error: if self.problem.analysis.is_some() { sum_error } else { 0.0 },
             hidden_loss: OnceCell::new(),
             dual: scaled(&direction, size),
             penalty_dual: penalty_dual.map(|p| scaled(&p, size)),

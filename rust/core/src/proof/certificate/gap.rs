@@ -36,7 +36,7 @@ impl Checker<'_> {
     pub fn certificate(&self, point: &Point, bound: &Bound) -> Certificate {
         let Point { objective, infeasibility, residual_norm, .. } = *point;
         let doubt = if bound.surplus.is_empty() { 0.0 } else { dot(&bound.surplus, &point.x).abs() };
-        let distance = larger((objective - bound.value).abs() + doubt, bound.rounding);
+        let distance = larger((objective - bound.value).abs() + doubt + bound.surplus_error, bound.rounding);
         let gap = |distance: f64| ratio(larger(distance - point.objective_error, 0.0), objective);
         let gap = match gap(distance) {
             _ if point.is_perfect => 0.0,
