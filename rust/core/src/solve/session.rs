@@ -38,7 +38,6 @@ impl<'a, 'f> Session<'a, 'f> {
         }))
     }
 
-    //T~
     pub fn run(&self, treatment: Treatment, careful: bool) -> Flow<Run<'_>> {
         Ok(Run::new(self.frame(treatment)?, self.judge, self.control, careful))
     }

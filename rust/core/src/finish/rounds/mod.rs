@@ -87,7 +87,6 @@ impl<'a> Rounds<'a> {
             final_reduction,
             floor: FLOOR * choice.cut,
             most_work,
-            //T~
         };
         let subproblem = self.admit(&choice.terms)?;
         if subproblem.terms.is_empty() {
