@@ -66,6 +66,17 @@ pub fn column<T>(matrix: MatMut<'_, T>, j: usize) -> &mut [T] {
     matrix.col_mut(j).try_as_col_major_mut().expect("columns are contiguous").as_slice_mut()
 }
 
+/// Fills the upper triangle of a symmetric matrix from the lower, in the columns from `first` on.
+pub fn mirror(matrix: &mut [f64], order: usize, first: usize) {
+    /// Squares of this side stay in the cache.
+    const TILE: usize = 32;
+    for (left, top) in (first..order).step_by(TILE).flat_map(|j| (0..j + TILE).step_by(TILE).map(move |i| (j, i))) {
+        for j in left..order.min(left + TILE) {
+            (top..j.min(top + TILE)).for_each(|i| matrix[j * order + i] = matrix[i * order + j]);
+        }
+    }
+}
+
 /// A copy of `view` with `map` applied to each entry, made in tiles so that transposing a large matrix stays in cache.
 pub fn copy_of<T: Copy, U: ComplexField>(view: MatRef<T>, map: impl Fn(T) -> U) -> Mat<U> {
     const TILE: usize = 64;

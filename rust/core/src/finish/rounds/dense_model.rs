@@ -8,11 +8,11 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use super::bounded::Bounded;
 use super::model::{DAMPING, ENTRY_COST, MODEL_COST, Model};
 use super::subproblem::{Subproblem, length};
-use crate::linalg::cholesky;
 use crate::linalg::matvec::{add_lines_with, dots_with};
 use crate::linalg::panel_solve::divide_by_adjoint;
 use crate::linalg::rank_update::add_gram;
 use crate::linalg::vector::{axpy, scaled};
+use crate::linalg::{cholesky, gemm};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
@@ -93,8 +93,10 @@ impl DenseModel {
             divide_by_adjoint(panel.rb_mut(), corner.rb(), control)?;
             add_gram(rest.rb_mut(), panel.rb(), -1.0, control)?;
         }
-        let (rest, bounded) = (rest.rb(), order - unbounded);
-        let reduced = (0..bounded).flat_map(|j| (0..bounded).map(move |i| rest[(i.max(j), i.min(j))])).collect();
+        let bounded = order - unbounded;
+        let mut reduced = Vec::with_capacity(bounded * bounded);
+        (0..bounded).for_each(|j| reduced.extend_from_slice(gemm::column(rest.rb_mut(), j)));
+        gemm::mirror(&mut reduced, bounded, 0);
         let lower = (unbounded..order).map(|j| -variables[j].room / scale[j]).collect();
         let program = Bounded::new(reduced, lower, 0.5 * damping, control)?;
         matrix.truncate(unbounded * order);

@@ -3,14 +3,13 @@
 use faer::MatMut;
 
 use super::columns::{Columns, kept};
+use crate::linalg::gemm;
 use crate::operator::Operator;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
 /// The work of moving an entry to another matrix, in memory that is seldom in the cache.
 pub const COPY_COST: f64 = 80.0;
-/// The side of the squares in which a triangle is mirrored, which keeps both in the cache.
-const TILE: usize = 32;
 
 pub struct Pool<'a> {
     pub columns: Columns<'a>,
@@ -50,13 +49,7 @@ impl<'a> Pool<'a> {
             column.iter_mut().zip(&kept).for_each(|(entry, &i)| *entry = old[i]);
         }
         self.columns.gram(kept.len(), MatMut::from_column_major_slice_mut(new, order, order), control)?;
-        for (right, top) in
-            (kept.len()..order).step_by(TILE).flat_map(|j| (0..j + TILE).step_by(TILE).map(move |i| (j, i)))
-        {
-            for j in right..order.min(right + TILE) {
-                (top..j.min(top + TILE)).for_each(|i| new[j * order + i] = new[i * order + j]);
-            }
-        }
+        gemm::mirror(new, order, kept.len());
         std::mem::swap(&mut self.matrix, &mut self.spare);
         coordinates.clone_into(&mut self.indices);
         Ok(())
