@@ -120,15 +120,18 @@ impl Subproblem {
         if self.is_plain() && !self.has_ridge {
             return None;
         }
-        let mut bent = vec![0.0; self.len()];
+        // Each term's x is replaced by its part of the product.
+        let mut bent = map_pairs(&self.origin, change, |x, change| x + change);
         for term in &self.terms {
-            let (size, x) = (self.size(term, change), |i: usize| self.origin[i] + change[i]);
-            if size > 0.0 {
-                let along = term.places.clone().map(|i| x(i) * direction[i]).sum::<f64>() / (size * size);
-                let across = if term.places.len() > 1 { level * term.weight / size } else { 0.0 };
-                for i in term.places.clone() {
-                    bent[i] = term.ridge * direction[i] + across * (direction[i] - along * x(i));
-                }
+            let (x, direction) = (&mut bent[term.places.clone()], &direction[term.places.clone()]);
+            let add = |(square, inner): (f64, f64), (x, d): (&f64, &f64)| (square + x * x, inner + x * d);
+            let (square, inner) = x.iter().zip(direction).fold((0.0, 0.0), add);
+            if square > 0.0 {
+                let across = if x.len() > 1 { level * term.weight / square.sqrt() } else { 0.0 };
+                let along = inner / square;
+                x.iter_mut().zip(direction).for_each(|(x, d)| *x = term.ridge * d + across * (d - along * *x));
+            } else {
+                x.fill(0.0);
             }
         }
         Some(bent)
