@@ -15,6 +15,7 @@ import kcs_rs as kcs
 from harness.assertions import assert_recovers
 from harness.instances import gaussian, sparse_signal
 from harness.isolation import run_isolated, run_python
+from kcs_rs._supervision import Supervisor
 
 DELAY = 0.05
 # The promise is one second. The rest is room for a busy machine.
@@ -48,6 +49,12 @@ def test_callback_runs_on_the_calling_thread_and_can_stop(large):
     with pytest.warns(kcs.SolverWarning, match="callback"):
         result = kcs.basis_pursuit(A, y, method="simplex", callback=callback)
     assert (result.nit, threads) == (3, [threading.current_thread()] * 3)
+
+
+def test_a_call_that_nobody_watches_pays_for_no_reports(large, monkeypatch):
+    A, y, x = large
+    monkeypatch.setattr(Supervisor, "relayed", lambda *_: pytest.fail("the solver was asked for reports"))
+    assert_recovers(kcs.basis_pursuit(A, y), x)
 
 
 def test_errors_reach_the_caller_and_end_the_thread(large):

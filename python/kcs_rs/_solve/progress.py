@@ -27,8 +27,8 @@ def counting(shown: bool, total: int, unit: str) -> Iterator[Callable[[int], Any
 
 
 @contextmanager
-def reporting(callback: Any, progress: bool) -> Iterator[Callable[..., bool]]:
-    """The hook that serves `callback` and a bar."""
+def reporting(callback: Any, progress: bool) -> Iterator[Callable[..., bool] | None]:
+    """The hook that serves `callback` and a bar, or None without either, since each report costs a certificate."""
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable or None, got {callback!r}")
     with progress_bar(progress) as bar:
@@ -42,4 +42,4 @@ def reporting(callback: Any, progress: bool) -> Iterator[Callable[..., bool]]:
             except StopIteration:
                 return True
 
-        yield report
+        yield report if progress or callback is not None else None
