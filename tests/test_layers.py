@@ -5,7 +5,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 SOURCE = Path(__file__).parents[1] / "rust" / "core" / "src"
-LAYERS = ["runtime", "linalg", "operator", "problem", "proof", "finish", "methods", "solve"]
+LAYERS = ["runtime", "linalg", "operator", "factor", "problem", "proof", "active_set", "polish", "methods", "solve"]
 
 
 def module_of(file):

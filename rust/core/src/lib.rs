@@ -1,11 +1,13 @@
-//! Certified solvers for compressed sensing, in eight rooms. Each uses only those below it.
+//! Certified solvers for compressed sensing, in ten rooms. Each uses only those below it.
 //!
 //! ```text
 //! solve      entry points, the schedule, and what each method can do
 //! methods    the algorithms; they never call each other
-//! finish     from an approximate answer to an exact one
+//! polish     from an approximate answer to an exact one
+//! active_set solvers on a few columns at a time
 //! proof      the certificate, and the best point and bound so far
 //! problem    fit, penalty and solution; equivalent forms
+//! factor     factored sets of columns, and normal matrices
 //! operator   all that the others know about the matrix
 //! linalg     kernels and factorisations
 //! runtime    errors, limits, memory and threads
@@ -14,10 +16,12 @@
 //! Every vector is a slice of `f64`. Complex data interleave real and imaginary parts, which makes a complex matrix
 //! a real operator of twice the size; only the [`Terms`] of the penalty know that coordinates come in pairs.
 
-mod finish;
+mod active_set;
+mod factor;
 mod linalg;
 mod methods;
 pub mod operator;
+mod polish;
 mod problem;
 mod proof;
 mod runtime;

@@ -1,9 +1,9 @@
 //! The algorithms. They never call each other.
 
-pub mod admm;
 pub mod algorithm;
 pub mod dual_newton;
 pub mod homotopy;
 pub mod interior_point;
 pub mod simplex;
+pub mod splitting;
 pub mod working_set;

@@ -26,7 +26,7 @@ pub struct Csc {
     row_indices: Arc<Vec<u32>>,
     values: Vec<f64>,
     /// The analysis of A Aᵀ, once made; `None` inside if that matrix is best treated as dense.
-    pub(super) analysis: OnceLock<Option<Arc<Analysis>>>,
+    pub(crate) analysis: OnceLock<Option<Arc<Analysis>>>,
 }
 
 impl Csc {
@@ -51,7 +51,7 @@ impl Csc {
     }
 
     /// Builds from columns that keep the invariant and hold about `entries` values in all.
-    pub(super) fn from_columns<C: Iterator<Item = (usize, f64)>>(
+    pub(crate) fn from_columns<C: Iterator<Item = (usize, f64)>>(
         rows: usize,
         entries: f64,
         columns: impl ExactSizeIterator<Item = C>,
@@ -76,12 +76,12 @@ impl Csc {
         (self.starts, Arc::unwrap_or_clone(self.row_indices), self.values)
     }
 
-    pub(super) fn entries(&self) -> usize {
+    pub(crate) fn entries(&self) -> usize {
         self.values.len()
     }
 
     /// The rows of the entries of column `j`.
-    pub(super) fn pattern(&self, j: usize) -> &[u32] {
+    pub(crate) fn pattern(&self, j: usize) -> &[u32] {
         &self.row_indices[self.starts[j]..self.starts[j + 1]]
     }
 
@@ -105,17 +105,17 @@ impl Csc {
 
     /// The (row, value) pairs of column `j`.
     #[inline]
-    pub(super) fn column(&self, j: usize) -> impl DoubleEndedIterator<Item = (usize, f64)> + ExactSizeIterator {
+    pub(crate) fn column(&self, j: usize) -> impl DoubleEndedIterator<Item = (usize, f64)> + ExactSizeIterator {
         self.pattern(j).iter().zip(self.values(j)).map(|(&i, &value)| (i as usize, value))
     }
 
     /// The pairs of column `j` in row `first` and below, from the last up.
     #[inline]
-    pub(super) fn column_from(&self, j: usize, first: usize) -> impl Iterator<Item = (usize, f64)> {
+    pub(crate) fn column_from(&self, j: usize, first: usize) -> impl Iterator<Item = (usize, f64)> {
         self.column(j).rev().take_while(move |&(i, _)| i >= first)
     }
 
-    pub(super) fn transposed(&self, control: &Control) -> Flow<Self> {
+    pub(crate) fn transposed(&self, control: &Control) -> Flow<Self> {
         memory::ensure(1.5 * self.entries() as f64 + 2.0 * self.rows as f64, "the transpose of a sparse matrix")?;
         let mut starts = vec![0; self.rows + 1];
         self.row_indices.iter().for_each(|&i| starts[i as usize + 1] += 1);
@@ -133,14 +133,14 @@ impl Csc {
         Ok(Self::from_parts(self.columns(), starts, row_indices, values))
     }
 
-    pub(super) fn with_row_scale(&self, scale: &[f64]) -> Self {
+    pub(crate) fn with_row_scale(&self, scale: &[f64]) -> Self {
         let values =
             self.values.iter().zip(self.row_indices.iter()).map(|(value, &i)| value * scale[i as usize]).collect();
         let (starts, row_indices, analysis) = (self.starts.clone(), self.row_indices.clone(), self.analysis.clone());
         Self { rows: self.rows, starts, row_indices, values, analysis }
     }
 
-    pub(super) fn with_column_scale(&self, scale: &[f64]) -> Self {
+    pub(crate) fn with_column_scale(&self, scale: &[f64]) -> Self {
         let mut scaled = self.clone();
         for (ends, scale) in self.starts.windows(2).zip(scale) {
             scaled.values[ends[0]..ends[1]].iter_mut().for_each(|value| *value *= scale);
@@ -149,12 +149,12 @@ impl Csc {
     }
 
     /// The number of multiply–adds in the lower triangle of A Aᵀ.
-    pub(super) fn gram_products(&self) -> f64 {
+    pub(crate) fn gram_products(&self) -> f64 {
         self.starts.windows(2).map(|ends| (ends[1] - ends[0]) as f64).map(|count| 0.5 * count * (count + 1.0)).sum()
     }
 
     /// Adds column `i` of A diag(weights) Aᵀ, from the diagonal down, to `out`.
-    pub(super) fn add_gram_column(&self, transpose: &Self, weights: &[f64], i: usize, out: &mut [f64]) {
+    pub(crate) fn add_gram_column(&self, transpose: &Self, weights: &[f64], i: usize, out: &mut [f64]) {
         for (j, value) in transpose.column(i) {
             let scale = value * weights[j];
             self.column_from(j, i).for_each(|(k, value)| out[k] += scale * value);

@@ -14,16 +14,11 @@ mod fact_tests;
 pub(crate) mod kronecker;
 mod lines;
 pub(crate) mod many;
-pub(crate) mod normal;
 mod picks;
 pub(crate) mod probe;
 mod product;
-pub(crate) mod restricted;
 pub mod scratch;
-pub(crate) mod selection;
-pub(crate) mod span;
 mod sparse_algebra;
-pub(crate) mod support;
 #[cfg(test)]
 mod tests;
 pub mod transforms;

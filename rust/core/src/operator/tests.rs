@@ -2,9 +2,9 @@
 
 use faer::{Mat, MatRef, c64};
 
-use super::selection::Selection;
 use super::with_slack::WithSlack;
 use super::*;
+use crate::factor::selection::Selection;
 use crate::testing::{assert_close, random_matrix, random_vector, times};
 
 fn flat(matrix: MatRef<f64>) -> Vec<f64> {
@@ -39,7 +39,7 @@ fn assert_acts_as(operator: &dyn Operator, matrix: &Mat<f64>) {
     selection.gram(0, gram.as_mut(), &control).unwrap();
     assert_close(&flat(gram.as_ref()), &flat((chosen.transpose() * &chosen).as_ref()), 1e-13);
 
-    super::normal::tests::assert_factors(operator, matrix);
+    crate::factor::normal::tests::assert_factors(operator, matrix);
 }
 
 #[test]

@@ -1,9 +1,9 @@
 //! What a method works with: the preconditioned problem, and the way back to the caller and the certificate.
 
 use super::certificate::Certificate;
-use super::judge::Judge;
+use super::incumbent::Judge;
+use crate::factor::support::Support;
 use crate::linalg::vector::map_pairs;
-use crate::operator::support::Support;
 use crate::problem::form::{Frame, Metric};
 use crate::problem::{Iterate, Problem};
 use crate::runtime::control::{Control, Limit, Progress};

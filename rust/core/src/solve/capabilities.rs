@@ -1,7 +1,7 @@
 //! What each method can do, and on which form of the problem it works best. A new method is one row here.
 
 use crate::methods::algorithm::{Algorithm, Outlook};
-use crate::methods::{admm, dual_newton, homotopy, interior_point, simplex, working_set};
+use crate::methods::{dual_newton, homotopy, interior_point, simplex, splitting, working_set};
 use crate::operator::{Factors, Structure};
 use crate::problem::form::{Forms, Treatment};
 use crate::problem::solution::Method;
@@ -85,8 +85,8 @@ static TABLE: [Capability; 7] = [
         solves: |problem| problem.analysis.is_some() || !is_piecewise_linear(problem),
         nature: Nature::FirstOrder,
         knows_ridge: true,
-        expected_work: admm::expected_work,
-        start: admm::start,
+        expected_work: splitting::expected_work,
+        start: splitting::start,
     },
     Capability {
         method: Method::InteriorPoint,

@@ -1,9 +1,9 @@
 //! The search for a proof that no x meets the constraint.
 
-use crate::finish::feasibility;
+use crate::factor::support::Support;
 use crate::linalg::vector::norm;
 use crate::methods::homotopy;
-use crate::operator::support::Support;
+use crate::polish::feasibility;
 use crate::problem::Problem;
 use crate::problem::penalty::{Penalty, Terms};
 use crate::proof::run::Run;

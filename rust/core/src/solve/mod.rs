@@ -1,10 +1,10 @@
 //! The entry points, and the only code that combines methods.
 
 mod batch;
+mod candidate;
 mod capabilities;
 mod grid;
 mod infeasibility;
-mod lane;
 mod schedule;
 mod session;
 mod shared_gram;

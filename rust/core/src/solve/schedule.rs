@@ -4,11 +4,11 @@
 //! above the next, so slices grow geometrically, and no problem costs much more than its best method. All share the best
 //! point and the best bound. Work is counted and never timed, so a call always takes the same course.
 
+use super::candidate::{Lane, OUT_OF_REACH};
 use super::capabilities::{Capability, Nature, Storage, storage};
 use super::infeasibility::refute;
-use super::lane::{Lane, OUT_OF_REACH};
 use super::session::Session;
-use crate::finish::precise;
+use crate::polish::precise;
 use crate::problem::form::Treatment;
 use crate::runtime::control::Limit;
 use crate::runtime::error::{Error, Flow, Stop};

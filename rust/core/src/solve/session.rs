@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use crate::problem::Problem;
 use crate::problem::form::{Forms, Frame, Treatment};
-use crate::proof::judge::Judge;
+use crate::proof::incumbent::Judge;
 use crate::proof::run::Run;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;

@@ -10,7 +10,7 @@ use crate::operator::many;
 use crate::problem::solution::{Method, Solution};
 use crate::problem::{Fit, Problem};
 use crate::proof::certificate::Checker;
-use crate::proof::judge::Judge;
+use crate::proof::incumbent::Judge;
 use crate::runtime::control::{Control, Observer};
 use crate::runtime::error::{Flow, Stop};
 use crate::runtime::memory;

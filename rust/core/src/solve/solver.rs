@@ -11,7 +11,7 @@ use crate::problem::penalty::{Analysis, Penalty};
 use crate::problem::solution::{Method, Solution, Status};
 use crate::problem::{Fit, Intervals, Problem};
 use crate::proof::certificate::Checker;
-use crate::proof::judge::Judge;
+use crate::proof::incumbent::Judge;
 use crate::runtime::control::{Control, Observer};
 use crate::runtime::error::{Error, Flow, Stop};
 use crate::runtime::{memory, parallel};

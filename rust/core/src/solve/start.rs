@@ -2,7 +2,7 @@
 
 use crate::linalg::vector::norm;
 use crate::problem::Fit;
-use crate::proof::judge::Judge;
+use crate::proof::incumbent::Judge;
 
 /// The caller's guess, of which only x is required.
 pub struct Start {

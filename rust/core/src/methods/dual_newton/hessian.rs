@@ -8,10 +8,10 @@ use std::rc::Rc;
 
 use faer::Mat;
 
+use crate::factor::normal::NormalMatrix;
 use crate::linalg::blocks::{Blocks, Groups};
 use crate::linalg::conjugate_gradients::ConjugateGradients;
 use crate::linalg::vector::{axpy, gather, map_pairs, max_abs, norm};
-use crate::operator::normal::NormalMatrix;
 use crate::operator::{Factors, Kronecker, Structure};
 use crate::problem::Problem;
 use crate::runtime::control::Control;

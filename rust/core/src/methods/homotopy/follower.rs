@@ -6,10 +6,10 @@
 use super::point::Point;
 use super::walk::{Arrival, Goal, Landing, Walk};
 use super::working_set::Candidates;
+use crate::factor::selection::Selection;
 use crate::linalg::vector::norm;
 use crate::methods::algorithm::Step;
 use crate::operator::Operator;
-use crate::operator::selection::Selection;
 use crate::problem::penalty::Penalty;
 use crate::proof::recorder::Recorder;
 use crate::proof::run::Run;

@@ -13,8 +13,8 @@ use follower::{Follower, step_cost};
 use point::Point;
 use walk::{Arrival, Goal};
 
-use crate::finish::pace::Pace;
-use crate::finish::polish::Vertex;
+use crate::active_set::progress::Pace;
+use crate::active_set::pursuit::Vertex;
 use crate::linalg::vector::norm;
 use crate::methods::algorithm::{self, Algorithm, Outlook, Step};
 use crate::operator::Operator;

@@ -3,8 +3,8 @@
 //! The residual is updated and never recomputed from y, so that its errors shrink with it. What accumulates is a
 //! perturbation of y at rounding level.
 
+use crate::factor::support::Support;
 use crate::linalg::vector::{axpy, map_pairs, max_abs, norm, scaled, sphere_crossings};
-use crate::operator::support::Support;
 use crate::problem::penalty::Penalty;
 use crate::proof::recorder::Knot;
 use crate::proof::run::Run;

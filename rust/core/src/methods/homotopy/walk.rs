@@ -7,7 +7,7 @@
 
 use super::point::Point;
 use super::working_set::Candidates;
-use crate::finish::pricing::{CycleGuard, LEVEL_FLOOR, REFRESH_RATIO, RatioTest};
+use crate::active_set::ratio_test::{CycleGuard, LEVEL_FLOOR, REFRESH_RATIO, RatioTest};
 use crate::linalg::vector::{self, norm, sphere_crossings};
 use crate::problem::Fit;
 use crate::problem::penalty::Penalty;

@@ -1,6 +1,6 @@
 //! The columns that the homotopy prices: all of them, or a compact copy of the likely ones of an explicit matrix.
 
-use crate::finish::pricing::Prices;
+use crate::active_set::ratio_test::Prices;
 use crate::linalg::matvec::{dots, dots_with, streaming_cost};
 use crate::linalg::vector::gather;
 use crate::operator::{Operator, Structure, scratch};

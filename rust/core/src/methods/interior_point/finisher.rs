@@ -3,9 +3,10 @@
 use super::face;
 use super::newton::Newton;
 use super::program::{Direction, Program, SIGNAL};
-use crate::finish::polish::{self, Vertex};
+use crate::active_set::pursuit::{self, Vertex};
+use crate::factor::support::Support;
 use crate::linalg::vector::{nonzeros, norm};
-use crate::operator::support::Support;
+use crate::polish;
 use crate::problem::{Fit, Iterate};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
@@ -88,8 +89,8 @@ impl<'a> Finisher<'a> {
         let run = &self.run;
         if self.has_vertices() && iteration.is_power_of_two() {
             let budget = POLISH_SHARE * self.factor_cost;
-            let size = polish::affordable_size(run, budget).min(run.problem.operator.rows().div_ceil(3));
-            if let Some(mut vertex) = Vertex::on(run, polish::support_of(run, &program.signal(), size)?)?
+            let size = pursuit::affordable_size(run, budget).min(run.problem.operator.rows().div_ceil(3));
+            if let Some(mut vertex) = Vertex::on(run, pursuit::support_of(run, &program.signal(), size)?)?
                 && vertex.prove(run, &program.dual, 4.0 * budget)?
             {
                 return Ok(true);
@@ -113,7 +114,7 @@ impl<'a> Finisher<'a> {
         if self.has_vertices()
             && Support::cost(run.problem.operator, nonzeros(&on_face).len()) <= budget
             && let Some(mut vertex) =
-                Vertex::complete(run, polish::support_of(run, &on_face, usize::MAX)?, 1.0, &mut { budget })?
+                Vertex::complete(run, pursuit::support_of(run, &on_face, usize::MAX)?, 1.0, &mut { budget })?
         {
             vertex.prove(run, &iterate.dual, budget)?;
         }

@@ -3,10 +3,10 @@
 use super::pieces::map_many;
 use super::program::{Defects, ERRORS, Program, SIGNAL};
 use super::system::System;
+use crate::factor::normal::{NARROW_BAND, NormalMatrix};
 use crate::linalg::blocks::Blocks;
 use crate::linalg::vector::{max_pairs, nonzeros, scatter, update};
 use crate::operator::Operator;
-use crate::operator::normal::{NARROW_BAND, NormalMatrix};
 use crate::problem::{Fit, Problem};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;

@@ -8,11 +8,11 @@ use std::cell::Cell;
 
 use super::pieces::{Offsets, map_many};
 use super::rows::Rows;
+use crate::factor::normal::NormalMatrix;
 use crate::linalg::blocks::Blocks;
 use crate::linalg::conjugate_gradients::ConjugateGradients;
 use crate::linalg::vector::{axpy, difference, dot, norm, scaled};
 use crate::operator::Operator;
-use crate::operator::normal::NormalMatrix;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 

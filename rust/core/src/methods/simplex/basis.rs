@@ -6,11 +6,11 @@
 use faer::Mat;
 
 use super::errors::Errors;
-use crate::finish::pricing::RatioTest;
+use crate::active_set::ratio_test::RatioTest;
+use crate::factor::selection::Selection;
 use crate::linalg::lu::UpdatableLu;
 use crate::linalg::vector::{axpy, difference, dot, gather, map_pairs, max_abs, norm, scaled, scatter, sum_abs};
 use crate::operator::Operator;
-use crate::operator::selection::Selection;
 use crate::problem::Fit;
 use crate::problem::penalty::Penalty;
 use crate::proof::recorder::Knot;

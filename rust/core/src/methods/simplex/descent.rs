@@ -3,7 +3,7 @@
 //! The dual is continuous in μ, so pricing takes one adjoint a pivot, of a vector that is zero off the tight rows.
 
 use super::basis::{Basis, Edge, Variable};
-use crate::finish::pricing::{CycleGuard, LEVEL_FLOOR, Prices, REFRESH_RATIO, RatioTest};
+use crate::active_set::ratio_test::{CycleGuard, LEVEL_FLOOR, Prices, REFRESH_RATIO, RatioTest};
 use crate::linalg::vector::norm;
 use crate::problem::path::is_same_knot;
 use crate::problem::penalty::Penalty;

@@ -10,8 +10,8 @@ mod errors;
 use basis::pivot_cost;
 use descent::{Descent, End};
 
-use crate::finish::pace::Pace;
-use crate::finish::polish::Vertex;
+use crate::active_set::progress::Pace;
+use crate::active_set::pursuit::Vertex;
 use crate::linalg::vector::scaled;
 use crate::methods::algorithm::{self, Algorithm, Outlook, Step};
 use crate::operator::Operator;

@@ -3,11 +3,11 @@
 //! The squared fit of y + λ v has the residual λ v′, and v′ is a better dual than v. As v converges, x comes to fit y
 //! exactly at any λ. A falling λ speeds that up, and keeps the early sets small.
 
-use crate::finish::polish::{self, Vertex};
-use crate::finish::rounds::{Rounds, State};
+use crate::active_set::pursuit::{self, Vertex};
+use crate::active_set::rounds::{Rounds, State};
+use crate::factor::support::Support;
 use crate::linalg::vector::{difference, distance, map_pairs, norm, scaled};
 use crate::methods::algorithm::{Algorithm, Outlook, Step};
-use crate::operator::support::Support;
 use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
@@ -110,7 +110,7 @@ impl<'a> Continuation<'a> {
             return Ok(false);
         }
         let budget = std::mem::take(&mut self.credit).max(cost);
-        let support = polish::support_of(run, &state.x, usize::MAX)?;
+        let support = pursuit::support_of(run, &state.x, usize::MAX)?;
         let vertex = if is_last_chance {
             Vertex::complete(run, support, 1.0, &mut (4.0 * budget))
         } else {

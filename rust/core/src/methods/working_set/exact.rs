@@ -3,10 +3,10 @@
 //! If either fails, the solution is probably not sparse. A slower method can go on from there, and says so in its outlook.
 
 use super::continuation::{self, Continuation};
-use crate::finish::polish::{self, Completion, SPARSE_SHARE, Vertex};
+use crate::active_set::pursuit::{self, Completion, SPARSE_SHARE, Vertex};
+use crate::factor::support::Support;
 use crate::linalg::vector::{nonzeros, norm};
 use crate::methods::algorithm::{Algorithm, Outlook, Step};
-use crate::operator::support::Support;
 use crate::problem::Problem;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
@@ -84,7 +84,7 @@ impl Algorithm for Greedy<'_> {
         Ok(Step::Took(match std::mem::replace(&mut self.stage, Stage::Failed) {
             Stage::Checking(x) => {
                 run.step(|| (x.clone(), vec![0.0; run.problem.y.len()]))?;
-                let support = polish::support_of(&run, &x, usize::MAX)?;
+                let support = pursuit::support_of(&run, &x, usize::MAX)?;
                 let work = Support::cost(run.problem.operator, support.len());
                 let proof = Vertex::on(&run, support)?.map_or(Ok(0.0), |vertex| self.prove(vertex))?;
                 if !run.is_settled() {

@@ -1,7 +1,7 @@
 //! The working-set method for the squared fit and the noise bound: one round of a [`Refinement`] a step.
 
-use crate::finish::polish::Refinement;
-use crate::finish::rounds::Rounds;
+use crate::active_set::refinement::Refinement;
+use crate::active_set::rounds::Rounds;
 use crate::methods::algorithm::{Algorithm, Outlook, Step};
 use crate::problem::Problem;
 use crate::proof::run::Run;

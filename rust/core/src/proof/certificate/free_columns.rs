@@ -2,10 +2,10 @@
 
 use std::cell::RefCell;
 
+use crate::factor::support::Support;
 use crate::linalg::conjugate_gradients::ConjugateGradients;
 use crate::linalg::vector::{axpy, difference, gather, larger, map_pairs, norm, scatter, update};
 use crate::operator::Operator;
-use crate::operator::support::Support;
 use crate::problem::Problem;
 use crate::problem::form::Form;
 use crate::runtime::control::Control;

@@ -1,0 +1,10 @@
+//! The active-set solvers, which work on a few columns at a time, and what the pivoting methods share.
+//!
+//! [`rounds`] solves the squared fit and the noise bound, and [`pursuit`] the exact fit. The working-set method runs
+//! them from the start, and the other methods from their own approximate answers.
+
+pub mod progress;
+pub mod pursuit;
+pub mod ratio_test;
+pub mod refinement;
+pub mod rounds;

@@ -1,0 +1,254 @@
+//! One step that lowers the objective of a [`Subproblem`], by the cheapest way to its matrix G.
+//!
+//! Where single columns of A or of G are at hand and each term is one coordinate, it is a sweep of coordinate descent.
+//! Elsewhere it is a proximal gradient step, as long as the curvature along the step before it suggests.
+
+use std::cell::OnceCell;
+
+use super::columns::Columns;
+use super::gram::Lines;
+use super::subproblem::{Coordinate, Subproblem};
+use crate::factor::selection::Selection;
+use crate::linalg::matvec::{add_lines, streaming_cost};
+use crate::linalg::simd::{self, with_simd};
+use crate::linalg::vector::{axpy, difference, dot, gather, larger, map_pairs, max_abs, scaled, sum_pairs};
+use crate::linalg::vectorized;
+use crate::operator::{Csc, Operator};
+
+/// The work of the vector arithmetic around a step, for each coordinate, and for the step as a whole.
+const COORDINATE_COST: f64 = 400.0;
+const STEP_COST: f64 = 4e4;
+/// The most by which a gradient step may be longer than the one before it.
+const LENGTHENING: f64 = 4.0;
+
+pub enum Access<'a> {
+    /// A copy of the columns of a sparse matrix, for terms of one coordinate.
+    Sparse(Csc),
+    Gram(&'a [f64]),
+    /// The Gram matrix of a repeated operator's inner one.
+    Lines(Lines, &'a [f64]),
+    Columns(&'a Columns<'a>),
+    Whole(Products<'a>),
+}
+
+/// Products with all columns. The last ones are kept, since they give the next round its residual and its pulls.
+pub struct Products<'a> {
+    operator: &'a dyn Operator,
+    change: Vec<f64>,
+    /// A δ.
+    pub fitted: Vec<f64>,
+    /// Aᵀ A δ.
+    pub correlation: Vec<f64>,
+}
+
+impl<'a> Products<'a> {
+    pub fn new(operator: &'a dyn Operator) -> Self {
+        let zero = || vec![0.0; operator.columns()];
+        Self { operator, change: zero(), fitted: vec![0.0; operator.rows()], correlation: zero() }
+    }
+
+    pub fn move_to(&mut self, coordinates: &[usize], change: &[f64]) {
+        if coordinates.iter().zip(change).any(|(&j, &change)| self.change[j] != change) {
+            coordinates.iter().zip(change).for_each(|(&j, &change)| self.change[j] = change);
+            self.operator.forward_into(&self.change, &mut self.fitted);
+            self.operator.adjoint_into(&self.fitted, &mut self.correlation);
+        }
+    }
+}
+
+/// A change δ, or a difference of two, with its image: A_W δ for sparse columns, and otherwise G δ.
+#[derive(Clone)]
+pub struct Point {
+    pub change: Vec<f64>,
+    pub image: Vec<f64>,
+}
+
+impl Point {
+    pub fn minus(&self, other: &Self) -> Self {
+        Self { change: difference(&self.change, &other.change), image: difference(&self.image, &other.image) }
+    }
+
+    pub fn add(&mut self, scale: f64, other: &Self) {
+        axpy(&mut self.change, scale, &other.change);
+        axpy(&mut self.image, scale, &other.image);
+    }
+}
+
+pub struct Stepper<'a> {
+    pub access: Access<'a>,
+    /// The mean squared norm of each term's columns, or a guess.
+    pub squares: Vec<f64>,
+    /// Those of the terms, side by side for the vector kernels.
+    pub weights: Vec<f64>,
+    pub ridges: Vec<f64>,
+    /// The squared weights over `squares`.
+    pub responses: Vec<f64>,
+    /// The curvature that a gradient step assumes, as a multiple of `squares`.
+    pub stiffness: f64,
+    /// The work of one step.
+    pub cost: f64,
+}
+
+impl<'a> Stepper<'a> {
+    /// `norms` keeps those of all the operator's columns, once they have been asked for.
+    pub fn new(
+        subproblem: &Subproblem,
+        operator: &dyn Operator,
+        access: Access<'a>,
+        norms: &OnceCell<Option<Vec<f64>>>,
+        stiffness: f64,
+    ) -> Self {
+        let (coordinates, count) = (&subproblem.coordinates, subproblem.len());
+        // The rows have norms of about 1.
+        let typical = operator.rows() as f64 / operator.columns() as f64;
+        let square = |place: usize| match &access {
+            Access::Sparse(matrix) => matrix.values(place).iter().map(|value| value * value).sum(),
+            Access::Gram(gram) => gram[place * count + place],
+            Access::Lines(lines, gram) => lines.square(gram, place),
+            _ => norms
+                .get_or_init(|| operator.column_norms())
+                .as_ref()
+                .map_or(typical, |norms| norms[coordinates[place]].powi(2)),
+        };
+        let mean = |places: std::ops::Range<usize>| places.clone().map(square).sum::<f64>() / places.len() as f64;
+        let squares: Vec<f64> =
+            subproblem.terms.iter().map(|term| mean(term.places.clone()).max(f64::MIN_POSITIVE)).collect();
+        let products = match &access {
+            Access::Sparse(matrix) => 1.5 * matrix.cost(),
+            Access::Gram(gram) => gram_cost(gram.len()),
+            Access::Lines(lines, _) => lines.product_cost(),
+            Access::Columns(_) => 2.0 * Selection::product_cost(operator, count),
+            Access::Whole(_) => 2.0 * operator.cost(),
+        };
+        let (weights, ridges): (Vec<f64>, _) = subproblem.terms.iter().map(|term| (term.weight, term.ridge)).unzip();
+        let responses = map_pairs(&weights, &squares, |weight, square| weight * weight / square);
+        Self { access, squares, weights, ridges, responses, stiffness, cost: cost(count, products) }
+    }
+
+    pub fn origin(&self, subproblem: &Subproblem) -> Point {
+        let len = if let Access::Sparse(matrix) = &self.access { matrix.rows() } else { subproblem.len() };
+        Point { change: vec![0.0; subproblem.len()], image: vec![0.0; len] }
+    }
+
+    /// ⟨a, G b⟩.
+    pub fn inner(&self, a: &Point, b: &Point) -> f64 {
+        dot(if let Access::Sparse(_) = self.access { &a.image } else { &a.change }, &b.image)
+    }
+
+    /// Moves `point`, writes the penalty's subgradient there, and returns the largest unbalanced pull that it met.
+    pub fn step(&mut self, subproblem: &Subproblem, level: f64, point: &mut Point, subgradient: &mut [f64]) -> f64 {
+        let Point { change, image } = point;
+        let (count, mut violation) = (subproblem.len(), 0.0);
+        // Relaxes one coordinate, given its entry of G δ, and returns its move.
+        macro_rules! relax {
+            ($i:expr, $image:expr) => {{
+                let (before, square) = (change[$i], self.squares[$i]);
+                let (change, pull) =
+                    (std::array::from_mut(&mut change[$i]), std::array::from_mut(&mut subgradient[$i]));
+                pull[0] = subproblem.correlation[$i] - $image;
+                subproblem.relax(&subproblem.terms[$i], level, square, change, pull);
+                violation = larger(violation, square * (change[0] - before).abs());
+                change[0] - before
+            }};
+        }
+        match &mut self.access {
+            Access::Sparse(matrix) => {
+                for i in 0..count {
+                    let step = relax!(i, matrix.dot_column(i, image));
+                    if step != 0.0 {
+                        matrix.add_column(i, step, image);
+                    }
+                }
+            }
+            Access::Gram(gram) if subproblem.is_plain() => with_simd!(|simd| {
+                for (i, column) in gram.chunks_exact(count).enumerate() {
+                    let step = relax!(i, image[i]);
+                    if step != 0.0 {
+                        simd::axpy(simd, image, step, column);
+                    }
+                }
+            }),
+            _ => {
+                subgradient.copy_from_slice(&subproblem.correlation);
+                axpy(subgradient, -1.0, image);
+                violation = self.relax_all(subproblem, level, change, subgradient);
+                *image = self.access.times(&subproblem.coordinates, change);
+            }
+        }
+        violation
+    }
+
+    /// [`Subproblem::relax`] on all terms at once. Returns the largest unbalanced pull.
+    fn relax_all(&self, subproblem: &Subproblem, level: f64, change: &mut [f64], pulls: &mut [f64]) -> f64 {
+        let mut unbalanced = scaled(&self.squares, self.stiffness);
+        if subproblem.is_plain() {
+            let (count, mirror) = (change.len(), subproblem.mirror());
+            let [origins, weights, ridges] = [&subproblem.origin, &self.weights, &self.ridges].map(|all| &all[..count]);
+            let (pulls, curvatures) = (&mut pulls[..count], &mut unbalanced[..count]);
+            vectorized(
+                #[inline(always)]
+                move || {
+                    for (i, ((change, pull), unbalanced)) in change.iter_mut().zip(pulls).zip(curvatures).enumerate() {
+                        let (origin, bound, ridge, curvature) =
+                            (origins[i], level * weights[i], ridges[i], *unbalanced);
+                        let before = *change;
+                        (*change, *pull) = Coordinate { origin, bound, ridge, curvature, mirror }.relax(before, *pull);
+                        *unbalanced *= *change - before;
+                    }
+                },
+            );
+        } else {
+            for (term, curvature) in subproblem.terms.iter().zip(&mut unbalanced) {
+                let (change, pulls) = (&mut change[term.places.clone()], &mut pulls[term.places.clone()]);
+                *curvature *= subproblem.relax(term, level, *curvature, change, pulls);
+            }
+        }
+        max_abs(&unbalanced)
+    }
+
+    /// Learns from the last `step`, and returns whether it was too long to be sure of descent.
+    pub fn adapt(&mut self, subproblem: &Subproblem, step: &Point) -> bool {
+        if matches!(self.access, Access::Sparse(_) | Access::Gram(_)) && subproblem.is_plain() {
+            return false;
+        }
+        let assumed = sum_pairs(&subproblem.lengths(&step.change), &self.squares, |size, scale| scale * size * size);
+        let (measured, before) = (self.inner(step, step) / assumed, self.stiffness);
+        if measured.is_finite() {
+            self.stiffness = measured.max(before / LENGTHENING);
+        }
+        measured > 2.0 * before
+    }
+}
+
+impl Access<'_> {
+    /// G δ.
+    fn times(&mut self, coordinates: &[usize], change: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Sparse(_) => unreachable!("sparse columns are swept"),
+            Self::Gram(gram) => times(gram, change),
+            Self::Lines(lines, gram) => lines.times(gram, change),
+            Self::Columns(columns) => columns.correlate(&columns.combine(change)),
+            Self::Whole(products) => {
+                products.move_to(coordinates, change);
+                gather(&products.correlation, coordinates)
+            }
+        }
+    }
+}
+
+/// The work of a product with a Gram matrix of so many entries. The columns of the terms at zero are not read.
+pub fn gram_cost(entries: usize) -> f64 {
+    0.75 * streaming_cost(entries)
+}
+
+/// The work of a step on `count` coordinates, given that of its products.
+pub fn cost(count: usize, products: f64) -> f64 {
+    products + COORDINATE_COST * count as f64 + STEP_COST
+}
+
+/// The product with a symmetric matrix.
+pub fn times(matrix: &[f64], x: &[f64]) -> Vec<f64> {
+    let mut image = vec![0.0; x.len()];
+    add_lines(matrix, x, &mut image);
+    image
+}

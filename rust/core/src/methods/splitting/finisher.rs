@@ -1,0 +1,187 @@
+//! Decides when the ADMM iterate is worth a polish or a certificate, and when it never will be.
+
+use super::douglas_rachford::{self, Splitting};
+use super::trend::Trend;
+use crate::active_set::pursuit::{self, Vertex};
+use crate::factor::span::Span;
+use crate::factor::support::Support;
+use crate::linalg::vector::{self, distance, dot, norm};
+use crate::polish;
+use crate::problem::{Fit, Problem};
+use crate::proof::run::Run;
+use crate::runtime::error::Flow;
+
+const FIRST_POLISH: usize = 4;
+/// Polishes are spaced by this factor in the iteration count.
+const POLISH_SPACING: f64 = 1.6;
+/// All polishes together may use the work of all iterations, and of this many more.
+const POLISH_CREDIT: f64 = 40.0;
+/// The iterations that a run may take however large the problem.
+const LEAST_ALLOWANCE: f64 = 1500.0;
+const GAP_INTERVAL: usize = 5;
+/// From this tolerance on, a dense x may be the answer.
+const LOOSE_TOLERANCE: f64 = 1e-6;
+/// The error at which the support is usually right, so that a polish succeeds.
+const SUPPORT_ERROR: f64 = 1e-4;
+/// The error above which a full basis is too many exchanges away from the optimal one.
+const BASIS_ERROR: f64 = 1e-2;
+
+pub struct Finisher<'a> {
+    run: Run<'a>,
+    iteration_cost: f64,
+    next_polish: usize,
+    /// The work that polishes may use beyond that of the iterations.
+    credit: f64,
+    /// The work of factoring the support at the last polish.
+    support_cost: f64,
+    /// The error, as estimated on the working problem, at which the iterate is offered.
+    threshold: f64,
+    trend: Trend,
+}
+
+fn first_credit(iteration_cost: f64) -> f64 {
+    POLISH_CREDIT * iteration_cost + 1e6
+}
+
+impl<'a> Finisher<'a> {
+    pub fn new(run: &Run<'a>) -> Self {
+        let iteration_cost = douglas_rachford::cost(run.problem.operator);
+        let (threshold, trend) = (run.tol, Trend::new(iteration_cost, LEAST_ALLOWANCE));
+        let credit = first_credit(iteration_cost);
+        Self { run: *run, iteration_cost, next_polish: FIRST_POLISH, credit, support_cost: 0.0, threshold, trend }
+    }
+
+    /// The work that a polish may use.
+    fn budget(&self, iteration: usize) -> f64 {
+        self.credit + iteration as f64 * self.iteration_cost
+    }
+
+    /// Returns the work of the iteration and of what was tried after it.
+    pub fn try_finish(&mut self, splitting: &Splitting, iteration: usize) -> Flow<f64> {
+        let (mut converged, mut spent) = (None, 0.0);
+        if iteration.is_multiple_of(GAP_INTERVAL) {
+            let (error, dense) = self.estimate(splitting);
+            self.trend.record(iteration, error);
+            converged = (error <= self.threshold).then(|| dense.unwrap_or_else(|| splitting.x.clone()));
+        }
+        let is_last_chance = converged.is_some() && self.threshold == self.run.tol;
+        if iteration >= self.next_polish || is_last_chance {
+            self.next_polish = (POLISH_SPACING * iteration as f64) as usize + FIRST_POLISH;
+            // Only a polish makes the answer exact, so earlier ones do not count against the last.
+            let whole = first_credit(self.iteration_cost) + iteration as f64 * self.iteration_cost;
+            spent = self.polish(splitting, if is_last_chance { whole } else { self.budget(iteration) })?;
+            self.credit -= spent;
+        }
+        if let Some(x) = converged
+            && !self.run.offer(x, &splitting.dual)
+        {
+            self.threshold *= 0.5;
+        }
+        Ok(self.iteration_cost + spent)
+    }
+
+    /// The least error so far, as estimated on the working problem.
+    pub fn error(&self) -> f64 {
+        self.trend.error()
+    }
+
+    /// The iterations until the gap closes, the support shows and a polish can pay for it, or the allowance ends.
+    pub fn iterations_left(&self, iteration: usize) -> Option<f64> {
+        let to_afford = (2.0 * self.support_cost - self.budget(iteration)) / self.iteration_cost;
+        // A polish has failed at the present error, so the next needs a far smaller one.
+        let to_polish = self.trend.iterations_to(SUPPORT_ERROR.min(0.1 * self.trend.error()))?.max(to_afford);
+        Some(self.trend.iterations_to(self.threshold)?.min(to_polish).min(self.trend.allowance))
+    }
+
+    /// Whether the allowance is used up, or will be before the gap closes or a polish can be paid for.
+    pub fn gives_up(&self, splitting: &Splitting, iteration: usize) -> bool {
+        let operator = self.run.problem.operator;
+        let is_dense = || {
+            let nonzeros = vector::nonzeros(&splitting.x).len();
+            2.0 * Support::cost(operator, nonzeros) > self.budget(self.trend.allowance as usize)
+        };
+        iteration as f64 >= self.trend.allowance || (self.trend.rules_out(self.run.tol) && is_dense())
+    }
+
+    /// The error of the sparse iterate on the working problem, or else that of the feasible one, with that point.
+    fn estimate(&self, splitting: &Splitting) -> (f64, Option<Vec<f64>>) {
+        let (y, penalty, fit) = (self.run.problem.y, self.run.problem.penalty, self.run.problem.fit);
+        let excess = penalty.gauge(&splitting.correlation) / fit.level();
+        let shrinkage =
+            if excess > 1.0 && fit.level() > 0.0 && self.run.problem.ridge == 0.0 { excess.recip() } else { 1.0 };
+        let (gain, size) = (shrinkage * dot(&splitting.dual, y), shrinkage * norm(&splitting.dual));
+        let (misfit, cost) = (distance(y, &splitting.fitted), fit.level() * penalty.value(&splitting.x));
+        let gap = |objective: f64, bound: f64| (objective - bound).abs() / objective.max(1e-16);
+        let Some(radius) = fit.radius() else {
+            let (ridge_cost, ridge_loss) = self.ridge_terms(splitting);
+            return (gap(cost + ridge_cost + 0.5 * misfit * misfit, gain - ridge_loss - 0.5 * size * size), None);
+        };
+        let bound = if cost == 0.0 { 0.0 } else { gain - radius * size };
+        let error = gap(cost, bound).max((misfit - radius) / if radius > 0.0 { radius } else { 1.0 });
+        if error > self.threshold && gap(cost, bound) <= self.threshold && self.run.tol >= LOOSE_TOLERANCE {
+            let dense = splitting.feasible_point();
+            let dense_error = gap(penalty.value(&dense), bound);
+            if dense_error < error {
+                return (dense_error, Some(dense));
+            }
+        }
+        (error, None)
+    }
+
+    /// What a ridge adds to the objective, and what it takes off the bound.
+    fn ridge_terms(&self, splitting: &Splitting) -> (f64, f64) {
+        let Problem { penalty, fit, ridge, .. } = self.run.problem;
+        if ridge == 0.0 {
+            return (0.0, 0.0);
+        }
+        let beyond = |sizes: Vec<f64>, level: f64| {
+            let square = |size: f64, w: f64| if w > 0.0 { (size - level * w).max(0.0).powi(2) } else { 0.0 };
+            0.5 * vector::sum_pairs(&sizes, penalty.weights(), square)
+        };
+        (
+            ridge * beyond(penalty.magnitudes(&splitting.x), 0.0),
+            beyond(penalty.pulls(&splitting.correlation), fit.level()) / ridge,
+        )
+    }
+
+    /// Returns the work.
+    fn polish(&mut self, splitting: &Splitting, budget: f64) -> Flow<f64> {
+        let (run, Splitting { x, dual, .. }) = (&self.run, splitting);
+        let (operator, penalty, nonzeros) = (run.problem.operator, run.problem.penalty, vector::nonzeros(x).len());
+        let (cost, mut left) = (Support::cost(operator, nonzeros), budget);
+        self.support_cost = cost;
+        let prove = |vertex: Option<Vertex>, budget: f64| {
+            vertex.map_or(Ok(0.0), |mut vertex| vertex.prove(run, dual, budget).map(|_| vertex.take_work()))
+        };
+        let is_sparse = run.problem.fit == Fit::Exact && 2 * nonzeros <= operator.rows();
+        if cost > 0.5 * budget {
+            // Conjugate gradients can still find a sparse vertex, which only a tight tolerance is worth.
+            let is_worth = is_sparse && run.tol < LOOSE_TOLERANCE && Span::cost(operator, nonzeros) <= 0.5 * budget;
+            let vertex = if is_worth { Vertex::around(run, x, &mut left)? } else { None };
+            return Ok(budget - left + prove(vertex, 2.0 * budget)?);
+        }
+        if run.problem.fit != Fit::Exact {
+            return polish::refine(run, x, dual, budget);
+        }
+        if is_sparse {
+            let support = pursuit::support_of(run, x, usize::MAX)?;
+            let vertex = Vertex::complete(run, support, pursuit::SPARSE_SHARE, &mut left)?;
+            left -= cost;
+            if vertex.is_some() {
+                return Ok(budget - left + prove(vertex, budget)?);
+            }
+        }
+        if !penalty.is_plain() && nonzeros >= operator.rows() {
+            return polish::refine(run, x, dual, 2.0 * budget);
+        }
+        let basis_cost = Support::cost(operator, operator.rows().min(operator.columns()));
+        if basis_cost <= budget && self.trend.error() <= BASIS_ERROR {
+            // A full basis: the support first, then the columns nearest to their bounds, which is the order of x + τ Aᵀv.
+            let mut ranking = x.clone();
+            vector::axpy(&mut ranking, splitting.step_size, &splitting.correlation);
+            let support = pursuit::support_of(run, &ranking, 2 * operator.rows())?;
+            left -= basis_cost + prove(Vertex::on(run, support)?, budget)?;
+        }
+        Ok(budget - left)
+    }
+}
