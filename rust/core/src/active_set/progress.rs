@@ -1,15 +1,16 @@
 //! How many steps a path still needs, judged by how fast it has lately approached its goal.
 //!
 //! The *distance* is a quantity that falls along the path: its level, or the size of its residual. Knots lie about
-//! evenly on its logarithm if the solution is sparse, and crowd together if it is not. So the rate of the last stretch is
-//! extrapolated on that scale, and taken to go on slowing by the power of the steps by which it has slowed so far.
+//! evenly on its logarithm if the solution is sparse, and crowd together if it is not. So the rate of the last stretch
+//! is extrapolated on that scale, and taken to go on slowing by the power of the steps by which it has slowed so far.
 
 /// A path with few knots left ends in one long piece, so even a goal of zero is taken to be only this many factors of e
 /// away. One that has fallen twice as far without an end spans many scales, and may fall nearly as far again.
 const FARTHEST_GOAL: f64 = 3.0;
 /// A path that has outrun the estimate for a full one is expected to need this share of its steps again.
 const OVERRUN: f64 = 0.25;
-/// Stretches of fewer steps are too uneven to show a slowing, which is never quite as strong as the inverse of the steps.
+/// Stretches of fewer steps are too uneven to show a slowing, which is never quite as strong as the inverse of the
+/// steps.
 const EVEN_STEPS: usize = 32;
 const STRONGEST_SLOWING: f64 = 0.95;
 
@@ -26,7 +27,7 @@ impl Mark {
     }
 }
 
-pub struct Pace {
+pub struct PathProgress {
     start: Mark,
     now: Mark,
     /// Where the path was at the last three counts of steps that were powers of two.
@@ -35,7 +36,7 @@ pub struct Pace {
     later: Mark,
 }
 
-impl Pace {
+impl PathProgress {
     pub fn new(distance: f64) -> Self {
         let start = Mark { steps: 0, distance };
         Self { start, now: start, earliest: start, earlier: start, later: start }
@@ -74,7 +75,7 @@ mod tests {
 
     #[test]
     fn a_steady_fall_is_extrapolated_and_a_stall_is_capped() {
-        let (mut falling, mut stalled) = (Pace::new(1.0), Pace::new(1.0));
+        let (mut falling, mut stalled) = (PathProgress::new(1.0), PathProgress::new(1.0));
         for step in 1..=50 {
             falling.record(0.99_f64.powi(step));
             stalled.record(1.0);
@@ -86,9 +87,9 @@ mod tests {
 
     #[test]
     fn a_fall_like_a_power_is_not_taken_for_a_steady_one() {
-        let mut pace = Pace::new(2.0);
-        (1..=128).for_each(|step| pace.record(f64::from(step).recip()));
+        let mut progress = PathProgress::new(2.0);
+        (1..=128).for_each(|step| progress.record(f64::from(step).recip()));
         // A steady fall would take 213 steps, and this one takes 1,152.
-        assert!((800.0..1152.0).contains(&pace.steps_left(1.0 / 1280.0, 1e6)));
+        assert!((800.0..1152.0).contains(&progress.steps_left(1.0 / 1280.0, 1e6)));
     }
 }

@@ -1,7 +1,7 @@
-//! The ratio test that the two path-following methods share: which pull reaches its bound first?
+//! The ratio test that the two path-following methods share: which correlation reaches its bound first?
 //!
-//! As the level falls by a step θ, correlation j moves as cⱼ − θ dⱼ and its bound as (level − θ) wⱼ. The test is Harris's:
-//! bounds are relaxed a little to find the longest step, and the best pivot within that step wins.
+//! As the level falls by a step θ, correlation j moves as cⱼ − θ dⱼ and its bound as (level − θ) wⱼ. The test is
+//! Harris's: bounds are relaxed a little to find the longest step, and the best pivot within that step wins.
 
 use crate::linalg::vector::{axpy, larger, max_pairs, positions};
 use crate::linalg::vectorized;
@@ -38,7 +38,8 @@ impl<K: Copy> RatioTest<K> {
         Self { longest, blockers: Vec::new() }
     }
 
-    /// Considers a quantity at distance `slack` from its bound, which it approaches at `rate` and may pass by `relaxation`.
+    /// Considers a quantity at distance `slack` from its bound, which it approaches at `rate` and may pass by
+    /// `relaxation`.
     #[inline]
     pub fn consider(&mut self, key: K, slack: f64, rate: f64, relaxation: f64) {
         let slack = larger(0.0, slack);

@@ -11,7 +11,7 @@ pub enum Step {
 
 /// What a method can tell of the work that it still needs.
 #[derive(Clone, Copy)]
-pub struct Outlook {
+pub struct WorkEstimate {
     /// The work of the next step, which cannot be cut short. Before the start, it includes the set-up.
     pub next_step: f64,
     /// The work to the end, from the progress so far. `None` if the method may end at any step, or never.
@@ -25,7 +25,7 @@ pub trait Algorithm {
     /// Offers the current point as it is. Called at a pause, after a stop, and at an end that has settled nothing.
     fn offer(&mut self);
 
-    fn outlook(&self) -> Outlook;
+    fn work_estimate(&self) -> WorkEstimate;
 
     /// Called after other methods have run. One that can start from any point may move to the best so far.
     fn resume(&mut self) -> Flow {

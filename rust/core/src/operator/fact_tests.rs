@@ -49,9 +49,9 @@ fn assert_facts(operator: &dyn Operator) {
     if let Some(sparse) = operator.sparse() {
         assert_same(matrix_of(&sparse), &matrix);
     }
-    if let Some(rounded) = operator.rounded() {
-        assert_close(&rounded.forward(&x), &operator.forward(&x), 1e-5);
-        assert_close(&rounded.adjoint(&v), &operator.adjoint(&v), 1e-5);
+    if let Some(single) = operator.single_precision() {
+        assert_close(&single.forward(&x), &operator.forward(&x), 1e-5);
+        assert_close(&single.adjoint(&v), &operator.adjoint(&v), 1e-5);
     }
 }
 

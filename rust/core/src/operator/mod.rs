@@ -150,7 +150,7 @@ pub trait Operator: Send + Sync {
     }
 
     /// The operator with faster products that are right to single precision, if there is one.
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
         None
     }
 

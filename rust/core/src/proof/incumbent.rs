@@ -8,7 +8,7 @@ use crate::problem::Iterate;
 use crate::problem::solution::{Method, Solution, Status};
 use crate::runtime::control::Limit;
 
-pub struct Judge<'a> {
+pub struct Incumbent<'a> {
     pub checker: Checker<'a>,
     /// The method at work.
     pub method: Cell<Method>,
@@ -22,7 +22,7 @@ pub struct Judge<'a> {
     verdict: Cell<Option<Status>>,
 }
 
-impl<'a> Judge<'a> {
+impl<'a> Incumbent<'a> {
     pub fn new(checker: Checker<'a>, method: Method) -> Self {
         let (point, guess, reported, verdict) = Default::default();
         Self {
@@ -78,8 +78,8 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// Considers a point and its dual, together and each with the best of the other kind. Returns whether the problem is
-    /// settled.
+    /// Considers a point and its dual, together and each with the best of the other kind. Returns whether the problem
+    /// is settled.
     pub fn offer(&self, iterate: Iterate) -> bool {
         if !self.is_settled() {
             let (point, bound) = self.measure(iterate);

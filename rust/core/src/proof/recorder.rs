@@ -25,7 +25,7 @@ pub struct Knot {
 
 pub struct Recorder<'a> {
     run: Run<'a>,
-    /// The judge's, but at the level of the knot in hand.
+    /// The incumbent's, but at the level of the knot in hand.
     checker: Checker<'a>,
     /// In the caller's units.
     path: Path,
@@ -36,7 +36,7 @@ pub struct Recorder<'a> {
 
 impl<'a> Recorder<'a> {
     pub fn new(run: Run<'a>) -> Self {
-        Self { run, checker: run.judge.checker.clone(), path: Path::default(), waiting: Vec::new(), above: None }
+        Self { run, checker: run.incumbent.checker.clone(), path: Path::default(), waiting: Vec::new(), above: None }
     }
 
     pub fn push(&mut self, knot: Knot) {
@@ -104,7 +104,7 @@ impl<'a> Recorder<'a> {
 
     /// The caller's fit at a level of the run. The goal is spared the change of units and back.
     fn fit_at(&self, level: f64) -> Fit {
-        match self.run.judge.checker.problem.fit {
+        match self.run.incumbent.checker.problem.fit {
             goal if level <= self.run.problem.fit.level() => goal,
             Fit::Absolute(_) => Fit::Absolute(self.run.frame.level(level)),
             _ => Fit::Squared(self.run.frame.level(level)),

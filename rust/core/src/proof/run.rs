@@ -1,7 +1,7 @@
 //! What a method works with: the preconditioned problem, and the way back to the caller and the certificate.
 
 use super::certificate::Certificate;
-use super::incumbent::Judge;
+use super::incumbent::Incumbent;
 use crate::factor::support::Support;
 use crate::linalg::vector::map_pairs;
 use crate::problem::form::{Frame, Metric};
@@ -20,14 +20,14 @@ pub struct Run<'a> {
     /// Whether to pay for the most stable arithmetic, because a quicker attempt has failed.
     pub careful: bool,
     pub(super) frame: &'a Frame<'a>,
-    pub(super) judge: &'a Judge<'a>,
+    pub(super) incumbent: &'a Incumbent<'a>,
 }
 
 impl<'a> Run<'a> {
-    pub fn new(frame: &'a Frame<'a>, judge: &'a Judge<'a>, control: &'a Control<'a>, careful: bool) -> Self {
-        let (tol, precision) = (judge.checker.tol, judge.checker.problem.operator.precision());
+    pub fn new(frame: &'a Frame<'a>, incumbent: &'a Incumbent<'a>, control: &'a Control<'a>, careful: bool) -> Self {
+        let (tol, precision) = (incumbent.checker.tol, incumbent.checker.problem.operator.precision());
         let noise = frame.noise(precision).min(0.01 * tol).max(precision);
-        Self { problem: frame.problem(), control, noise, tol, careful, frame, judge }
+        Self { problem: frame.problem(), control, noise, tol, careful, frame, incumbent }
     }
 
     /// The same run with any ridge written as further measurements, for a method that does not know the ridge.
@@ -60,31 +60,31 @@ impl<'a> Run<'a> {
 
     /// The caller's start, or the best point that any method has offered.
     pub fn best_point(&self) -> Option<Vec<f64>> {
-        self.judge.best_point().map(|(x, _)| self.frame.working_signal(x))
+        self.incumbent.best_point().map(|(x, _)| self.frame.working_signal(x))
     }
 
     /// The dual of the caller's start, or the feasible one with the highest bound so far.
     pub fn best_dual(&self) -> Option<Vec<f64>> {
-        let mut dual = self.frame.working_dual(&self.judge.best_dual()?);
+        let mut dual = self.frame.working_dual(&self.incumbent.best_dual()?);
         dual.resize(self.problem.y.len(), 0.0);
         Some(dual)
     }
 
     /// The second part of [`Self::best_dual`], under a transform.
     pub fn best_penalty_dual(&self) -> Option<Vec<f64>> {
-        Some(self.frame.working_penalty_dual(self.judge.best_bound()?.penalty_dual.as_ref()?))
+        Some(self.frame.working_penalty_dual(self.incumbent.best_bound()?.penalty_dual.as_ref()?))
     }
 
     /// The least tolerance to which the best point is proven.
     pub fn best_error(&self) -> f64 {
-        self.judge.error()
+        self.incumbent.error()
     }
 
     /// Begins an iteration. `iterate` gives the current x and dual, and is called only for a progress report.
     pub fn step<I: Into<Iterate>>(&self, iterate: impl FnOnce() -> I) -> Flow {
         self.control.count_iteration()?;
         if self.control.observer.wants_progress() {
-            let state = self.judge.report(self.frame.iterate(iterate().into()));
+            let state = self.incumbent.report(self.frame.iterate(iterate().into()));
             let iteration = self.control.iterations();
             let report =
                 Progress { iteration, objective: state.objective, gap: state.gap, residual: state.residual_norm };
@@ -97,7 +97,7 @@ impl<'a> Run<'a> {
 
     /// What the certificate would say of a point and its dual.
     pub fn measure(&self, x: Vec<f64>, dual: &[f64]) -> Certificate {
-        self.judge.examine(self.frame.iterate((x, dual.to_vec()).into()))
+        self.incumbent.examine(self.frame.iterate((x, dual.to_vec()).into()))
     }
 
     /// Hands a point and its dual to the certificate, and returns whether the problem is settled.
@@ -107,15 +107,15 @@ impl<'a> Run<'a> {
 
     /// [`Self::offer`], with the second dual that a transform needs.
     pub fn offer_iterate(&self, iterate: Iterate) -> bool {
-        self.is_settled() || self.judge.offer(self.frame.iterate(iterate))
+        self.is_settled() || self.incumbent.offer(self.frame.iterate(iterate))
     }
 
     /// Hands over a ray that may prove infeasibility, and returns whether the problem is settled.
     pub fn offer_ray(&self, x: Vec<f64>, ray: &[f64]) -> bool {
-        self.is_settled() || self.judge.offer_ray(self.frame.signal(x), self.frame.ray(ray))
+        self.is_settled() || self.incumbent.offer_ray(self.frame.signal(x), self.frame.ray(ray))
     }
 
     pub fn is_settled(&self) -> bool {
-        self.judge.is_settled()
+        self.incumbent.is_settled()
     }
 }

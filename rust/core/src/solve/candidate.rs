@@ -3,14 +3,14 @@
 use super::capabilities::{Capability, Nature};
 use super::infeasibility::refute;
 use super::session::Session;
-use crate::methods::algorithm::{Algorithm, Outlook, Step};
+use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::operator::Structure;
-use crate::problem::form::Treatment;
+use crate::problem::form::Preconditioning;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// A forecast that is not Newton's counts for no more than this multiple of the work that it rests on. So one that would
-/// end far sooner than it thinks gets the inverse share of the work to find out. A long shot gets the square.
+/// A forecast that is not Newton's counts for no more than this multiple of the work that it rests on. So one that
+/// would end far sooner than it thinks gets the inverse share of the work to find out. A long shot gets the square.
 const TRUST: f64 = 16.0;
 /// Nor does it count for more than the geometric mean of itself and this multiple of that work. Forecasts are seldom
 /// right to a factor of two, so one that is near the best deserves a larger share.
@@ -32,30 +32,30 @@ const FEWEST_PRODUCTS: f64 = 200.0;
 /// The forecast for a sparse matrix orders its Gram matrix, which takes as long as forming it this often.
 const ORDERING: f64 = 30.0;
 
-pub struct Lane<'s, 'a, 'f> {
+pub struct Candidate<'s, 'a, 'f> {
     session: &'s Session<'a, 'f>,
     pub capability: &'static Capability,
     /// The forms in the order in which they are tried, and the position of the one in use.
-    treatments: Vec<Treatment>,
+    preconditionings: Vec<Preconditioning>,
     attempt: usize,
     algorithm: Option<Box<dyn Algorithm + 's>>,
     /// `None` until the method has been asked, which is work too.
-    outlook: Option<Outlook>,
+    work_estimate: Option<WorkEstimate>,
     spent: f64,
     /// Whether the method has stepped since it last offered its point.
     has_news: bool,
 }
 
-impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
+impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
     pub fn new(session: &'s Session<'a, 'f>, capability: &'static Capability) -> Self {
-        let treatments = capability.treatments(session.forms, session.problem());
+        let preconditionings = capability.preconditionings(session.forms, session.problem());
         Self {
             session,
             capability,
-            treatments,
+            preconditionings,
             attempt: 0,
             algorithm: None,
-            outlook: None,
+            work_estimate: None,
             spent: 0.0,
             has_news: false,
         }
@@ -64,24 +64,30 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
     /// The same method on its next form, if it has one.
     pub fn retry(self) -> Option<Self> {
         let attempt = self.attempt + 1;
-        (attempt < self.treatments.len()).then(|| Self { attempt, algorithm: None, outlook: None, spent: 0.0, ..self })
+        (attempt < self.preconditionings.len()).then(|| Self {
+            attempt,
+            algorithm: None,
+            work_estimate: None,
+            spent: 0.0,
+            ..self
+        })
     }
 
-    pub fn treatment(&self) -> Treatment {
-        self.treatments[self.attempt]
+    pub fn preconditioning(&self) -> Preconditioning {
+        self.preconditionings[self.attempt]
     }
 
     pub fn is_retry(&self) -> bool {
         self.attempt > 0
     }
 
-    pub fn has_outlook(&self) -> bool {
-        self.outlook.is_some()
+    pub fn has_estimate(&self) -> bool {
+        self.work_estimate.is_some()
     }
 
     /// The work to the end, as far as is known.
     pub fn forecast(&self) -> f64 {
-        let Some(Outlook { next_step, remaining }) = self.outlook else { return 0.0 };
+        let Some(WorkEstimate { next_step, remaining }) = self.work_estimate else { return 0.0 };
         let least = match (self.capability.nature, remaining) {
             (Nature::FirstOrder, _) => 2.0 * UNKNOWN,
             (_, None) => UNKNOWN,
@@ -95,10 +101,10 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
         let (operator, nature) = (self.session.problem().operator, self.capability.nature);
         let product = operator.cost() + CALL_WORK;
         let entry = ENTRY_PRODUCTS * product;
-        let Some(outlook) = self.outlook else {
+        let Some(work_estimate) = self.work_estimate else {
             let is_sparse = || operator.sampling().is_none() && matches!(operator.structure(), Structure::Sparse(_));
             let orders = nature == Nature::Newton && is_sparse();
-            let rotates = self.treatment() != Treatment::plain(self.session.problem().fit);
+            let rotates = self.preconditioning() != Preconditioning::plain(self.session.problem().fit);
             let ordering = if orders { ORDERING * operator.gram_cost() } else { 0.0 };
             let asking = UNKNOWN * (entry + ordering + if rotates { self.session.forms.rotation_cost() } else { 0.0 });
             let iterates = matches!(nature, Nature::Newton | Nature::FirstOrder);
@@ -108,7 +114,7 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
             // Its first rounds settle an easy problem, which then pays for nothing else.
             return 0.0;
         }
-        let (basis, forecast) = (entry + self.spent + outlook.next_step, self.forecast());
+        let (basis, forecast) = (entry + self.spent + work_estimate.next_step, self.forecast());
         match nature {
             Nature::Newton => SURE * forecast,
             Nature::FirstOrder => forecast.min(TRUST * basis),
@@ -121,18 +127,20 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
 
     /// Asks the method what it expects before its start.
     pub fn inquire(&mut self) -> Flow {
-        self.outlook = Some((self.capability.expected_work)(self.run()?.problem, self.session.control)?);
+        self.work_estimate = Some((self.capability.expected_work)(self.run()?.problem, self.session.control)?);
         Ok(())
     }
 
     /// Takes one slice: steps until the price is above `limit`. Returns whether the method can go on.
     pub fn advance(&mut self, limit: f64) -> Flow<bool> {
         let (session, run) = (self.session, self.run()?);
-        session.judge.method.set(self.capability.method);
+        session.incumbent.method.set(self.capability.method);
         let algorithm = match self.algorithm.take() {
             Some(algorithm) if self.has_news => algorithm,
             Some(mut algorithm) => algorithm.resume().map(|()| algorithm)?,
-            None if session.frame(self.treatment())?.is_out_of_reach(run.tol) => return refute(&run).map(|()| false),
+            None if session.frame(self.preconditioning())?.is_out_of_reach(run.tol) => {
+                return refute(&run).map(|()| false);
+            }
             None => (self.capability.start)(run)?,
         };
         (self.algorithm, self.has_news) = (Some(algorithm), true);
@@ -140,7 +148,7 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
             && let Step::Took(work) = algorithm.step()?
             && !run.is_settled()
         {
-            (self.spent, self.outlook) = (self.spent + work, Some(algorithm.outlook()));
+            (self.spent, self.work_estimate) = (self.spent + work, Some(algorithm.work_estimate()));
             if self.price() > limit {
                 return Ok(true);
             }
@@ -148,15 +156,15 @@ impl<'s, 'a, 'f> Lane<'s, 'a, 'f> {
         Ok(false)
     }
 
-    /// Hands the method's point to the judge, unless it has done so since its last step.
+    /// Hands the method's point to the incumbent, unless it has done so since its last step.
     pub fn share(&mut self) {
-        if std::mem::take(&mut self.has_news) && !self.session.judge.is_settled() {
+        if std::mem::take(&mut self.has_news) && !self.session.incumbent.is_settled() {
             self.algorithm.iter_mut().for_each(|algorithm| algorithm.offer());
         }
     }
 
     fn run(&self) -> Flow<Run<'s>> {
-        let run = self.session.run(self.treatment(), self.is_retry())?;
+        let run = self.session.run(self.preconditioning(), self.is_retry())?;
         Ok(if self.capability.knows_ridge { run } else { run.without_ridge() })
     }
 }

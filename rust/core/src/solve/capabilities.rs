@@ -1,9 +1,9 @@
 //! What each method can do, and on which form of the problem it works best. A new method is one row here.
 
-use crate::methods::algorithm::{Algorithm, Outlook};
+use crate::methods::algorithm::{Algorithm, WorkEstimate};
 use crate::methods::{dual_newton, homotopy, interior_point, simplex, splitting, working_set};
 use crate::operator::{Factors, Structure};
-use crate::problem::form::{Forms, Treatment};
+use crate::problem::form::{Forms, Preconditioning};
 use crate::problem::solution::Method;
 use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
@@ -20,7 +20,7 @@ pub struct Capability {
     pub nature: Nature,
     /// If not, a ridge is written as further measurements.
     pub knows_ridge: bool,
-    pub expected_work: fn(Problem, &Control) -> Flow<Outlook>,
+    pub expected_work: fn(Problem, &Control) -> Flow<WorkEstimate>,
     pub start: for<'a> fn(Run<'a>) -> Flow<Box<dyn Algorithm + 'a>>,
 }
 
@@ -142,11 +142,11 @@ fn describe(problem: Problem) -> String {
 
 impl Capability {
     /// The forms to try, in turn: the first with quick arithmetic, and the others carefully.
-    pub fn treatments(&self, forms: &Forms, problem: Problem) -> Vec<Treatment> {
+    pub fn preconditionings(&self, forms: &Forms, problem: Problem) -> Vec<Preconditioning> {
         let projects = self.nature == Nature::FirstOrder;
-        let (plain, rotated) = (Treatment::plain(problem.fit), rotated(problem, projects));
-        let first = first_treatment(forms, problem, projects);
-        let retries: &[Treatment] = match self.nature {
+        let (plain, rotated) = (Preconditioning::plain(problem.fit), rotated(problem, projects));
+        let first = first_preconditioning(forms, problem, projects);
+        let retries: &[Preconditioning] = match self.nature {
             // More of the same would not help a guess or a projection, and only orthogonal rows can.
             Nature::Greedy | Nature::FirstOrder if first == rotated => &[],
             Nature::Greedy | Nature::FirstOrder => &[rotated],
@@ -162,12 +162,12 @@ impl Capability {
 }
 
 /// The form that rotates the rows as far as the fit allows and the method needs.
-fn rotated(problem: Problem, projects: bool) -> Treatment {
+fn rotated(problem: Problem, projects: bool) -> Preconditioning {
     match problem.fit {
-        _ if is_piecewise_linear(problem) => Treatment::plain(problem.fit),
-        Fit::Exact => Treatment::Whitened,
-        _ if projects => Treatment::Diagonalized,
-        _ => Treatment::Compressed,
+        _ if is_piecewise_linear(problem) => Preconditioning::plain(problem.fit),
+        Fit::Exact => Preconditioning::Whitened,
+        _ if projects => Preconditioning::Diagonalized,
+        _ => Preconditioning::Compressed,
     }
 }
 
@@ -190,7 +190,7 @@ pub fn storage(problem: Problem) -> Storage {
 }
 
 /// Kronecker factors are cheap to rotate. An explicit matrix is worth it only for a projection.
-pub fn first_treatment(forms: &Forms, problem: Problem, projects: bool) -> Treatment {
+pub fn first_preconditioning(forms: &Forms, problem: Problem, projects: bool) -> Preconditioning {
     let rotates = forms.has_free_rotation()
         || match storage(problem) {
             Storage::Factors => true,
@@ -198,5 +198,5 @@ pub fn first_treatment(forms: &Forms, problem: Problem, projects: bool) -> Treat
             Storage::Sparse => projects && forms.rotation_cost() <= CHEAP_ROTATION,
             Storage::Products => false,
         };
-    if rotates { rotated(problem, projects) } else { Treatment::plain(problem.fit) }
+    if rotates { rotated(problem, projects) } else { Preconditioning::plain(problem.fit) }
 }

@@ -18,7 +18,7 @@ impl Observer for OnlyInterruptions<'_> {
 }
 
 impl Solver<'_> {
-    /// The least level at which `residual` pulls no penalised term away from zero. It is lam_max if `residual` is what
+    /// The least level at which `residual` moves no penalised term away from zero. It is lam_max if `residual` is what
     /// the free terms leave of y. There must be no transform.
     pub fn level_to_resist(&self, residual: &[f64]) -> Result<f64, Error> {
         let problem = self.problem(Data::new(residual, Fit::Exact));

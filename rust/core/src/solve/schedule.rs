@@ -1,15 +1,15 @@
 //! Shares the work among the methods that apply, by what they measure of their own progress.
 //!
 //! Each method asks a price, which is the work that it expects to need still. The cheapest runs until its price is well
-//! above the next, so slices grow geometrically, and no problem costs much more than its best method. All share the best
-//! point and the best bound. Work is counted and never timed, so a call always takes the same course.
+//! above the next, so slices grow geometrically, and no problem costs much more than its best method. All share the
+//! best point and the best bound. Work is counted and never timed, so a call always takes the same course.
 
-use super::candidate::{Lane, OUT_OF_REACH};
+use super::candidate::{Candidate, OUT_OF_REACH};
 use super::capabilities::{Capability, Nature, Storage, storage};
 use super::infeasibility::refute;
 use super::session::Session;
 use crate::polish::precise;
-use crate::problem::form::Treatment;
+use crate::problem::form::Preconditioning;
 use crate::runtime::control::Limit;
 use crate::runtime::error::{Error, Flow, Stop};
 
@@ -22,9 +22,15 @@ const NEAR_MISS: f64 = 1e-2;
 
 /// Runs until the problem is settled, or no method has more to give.
 pub fn run(session: &Session, able: &[&'static Capability]) -> Flow {
-    let lanes = able.iter().map(|capability| Lane::new(session, capability)).collect();
-    let mut schedule =
-        Schedule { session, lanes, polish_is_due: false, polished_at: f64::NAN, has_run_out: false, refusal: None };
+    let candidates = able.iter().map(|capability| Candidate::new(session, capability)).collect();
+    let mut schedule = Schedule {
+        session,
+        candidates,
+        polish_is_due: false,
+        polished_at: f64::NAN,
+        has_run_out: false,
+        refusal: None,
+    };
     let outcome = schedule.run();
     schedule.share();
     outcome
@@ -32,7 +38,7 @@ pub fn run(session: &Session, able: &[&'static Capability]) -> Flow {
 
 struct Schedule<'s, 'a, 'f> {
     session: &'s Session<'a, 'f>,
-    lanes: Vec<Lane<'s, 'a, 'f>>,
+    candidates: Vec<Candidate<'s, 'a, 'f>>,
     /// Whether a method has ended without a proof since the last precise polish,
     polish_is_due: bool,
     /// and the error that that polish left.
@@ -45,13 +51,14 @@ struct Schedule<'s, 'a, 'f> {
 
 impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
     fn run(&mut self) -> Flow {
-        if let [first, _, ..] = &mut self.lanes[..] {
+        if let [first, _, ..] = &mut self.candidates[..] {
             first.inquire()?;
         }
-        while !self.session.judge.is_settled() {
-            let cheapest =
-                (0..self.lanes.len()).min_by(|&a, &b| self.lanes[a].price().total_cmp(&self.lanes[b].price()));
-            if self.polish_is_due && cheapest.is_none_or(|index| self.polish_price() <= self.lanes[index].price()) {
+        while !self.session.incumbent.is_settled() {
+            let cheapest = (0..self.candidates.len())
+                .min_by(|&a, &b| self.candidates[a].price().total_cmp(&self.candidates[b].price()));
+            if self.polish_is_due && cheapest.is_none_or(|index| self.polish_price() <= self.candidates[index].price())
+            {
                 self.polish_precisely()?;
             } else if let Some(index) = cheapest {
                 self.take_turn(index)?;
@@ -66,7 +73,7 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
     }
 
     fn share(&mut self) {
-        self.lanes.iter_mut().for_each(Lane::share);
+        self.candidates.iter_mut().for_each(Candidate::share);
     }
 
     fn is_explicit(&self) -> bool {
@@ -75,55 +82,57 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
     }
 
     fn take_turn(&mut self, index: usize) -> Flow {
-        let mut lane = self.lanes.remove(index);
-        // Once a method has found the tolerance out of reach, and there are no entries to factor, long shots are dropped.
+        let mut candidate = self.candidates.remove(index);
+        // Once a method has found the tolerance out of reach, and there are no entries to factor, long shots are
+        // dropped.
         let most = if self.has_run_out && !self.is_explicit() { OUT_OF_REACH } else { f64::INFINITY };
-        if lane.forecast() > most {
-            lane.share();
+        if candidate.forecast() > most {
+            candidate.share();
             return Ok(());
         }
-        let prices = self.lanes.iter().map(Lane::price).chain(self.polish_is_due.then(|| self.polish_price()));
+        let prices =
+            self.candidates.iter().map(Candidate::price).chain(self.polish_is_due.then(|| self.polish_price()));
         let limit = (LEAD * prices.fold(f64::INFINITY, f64::min)).min(most);
-        let outcome = if lane.has_outlook() || limit.is_infinite() {
+        let outcome = if candidate.has_estimate() || limit.is_infinite() {
             self.share();
-            lane.advance(limit)
+            candidate.advance(limit)
         } else {
-            lane.inquire().map(|()| true)
+            candidate.inquire().map(|()| true)
         };
         if !matches!(outcome, Ok(true)) {
-            lane.share();
+            candidate.share();
         }
         match outcome {
-            Ok(true) => self.lanes.insert(index, lane),
+            Ok(true) => self.candidates.insert(index, candidate),
             Err(Stop::Failed(error @ Error::Memory { .. })) => {
                 self.refusal.get_or_insert(error);
-                self.polish_is_due |= lane.is_retry();
+                self.polish_is_due |= candidate.is_retry();
             }
             Err(Stop::Limit(Limit::Iterations)) if !self.session.control.limits_iterations() => {
                 self.has_run_out = true;
-                self.follow_up(lane)?;
+                self.follow_up(candidate)?;
             }
-            Ok(false) => self.follow_up(lane)?,
+            Ok(false) => self.follow_up(candidate)?,
             Err(stop) => return Err(stop),
         }
         Ok(())
     }
 
     /// After a method has ended without a proof: perhaps none exists, or else it deserves more care.
-    fn follow_up(&mut self, lane: Lane<'s, 'a, 'f>) -> Flow {
+    fn follow_up(&mut self, candidate: Candidate<'s, 'a, 'f>) -> Flow {
         let (session, problem) = (self.session, self.session.problem());
-        let is_last_word = lane.capability.nature != Nature::Greedy || self.lanes.is_empty();
-        if is_last_word && !lane.is_retry() && problem.fit.radius().is_some() && problem.intervals.is_none() {
-            let mut treatments = vec![lane.treatment(), Treatment::plain(problem.fit)];
-            treatments.dedup();
-            for treatment in treatments {
-                if !session.judge.is_settled() && !session.judge.has_feasible_point() {
-                    unless_out_of_memory(session.run(treatment, true).and_then(|run| refute(&run)))?;
+        let is_last_word = candidate.capability.nature != Nature::Greedy || self.candidates.is_empty();
+        if is_last_word && !candidate.is_retry() && problem.fit.radius().is_some() && problem.intervals.is_none() {
+            let mut preconditionings = vec![candidate.preconditioning(), Preconditioning::plain(problem.fit)];
+            preconditionings.dedup();
+            for preconditioning in preconditionings {
+                if !session.incumbent.is_settled() && !session.incumbent.has_feasible_point() {
+                    unless_out_of_memory(session.run(preconditioning, true).and_then(|run| refute(&run)))?;
                 }
             }
         }
-        match lane.retry().filter(|_| is_last_word) {
-            Some(retry) => self.lanes.push(retry),
+        match candidate.retry().filter(|_| is_last_word) {
+            Some(retry) => self.candidates.push(retry),
             None => self.polish_is_due |= is_last_word,
         }
         Ok(())
@@ -136,20 +145,22 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
 
     /// Polishes the best point in extended precision. If that finds the optimum and yet no proof, nothing else will.
     fn polish_precisely(&mut self) -> Flow {
-        let (judge, problem) = (self.session.judge, self.session.problem());
+        let (incumbent, problem) = (self.session.incumbent, self.session.problem());
         self.polish_is_due = false;
         self.share();
-        if problem.in_basis().analysis.is_some() || problem.intervals.is_some() || judge.error() == self.polished_at {
+        if problem.in_basis().analysis.is_some() || problem.intervals.is_some() || incumbent.error() == self.polished_at
+        {
             return Ok(());
         }
-        judge.best_point().iter().for_each(|&(_, method)| judge.method.set(method));
-        let converged = unless_out_of_memory(self.session.run(Treatment::plain(problem.fit), true).and_then(|run| {
-            let x = run.best_point().unwrap_or_else(|| vec![0.0; problem.operator.columns()]);
-            precise::polish(&run.without_ridge(), x, PRECISE_WORK)
-        }))?;
-        self.polished_at = judge.error();
-        if converged && judge.error() <= NEAR_MISS {
-            self.lanes.clear();
+        incumbent.best_point().iter().for_each(|&(_, method)| incumbent.method.set(method));
+        let converged =
+            unless_out_of_memory(self.session.run(Preconditioning::plain(problem.fit), true).and_then(|run| {
+                let x = run.best_point().unwrap_or_else(|| vec![0.0; problem.operator.columns()]);
+                precise::polish(&run.without_ridge(), x, PRECISE_WORK)
+            }))?;
+        self.polished_at = incumbent.error();
+        if converged && incumbent.error() <= NEAR_MISS {
+            self.candidates.clear();
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use crate::operator::many;
 use crate::problem::solution::{Method, Solution};
 use crate::problem::{Fit, Problem};
 use crate::proof::certificate::Checker;
-use crate::proof::incumbent::Judge;
+use crate::proof::incumbent::Incumbent;
 use crate::runtime::control::{Control, Observer};
 use crate::runtime::error::{Flow, Stop};
 use crate::runtime::memory;
@@ -92,9 +92,9 @@ impl<'s, 'a> SharedGram<'s, 'a> {
             let checker = Checker::new(proposal.problem, &self.row_scale, self.solver.options.tol);
             let point = checker.point_with_residual(proposal.x, residual);
             let bound = checker.bound_from(scaled(residual, proposal.dual_scale), None, |_| correlation.to_vec());
-            let judge = Judge::new(checker, Method::Homotopy);
-            judge.consider(point, bound);
-            solutions[proposal.place] = judge.is_settled().then(|| judge.conclude(None, proposal.iterations));
+            let incumbent = Incumbent::new(checker, Method::Homotopy);
+            incumbent.consider(point, bound);
+            solutions[proposal.place] = incumbent.is_settled().then(|| incumbent.conclude(None, proposal.iterations));
         }
         Ok(solutions)
     }

@@ -6,12 +6,12 @@ use super::session::Session;
 use super::start::{Start, offer_starts};
 use super::{capabilities, schedule};
 use crate::operator::Operator;
-use crate::problem::form::{Forms, Prepared, Treatment};
+use crate::problem::form::{Forms, Preconditioning, Prepared};
 use crate::problem::penalty::{Analysis, Penalty};
 use crate::problem::solution::{Method, Solution, Status};
 use crate::problem::{Fit, Intervals, Problem};
 use crate::proof::certificate::Checker;
-use crate::proof::incumbent::Judge;
+use crate::proof::incumbent::Incumbent;
 use crate::runtime::control::{Control, Observer};
 use crate::runtime::error::{Error, Flow, Stop};
 use crate::runtime::{memory, parallel};
@@ -98,8 +98,8 @@ impl<'a> Solver<'a> {
     ) -> Result<Solution, Error> {
         let able = capabilities::able(self.options.method, self.problem(data))?;
         let mut outcome = self.in_session(threads, data, able[0].method, observer, |session| {
-            offer_starts(session.judge, start);
-            if session.judge.is_settled() { Ok(()) } else { schedule::run(session, &able) }
+            offer_starts(session.incumbent, start);
+            if session.incumbent.is_settled() { Ok(()) } else { schedule::run(session, &able) }
         });
         if let Err(Error::Memory { advice, .. }) = &mut outcome {
             advice.push_str(&capabilities::alternatives(self.options.method, self.problem(data)));
@@ -132,16 +132,16 @@ impl<'a> Solver<'a> {
             };
             let mut checker = Checker::new(problem, &row_scale, tol);
             if prepared.is_ok() && checker.has_free_part() {
-                let plain = self.forms.get(Treatment::plain(data.fit), &control);
+                let plain = self.forms.get(Preconditioning::plain(data.fit), &control);
                 prepared = plain.and_then(|plain| checker.fit_free_part(plain, &control));
             }
-            let judge = Judge::new(checker, method);
-            let limit = match prepared.and_then(|()| body(&Session::new(&self.forms, &judge, &control))) {
+            let incumbent = Incumbent::new(checker, method);
+            let limit = match prepared.and_then(|()| body(&Session::new(&self.forms, &incumbent, &control))) {
                 Ok(()) => None,
                 Err(Stop::Limit(limit)) => Some(limit),
                 Err(Stop::Failed(error)) => return Err(error),
             };
-            let mut solution = judge.conclude(limit, control.iterations());
+            let mut solution = incumbent.conclude(limit, control.iterations());
             if solution.status == Status::Optimal && tol > options.tol {
                 // No proof has more digits than the products behind it.
                 (solution.status, solution.gap) = (Status::Trouble, tol);

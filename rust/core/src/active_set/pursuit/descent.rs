@@ -1,8 +1,8 @@
 //! Moves a dual v inside its bounds, along the equations A_Sᵀ v = b.
 //!
-//! Nonlinear conjugate gradients (Polak and Ribière, with exact line searches) minimise the squared excess of the pulls
-//! over bounds drawn a little tighter, and end as soon as the true ones hold. With a factor of S every direction keeps
-//! the equations. Without one, their squared defect joins the objective.
+//! Nonlinear conjugate gradients (Polak and Ribière, with exact line searches) minimise the squared excess of the
+//! correlations over bounds drawn a little tighter, and end as soon as the true ones hold. With a factor of S every
+//! direction keeps the equations. Without one, their squared defect joins the objective.
 
 use super::excess::{Excess, Line, REACH, beyond, gather};
 use crate::factor::span::{self, Span};
@@ -17,7 +17,7 @@ pub const FIRST_MARGIN: f64 = 0.1;
 const PATIENCE: usize = 12;
 /// It gives up once every dual within the bounds is known to be farther away than this share of ‖v‖.
 const FAR: f64 = 0.5;
-/// With a pull of this many times its weight, the vertex is unlikely to be optimal at all.
+/// With a correlation of this many times its weight, the vertex is unlikely to be optimal at all.
 const HOPELESS: f64 = 20.0;
 /// The work of a step on the smallest problem.
 const STEP_COST: f64 = 1e5;
@@ -31,8 +31,8 @@ pub struct Descent<'d, 'a> {
 }
 
 impl Descent<'_, '_> {
-    /// Steps from `correlation` = Aᵀ dual until no pull exceeds `goal` times its weight, and returns whether that was
-    /// reached within `budget` work.
+    /// Steps from `correlation` = Aᵀ dual until no correlation exceeds `goal` times its weight, and returns whether
+    /// that was reached within `budget` work.
     pub fn descend(&self, dual: &mut [f64], mut correlation: Vec<f32>, goal: f64, budget: &mut f64) -> Flow<bool> {
         let (exact, penalty) = (self.run.problem.operator, self.run.problem.penalty);
         // Products with few columns are cheaper still.
@@ -40,7 +40,8 @@ impl Descent<'_, '_> {
         let mut defect = difference(&self.take_equations(&mut correlation), &self.targets[..self.equations()]);
         let (mut direction, mut previous, mut rates) = (vec![0.0; dual.len()], Vec::new(), Vec::new());
         let (mut mark, mut marked_at) = (f64::INFINITY, 0);
-        // The terms that may be beyond the level. It only rises, so each line search leaves all of them for the next step.
+        // The terms that may be beyond the level. It only rises, so each line search leaves all of them for the next
+        // step.
         let mut suspects = beyond(penalty, &correlation, 1.0 - FIRST_MARGIN);
         for step in 0.. {
             self.run.control.check()?;

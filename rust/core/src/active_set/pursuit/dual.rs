@@ -1,7 +1,7 @@
-//! The dual half of the polish for an exact fit: a v with A_Sᴴ v = w ∘ sign(x) and no pull beyond its weight.
+//! The dual half of the polish for an exact fit: a v with A_Sᴴ v = w ∘ sign(x) and no correlation beyond its weight.
 //!
-//! A guess is moved by the least amount that meets the equations, and then inside the bounds by [`Descent`]. Where there
-//! is no room inside them, the few that stay broken are pinned as further equations.
+//! A guess is moved by the least amount that meets the equations, and then inside the bounds by [`Descent`]. Where
+//! there is no room inside them, the few that stay broken are pinned as further equations.
 
 use super::descent::{Descent, FIRST_MARGIN};
 use super::excess::{Excess, beyond};
@@ -18,15 +18,15 @@ const SLACK: f64 = 1e-11;
 /// and below which pins are likely to mend it.
 const NEARLY: f64 = 1e-4;
 /// The error in the equations that the descent can start from, and that a proof can end with, as a share of `tol`.
-const ROUGH: f64 = 0.03;
+const LOOSE: f64 = 0.03;
 const SHARE_OF_TOLERANCE: f64 = 0.05;
 /// Descents, each of which mends what the short cuts of the one before have missed.
 const DESCENTS: usize = 3;
-/// A move of the dual changes no pull by more than this multiple of the typical change.
+/// A move of the dual changes no correlation by more than this multiple of the typical change.
 const SPREAD: f64 = 4.0;
 /// A matrix with fewer entries is read faster than a part of it is chosen.
 const SMALL_MATRIX: usize = 1 << 17;
-/// The distance from its bound, in estimated rounding errors, at which a pull is safe.
+/// The distance from its bound, in estimated rounding errors, at which a correlation is safe.
 const SAFE_DISTANCE: f64 = 7.0;
 const PIN_ROUNDS: usize = 8;
 const PINS_PER_ROUND: usize = 48;
@@ -40,7 +40,8 @@ impl Vertex<'_> {
         }
         let mut dual = guess.to_vec();
         if self.search(run, &mut dual, budget)? && !run.is_settled() {
-            // The pull on a huge column is uncertain. Keeping it inside its bound costs little, as its entry of x is tiny.
+            // The correlation with a huge column is uncertain. Keeping it inside its bound costs little, as its entry
+            // of x is tiny.
             let lowered = penalty.lowered(&scaled(&probe::adjoint_errors(run.problem.operator, &dual), SAFE_DISTANCE));
             let mut cautious = *run;
             cautious.problem.penalty = &lowered;
@@ -77,22 +78,24 @@ impl Vertex<'_> {
         terms_of(penalty, &self.span.indices()[first..]).flat_map(target).collect()
     }
 
-    /// Returns whether the problem is settled. The certificate sees all columns in full precision, so the descent need not.
+    /// Returns whether the problem is settled. The certificate sees all columns in full precision, so the descent need
+    /// not.
     fn descend(&self, run: &Run, dual: &mut [f64], targets: &[f64], mut budget: f64) -> Flow<bool> {
         let (operator, penalty) = (run.problem.operator, run.problem.penalty);
         let (rows, columns, is_factored) = (operator.rows(), operator.columns(), self.span.factor().is_some());
         let accuracy = (SHARE_OF_TOLERANCE * run.tol * penalty.smallest_weight()).max(f64::EPSILON);
         let is_explicit = matches!(operator.structure(), Structure::Dense(_));
-        self.span.project(dual, targets, ROUGH, run.control)?;
-        // Beside so few columns, the pulls of random ones stay within their bounds, and looking would cost one more pass.
+        self.span.project(dual, targets, LOOSE, run.control)?;
+        // Beside so few columns, the correlations of random ones stay within their bounds, and looking would cost one
+        // more pass.
         if is_explicit && 3.0 * self.len() as f64 * (columns as f64).ln() < rows as f64 && self.offer(run, dual) {
             return Ok(true);
         }
         if self.len() >= rows {
             return Ok(false);
         }
-        let rounded = operator.rounded().filter(|_| !run.careful);
-        let whole: &dyn Operator = rounded.as_deref().unwrap_or(operator);
+        let single = operator.single_precision().filter(|_| !run.careful);
+        let whole: &dyn Operator = single.as_deref().unwrap_or(operator);
         let mut near = (is_explicit && rows * columns >= SMALL_MATRIX).then(|| Restricted::new(operator));
         for attempt in 0..DESCENTS {
             let mut correlation = vec![0.0; columns];

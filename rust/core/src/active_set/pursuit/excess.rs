@@ -1,4 +1,4 @@
-//! The excess of a dual's pulls over a level times their weights, and where on a line its square is least.
+//! The excess of a dual's correlations over a level times their weights, and where on a line its square is least.
 //!
 //! The correlations only guide a search, and are held in single precision, which halves what each step reads.
 
@@ -13,7 +13,7 @@ const LINE_STEPS: usize = 2;
 pub struct Excess {
     pub coordinates: Vec<usize>,
     pub values: Vec<f64>,
-    /// The largest ratio of pull to a positive weight, or the level if that is more.
+    /// The largest ratio of correlation to a positive weight, or the level if that is more.
     pub worst: f64,
     /// ⟨excess, correlation⟩, less the most that it could be within the true bounds.
     pub surplus: f64,
@@ -23,44 +23,46 @@ impl Excess {
     /// `suspects` must hold all terms that are beyond the level.
     pub fn among(penalty: &Penalty, correlation: &[f32], suspects: &[usize], level: f64) -> Self {
         let least = if penalty.is_nonnegative() { 0.0 } else { f64::NEG_INFINITY };
-        let pulled = |j: usize| larger(least, correlation[j].into());
+        let clipped = |j: usize| larger(least, correlation[j].into());
         // Many suspects are innocent, and a branch on each would be mispredicted.
         let (mut found, mut count) = (vec![(0, 0.0); suspects.len()], 0);
         for &term in suspects {
-            let pull = if penalty.is_plain() {
-                pulled(term).abs()
+            let dual_norm = if penalty.is_plain() {
+                clipped(term).abs()
             } else {
-                penalty.coordinates(term).map(|j| pulled(j).powi(2)).sum::<f64>().sqrt()
+                penalty.coordinates(term).map(|j| clipped(j).powi(2)).sum::<f64>().sqrt()
             };
-            found[count] = (term, pull);
-            count += usize::from(pull > level * penalty.weight(term));
+            found[count] = (term, dual_norm);
+            count += usize::from(dual_norm > level * penalty.weight(term));
         }
         let (coordinates, values) = (Vec::with_capacity(count), Vec::with_capacity(count));
         let mut excess = Self { coordinates, values, worst: level, surplus: 0.0 };
-        for &(term, pull) in &found[..count] {
+        for &(term, dual_norm) in &found[..count] {
             let weight = penalty.weight(term);
-            let share = 1.0 - level * weight / pull;
+            let share = 1.0 - level * weight / dual_norm;
             for j in penalty.coordinates(term) {
                 excess.coordinates.push(j);
-                excess.values.push(share * pulled(j));
+                excess.values.push(share * clipped(j));
             }
-            excess.surplus += share * pull * (pull - weight);
-            if pull > excess.worst * weight && weight > 0.0 {
-                excess.worst = pull / weight;
+            excess.surplus += share * dual_norm * (dual_norm - weight);
+            if dual_norm > excess.worst * weight && weight > 0.0 {
+                excess.worst = dual_norm / weight;
             }
         }
         excess
     }
 }
 
-/// The terms whose pull exceeds `level` times their weight, in rising order.
+/// The terms whose correlation exceeds `level` times their weight, in rising order.
 pub fn beyond(penalty: &Penalty, correlation: &[f32], level: f64) -> Vec<usize> {
     let found = if is_symmetric(penalty) {
         let level = level as f32;
         positions(correlation, correlation, usize::MAX, move |c, _| c.abs() > level)
     } else {
-        penalty.with_pulls(&widened(correlation), |pulls, mirror| {
-            positions(pulls, penalty.weights(), usize::MAX, move |c, weight| larger(c, mirror * c) > level * weight)
+        penalty.with_dual_norms(&widened(correlation), |dual_norms, mirror| {
+            positions(dual_norms, penalty.weights(), usize::MAX, move |c, weight| {
+                larger(c, mirror * c) > level * weight
+            })
         })
     };
     found.unwrap_or_default()
@@ -84,7 +86,8 @@ pub struct Line<'a> {
 }
 
 impl Line<'_> {
-    /// The terms that are beyond the level at some t between 0 and `end`. A pull is convex, so the two ends tell.
+    /// The terms that are beyond the level at some t between 0 and `end`. A correlation is convex, so the two ends
+    /// tell.
     pub fn beyond(&self, end: f64) -> Vec<usize> {
         let (&Self { penalty, correlation, rates, level }, end) = (self, end as f32);
         if is_symmetric(penalty) {
@@ -100,8 +103,8 @@ impl Line<'_> {
         terms
     }
 
-    /// The t near `guess` with the least sum of the squared excess of `terms` and ‖defect + t · its rates‖², by Newton's
-    /// method.
+    /// The t near `guess` with the least sum of the squared excess of `terms` and ‖defect + t · its rates‖², by
+    /// Newton's method.
     pub fn minimum(&self, terms: &[usize], [defect, defect_rates]: [&[f64]; 2], guess: f64) -> f64 {
         let (penalty, far) = (self.penalty, REACH * guess);
         let coordinates = if penalty.is_plain() { terms.to_vec() } else { penalty.coordinates_of(terms) };

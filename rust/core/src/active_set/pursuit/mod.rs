@@ -12,7 +12,7 @@ mod vertex;
 
 use std::ops::Range;
 
-pub use stagewise::Completion;
+pub use stagewise::StagewiseOmp;
 pub use vertex::{SPARSE_SHARE, Vertex};
 
 use crate::factor::support::Support;
@@ -39,7 +39,8 @@ pub fn support_of<'a>(run: &Run<'a>, x: &[f64], limit: usize) -> Flow<Support<'a
     Ok(support)
 }
 
-/// For each of these coordinates, what `test` says of its term, given the length of the term's `values` and their number.
+/// For each of these coordinates, what `test` says of its term, given the length of the term's `values` and their
+/// number.
 fn test_terms(
     penalty: &Penalty,
     coordinates: &[usize],

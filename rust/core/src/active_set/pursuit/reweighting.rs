@@ -1,8 +1,8 @@
 //! Mends a fit that is exact for the wrong reason.
 //!
 //! The columns of one line of a Kronecker signal lie in a subspace of few dimensions. A greedy search that goes astray
-//! there fills that subspace, and fits the line with a full basis in place of its few true entries. The small problem in
-//! the subspace is solved again by reweighted least squares, which greed does not mislead.
+//! there fills that subspace, and fits the line with a full basis in place of its few true entries. The small problem
+//! in the subspace is solved again by reweighted least squares, which greed does not mislead.
 
 use faer::MatMut;
 
@@ -14,7 +14,8 @@ use crate::operator::{Dense, Layout, Operator, probe};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// The last columns to fill a subspace have a small sine to those before. Without one below this, nothing is looked for.
+/// The last columns to fill a subspace have a small sine to those before. Without one below this, nothing is looked
+/// for.
 const SUSPICIOUS_SINE: f64 = 0.5;
 /// Relative to the largest of their kind, correlations and coefficients below this are zero.
 const ZERO: f64 = 1e-9;
@@ -26,7 +27,7 @@ const CONVERGED: f64 = 1e-4;
 const PRODUCTS: f64 = 100.0;
 
 /// Replaces columns of a factored `span`, on which `x` fits y, if fewer seem to do. Returns whether it did.
-pub fn untangle(run: &Run, span: &mut Span, x: &[f64]) -> Flow<bool> {
+pub fn sparsify(run: &Run, span: &mut Span, x: &[f64]) -> Flow<bool> {
     let (operator, penalty) = (run.problem.operator, run.problem.penalty);
     let is_suspect = |support: &&Support| support.len() < operator.rows() && support.least_sine() < SUSPICIOUS_SINE;
     let Some(support) = span.factor().filter(is_suspect) else { return Ok(false) };
@@ -56,7 +57,7 @@ pub fn untangle(run: &Run, span: &mut Span, x: &[f64]) -> Flow<bool> {
         let magnitudes = penalty.magnitudes(&vector::scatter(operator.columns(), &indices, values));
         indices.iter().map(|&j| magnitudes[penalty.term_of(j)]).collect::<Vec<_>>()
     };
-    let sizes = |values: &[f64]| if penalty.is_plain() { penalty.pulls(values) } else { sizes(values) };
+    let sizes = |values: &[f64]| if penalty.is_plain() { penalty.dual_norms(values) } else { sizes(values) };
     let new = reweight(run, &small, &small.forward(&old), sizes)?;
     let value = |values: &[f64]| penalty.value(&vector::scatter(operator.columns(), &indices, values));
     if value(&new).partial_cmp(&value(&old)) != Some(std::cmp::Ordering::Less) {

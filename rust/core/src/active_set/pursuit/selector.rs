@@ -17,13 +17,15 @@ const EXPLICIT_SHARE: f32 = 0.1;
 const OVERLAP: f64 = 8.0;
 /// The fewest rows of a stored matrix in which a column can stand out.
 const FEWEST_ROWS: usize = 250;
-/// After a round that leaves less than this share of the squared residual, a few entries dominate and fewer rows show them.
+/// After a round that leaves less than this share of the squared residual, a few entries dominate and fewer rows show
+/// them.
 const GOOD_ROUND: f64 = 0.25;
 
-pub struct Scout<'a> {
+pub struct Selector<'a> {
     run: Run<'a>,
-    rounded: Option<Box<dyn Operator + 'a>>,
-    /// The score of a term is its pull times this: the inverse of its columns' norm, over the [`handicap`] of its weight.
+    single: Option<Box<dyn Operator + 'a>>,
+    /// The score of a term is its correlation times this: the inverse of its columns' norm, over the [`handicap`] of
+    /// its weight.
     bias: Vec<f32>,
     /// The rows are read in this many blocks, one a round.
     blocks: usize,
@@ -32,7 +34,7 @@ pub struct Scout<'a> {
     pub is_coherent: bool,
 }
 
-impl<'a> Scout<'a> {
+impl<'a> Selector<'a> {
     pub fn new(run: &Run<'a>) -> Self {
         let (operator, penalty) = (run.problem.operator, run.problem.penalty);
         let known = if penalty.is_plain() {
@@ -48,7 +50,7 @@ impl<'a> Scout<'a> {
         }
         Self {
             run: *run,
-            rounded: operator.rounded().filter(|_| !run.careful),
+            single: operator.single_precision().filter(|_| !run.careful),
             bias,
             blocks: most_blocks(operator),
             rounds: 0,
@@ -93,7 +95,7 @@ impl<'a> Scout<'a> {
             (terms, square)
         });
         if !self.is_coherent && square > OVERLAP * vector::dot(residual, residual) {
-            (self.is_coherent, self.rounded) = (true, None);
+            (self.is_coherent, self.single) = (true, None);
             return self.best(residual, span, count);
         }
         penalty.coordinates_of(&terms)
@@ -110,15 +112,15 @@ impl<'a> Scout<'a> {
 
     fn score(&self, residual: &[f64], scores: &mut [f32]) {
         let (operator, penalty) =
-            (self.rounded.as_deref().unwrap_or(self.run.problem.operator), self.run.problem.penalty);
+            (self.single.as_deref().unwrap_or(self.run.problem.operator), self.run.problem.penalty);
         if penalty.is_plain() && !self.is_coherent {
             operator.adjoint_into_single(residual, scores);
         } else {
-            let mut pulls = penalty.pulls(&operator.adjoint(residual));
+            let mut correlations = penalty.dual_norms(&operator.adjoint(residual));
             if self.is_coherent {
-                keep_peaks(&mut pulls);
+                keep_peaks(&mut correlations);
             }
-            vector::convert(&pulls, scores, |pull| pull as f32);
+            vector::convert(&correlations, scores, |correlation| correlation as f32);
         }
         let mirror = penalty.mirror() as f32;
         vectorized(

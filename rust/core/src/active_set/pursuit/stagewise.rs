@@ -3,7 +3,7 @@
 //! A round adds the terms that correlate most with the residual r, fits y on the set S, and drops the terms that stand
 //! out too little from σ = ‖r‖ / √(m − |S|), which is what a wrong column would pick up by chance.
 
-use super::selector::Scout;
+use super::selector::Selector;
 use super::{SPARSE_SHARE, Vertex, affordable_size, reweighting, test_terms, vertex};
 use crate::factor::span::Span;
 use crate::linalg::ranking;
@@ -11,37 +11,38 @@ use crate::linalg::vector::{self, dot, norm};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// A term of width w stays if its size exceeds √w plus this, in units of σ. Twice as much loses true entries of equal size.
+/// A term of width w stays if its size exceeds √w plus this, in units of σ. Twice as much loses true entries of equal
+/// size.
 const STANDING: f64 = 2.0;
 /// With fewer rows to spare, σ is too uncertain to prune by.
 const SPARE_ROWS: usize = 50;
 /// A round adds this share of the rows, with which a sparse solution is complete in a few rounds,
-const GULP_OF_ROWS: f64 = 1.0 / 24.0;
+const BATCH_OF_ROWS: f64 = 1.0 / 24.0;
 /// or as many columns as cost this share of the product that finds them, up to four times as many.
-const GULP_OF_PRODUCT: f64 = 0.08;
-const SMALLEST_GULP: usize = 8;
+const BATCH_OF_PRODUCT: f64 = 0.08;
+const SMALLEST_BATCH: usize = 8;
 /// Of a start that is not sparse, entries for this share of the rows are taken, which leaves room for as many again.
 const TRUSTED_SHARE: f64 = 0.25;
 /// The search is stuck after more than `PATIENCE` rounds in which σ² has not fallen to this share of its least value.
 const PROGRESS: f64 = 0.9;
 const PATIENCE: usize = 1;
-/// What is untangled may have to be completed again, and tangle again.
-const UNTANGLINGS: usize = 3;
+/// A reweighted fit may have to be completed, and then be reweighted again.
+const REWEIGHTED_FITS: usize = 3;
 
-pub struct Completion<'a> {
+pub struct StagewiseOmp<'a> {
     run: Run<'a>,
     span: Span<'a>,
     x: Vec<f64>,
     residual: Vec<f64>,
-    scout: Option<Scout<'a>>,
+    selector: Option<Selector<'a>>,
     /// The most columns that the set may have.
     limit: usize,
     least_variance: f64,
     idle: usize,
-    untanglings: usize,
+    reweighted_fits: usize,
 }
 
-impl<'a> Completion<'a> {
+impl<'a> StagewiseOmp<'a> {
     /// Starts from the fit on `span`, for which `guess` may hold values. The set may grow to `share` of the rows.
     pub fn new(run: &Run<'a>, mut span: Span<'a>, guess: &[f64], share: f64) -> Flow<Self> {
         let y = run.problem.y;
@@ -53,11 +54,11 @@ impl<'a> Completion<'a> {
             span,
             x,
             residual,
-            scout: None,
+            selector: None,
             limit,
             least_variance: f64::INFINITY,
             idle: 0,
-            untanglings: UNTANGLINGS,
+            reweighted_fits: REWEIGHTED_FITS,
         })
     }
 
@@ -74,14 +75,14 @@ impl<'a> Completion<'a> {
             let largest = ranking::largest(&sizes, count.div_ceil(penalty.width()), 0.0);
             indices.extend(largest.into_iter().flat_map(|place| penalty.coordinates(terms[place])));
         }
-        let (mut span, scout) = (Span::new(run.empty_support(), 0.0), Scout::new(run));
-        span.extend(&indices, |j| scout.norm(j), run.control)?;
+        let (mut span, selector) = (Span::new(run.empty_support(), 0.0), Selector::new(run));
+        span.extend(&indices, |j| selector.norm(j), run.control)?;
         // Values of another order than the data's would only leave their rounding errors behind.
         let mut guess = if count > 0 { vector::gather(x, span.indices()) } else { Vec::new() };
         if vector::max_pairs(&guess, span.norms(), |x, norm| x.abs() * norm) > (operator.rows() as f64).sqrt() {
             guess.clear();
         }
-        Ok(Self { scout: Some(scout), ..Self::new(run, span, &guess, share)? })
+        Ok(Self { selector: Some(selector), ..Self::new(run, span, &guess, share)? })
     }
 
     /// Starts from the largest entries of an `x` that need not be sparse.
@@ -95,7 +96,7 @@ impl<'a> Completion<'a> {
     }
 
     pub fn into_vertex(self) -> Flow<Vertex<'a>> {
-        drop(self.scout);
+        drop(self.selector);
         Vertex::pruned(&self.run, self.span, self.x)
     }
 
@@ -111,7 +112,7 @@ impl<'a> Completion<'a> {
 
     /// The work of the next round, roughly.
     pub fn round_cost(&self) -> f64 {
-        let (operator, size) = (self.run.problem.operator, self.span.len() + SMALLEST_GULP);
+        let (operator, size) = (self.run.problem.operator, self.span.len() + SMALLEST_BATCH);
         operator.cost() + overhead(&self.run, size) + 0.25 * Span::cost(operator, size)
     }
 
@@ -123,19 +124,19 @@ impl<'a> Completion<'a> {
             return Ok(false);
         }
         run.step(|| self.iterate())?;
-        let scout = self.scout.get_or_insert_with(|| Scout::new(&run));
-        let (seen, before) = (scout.share_of_rows(), dot(&self.residual, &self.residual));
-        let count = ((seen.sqrt() * gulp(&run) as f64) as usize).clamp(1, self.limit - size);
-        let entering = scout.best(&self.residual, &self.span, count);
+        let selector = self.selector.get_or_insert_with(|| Selector::new(&run));
+        let (seen, before) = (selector.share_of_rows(), dot(&self.residual, &self.residual));
+        let count = ((seen.sqrt() * batch_size(&run) as f64) as usize).clamp(1, self.limit - size);
+        let entering = selector.best(&self.residual, &self.span, count);
         self.span.charge(seen * operator.cost() + overhead(&run, size + entering.len()));
-        if scout.is_coherent {
+        if selector.is_coherent {
             self.span.keep_factored();
         }
-        if !self.span.extend(&entering, |j| scout.norm(j), run.control)? {
+        if !self.span.extend(&entering, |j| selector.norm(j), run.control)? {
             self.x.clear();
         }
         if self.span.len() == size && !entering.is_empty() && self.span.orthogonalize(run.control)? {
-            self.span.extend(&entering, |j| scout.norm(j), run.control)?;
+            self.span.extend(&entering, |j| selector.norm(j), run.control)?;
         }
         let has_grown = self.span.len() > size;
         let is_full = self.span.len() >= self.limit;
@@ -146,7 +147,7 @@ impl<'a> Completion<'a> {
             }
             None => (self.refit(run.noise)?, false),
         };
-        self.scout.iter_mut().for_each(|scout| scout.learn(square / before));
+        self.selector.iter_mut().for_each(|selector| selector.learn(square / before));
         if !is_estimate && self.is_complete() {
             return self.tidy().map(|()| true);
         }
@@ -164,9 +165,9 @@ impl<'a> Completion<'a> {
     fn tidy(&mut self) -> Flow {
         let run = &self.run;
         vertex::drop_negligible(run, &mut self.span, &mut self.x)?;
-        if self.untanglings > 0 && reweighting::untangle(run, &mut self.span, &self.x)? {
+        if self.reweighted_fits > 0 && reweighting::sparsify(run, &mut self.span, &self.x)? {
             (self.x, self.residual) = self.span.fit(run.problem.y, &[], run.noise, run.control)?;
-            (self.untanglings, self.least_variance) = (self.untanglings - 1, f64::INFINITY);
+            (self.reweighted_fits, self.least_variance) = (self.reweighted_fits - 1, f64::INFINITY);
         }
         Ok(())
     }
@@ -208,8 +209,8 @@ fn overhead(run: &Run, size: usize) -> f64 {
 }
 
 /// The number of columns to add at once.
-fn gulp(run: &Run) -> usize {
+fn batch_size(run: &Run) -> usize {
     let operator = run.problem.operator;
-    let usual = ((GULP_OF_ROWS * operator.rows() as f64) as usize).max(SMALLEST_GULP);
-    affordable_size(run, GULP_OF_PRODUCT * operator.cost()).clamp(usual, 4 * usual)
+    let usual = ((BATCH_OF_ROWS * operator.rows() as f64) as usize).max(SMALLEST_BATCH);
+    affordable_size(run, BATCH_OF_PRODUCT * operator.cost()).clamp(usual, 4 * usual)
 }

@@ -1,6 +1,6 @@
 //! The primal half of the polish for an exact fit: a point with A x = y on independent columns.
 
-use super::{Completion, support_of, test_terms};
+use super::{StagewiseOmp, support_of, test_terms};
 use crate::factor::span::Span;
 use crate::factor::support::Support;
 use crate::linalg::vector;
@@ -11,7 +11,7 @@ use crate::runtime::error::Flow;
 const NEGLIGIBLE: f64 = 20.0;
 /// Dropping this share of the noise changes no other entry by more than its own rounding error.
 const UNSEEN: f64 = 0.1;
-/// A support that needs a larger share of the rows is not the sparse solution that completion looks for.
+/// A support that needs a larger share of the rows is not the sparse solution that the search looks for.
 pub const SPARSE_SHARE: f64 = 0.55;
 
 pub struct Vertex<'a> {
@@ -35,28 +35,28 @@ impl<'a> Vertex<'a> {
 
     /// The fit on `support`, if it leaves no residual.
     pub fn on(run: &Run<'a>, support: Support<'a>) -> Flow<Option<Self>> {
-        Self::finishing(Completion::new(run, Span::new(support, f64::INFINITY), &[], 1.0)?, &mut 0.0)
+        Self::finishing(StagewiseOmp::new(run, Span::new(support, f64::INFINITY), &[], 1.0)?, &mut 0.0)
     }
 
     /// Grows `support` until it leaves no residual. Gives up beyond `share` of the rows, or when the `budget` is spent.
     pub fn complete(run: &Run<'a>, support: Support<'a>, share: f64, budget: &mut f64) -> Flow<Option<Self>> {
-        Self::finishing(Completion::new(run, Span::new(support, 0.5 * *budget), &[], share)?, budget)
+        Self::finishing(StagewiseOmp::new(run, Span::new(support, 0.5 * *budget), &[], share)?, budget)
     }
 
     /// [`Self::complete`] from the largest entries of `x`, in memory that is linear in their number.
     pub fn around(run: &Run<'a>, x: &[f64], budget: &mut f64) -> Flow<Option<Self>> {
-        Self::finishing(Completion::around_largest(run, x)?, budget)
+        Self::finishing(StagewiseOmp::around_largest(run, x)?, budget)
     }
 
-    fn finishing(mut completion: Completion<'a>, budget: &mut f64) -> Flow<Option<Self>> {
-        while !completion.is_complete() {
-            *budget -= completion.take_work();
-            if *budget < completion.round_cost() || !completion.round()? {
-                *budget -= completion.take_work();
+    fn finishing(mut search: StagewiseOmp<'a>, budget: &mut f64) -> Flow<Option<Self>> {
+        while !search.is_complete() {
+            *budget -= search.take_work();
+            if *budget < search.round_cost() || !search.round()? {
+                *budget -= search.take_work();
                 return Ok(None);
             }
         }
-        completion.into_vertex().map(Some)
+        search.into_vertex().map(Some)
     }
 
     pub(super) fn pruned(run: &Run<'a>, mut span: Span<'a>, mut x: Vec<f64>) -> Flow<Self> {

@@ -45,17 +45,17 @@ impl Bounded {
     pub fn minimise(&mut self, b: &[f64], control: &Control) -> Flow {
         let (order, rounding) = (b.len(), f64::EPSILON * max_abs(b));
         let limit = self.pivots + PIVOTS_PER_VARIABLE * order;
-        // A variable whose pull is a rounding error leaves as soon as it enters, and must not be tried again.
+        // A variable whose correlation is a rounding error leaves as soon as it enters, and must not be tried again.
         let (mut is_barred, mut entering) = (vec![false; order], None);
-        let mut pull = difference(b, &times(&self.matrix, &self.solution));
+        let mut correlation = difference(b, &times(&self.matrix, &self.solution));
         loop {
             control.check()?;
-            self.settle(gather(&pull, &self.passive));
+            self.settle(gather(&correlation, &self.passive));
             entering.inspect(|&i| is_barred[i] = self.is_at_bound(i));
-            pull = difference(b, &times(&self.matrix, &self.solution));
+            correlation = difference(b, &times(&self.matrix, &self.solution));
             self.passive.iter().for_each(|&i| is_barred[i] = true);
-            let candidates = (0..order).filter(|&i| pull[i] > rounding && !is_barred[i]);
-            entering = candidates.max_by(|&i, &j| pull[i].total_cmp(&pull[j]));
+            let candidates = (0..order).filter(|&i| correlation[i] > rounding && !is_barred[i]);
+            entering = candidates.max_by(|&i, &j| correlation[i].total_cmp(&correlation[j]));
             self.passive.iter().for_each(|&i| is_barred[i] = false);
             let Some(entering) = entering.filter(|_| self.pivots < limit) else { return Ok(()) };
             let column = &self.matrix[entering * order..][..order];
@@ -78,10 +78,10 @@ impl Bounded {
         b
     }
 
-    /// Moves to the minimum over the passive variables, given their pulls, and drops each that meets its bound.
-    fn settle(&mut self, mut pull: Vec<f64>) {
+    /// Moves to the minimum over the passive variables, given their correlations, and drops each that meets its bound.
+    fn settle(&mut self, mut correlation: Vec<f64>) {
         loop {
-            let step = self.solve(pull.clone());
+            let step = self.solve(correlation.clone());
             let room = |(place, (&i, &step)): (usize, (&usize, &f64))| {
                 (self.solution[i] + step <= self.lower[i] && step < 0.0)
                     .then(|| (place, ((self.lower[i] - self.solution[i]) / step).max(0.0)))
@@ -94,8 +94,8 @@ impl Bounded {
             let leaving = self.passive.remove(place);
             self.solution[leaving] = self.lower[leaving];
             self.factor.remove(place, |_, _| ());
-            pull.remove(place);
-            pull.iter_mut().for_each(|pull| *pull *= 1.0 - length);
+            correlation.remove(place);
+            correlation.iter_mut().for_each(|correlation| *correlation *= 1.0 - length);
             self.pivots += 1;
         }
     }

@@ -38,7 +38,7 @@ impl Checks {
         problem.operator.cost()
     }
 
-    /// Looks at the live terms and at those that may pull beyond `level`. Returns the work.
+    /// Looks at the live terms and at those that may violate `level`. Returns the work.
     pub fn near(&mut self, problem: Problem, state: &mut State, level: f64, control: &Control) -> Flow<f64> {
         let Problem { operator, penalty, .. } = problem;
         let search = SEARCH_COST * operator.columns() as f64;
@@ -59,11 +59,11 @@ impl Checks {
         let now = correlate(problem, &probes, &state.residual, control)?;
         let largest = now.iter().zip(&before).map(|(now, before)| (now - before).abs()).fold(0.0, larger);
         let drift = PROBE_MARGIN * largest * (penalty.width() as f64).powf(0.25);
-        let mut pulls = penalty.pulls(&state.correlation);
-        state.live.iter().for_each(|&term| pulls[term] = f64::INFINITY);
-        let Some(near) =
-            positions(&pulls, penalty.weights(), affordable, move |pull, weight| pull + drift >= level * weight)
-        else {
+        let mut dual_norms = penalty.dual_norms(&state.correlation);
+        state.live.iter().for_each(|&term| dual_norms[term] = f64::INFINITY);
+        let Some(near) = positions(&dual_norms, penalty.weights(), affordable, move |dual_norm, weight| {
+            dual_norm + drift >= level * weight
+        }) else {
             return Ok(search + self.all(problem, state));
         };
         self.stale = Some((probes, before));

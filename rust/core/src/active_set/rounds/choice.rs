@@ -8,8 +8,8 @@ use crate::problem::penalty::Penalty;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// Terms whose pull is this near its bound tend to pass it while the others move. Half as many join as there are violators,
-/// or this share of the set if that is more.
+/// Terms whose correlation is this near its bound tend to pass it while the others move. Half as many join as there are
+/// violators, or this share of the set if that is more.
 const NEARLY: f64 = 0.85;
 const SPARE_SHARE: f64 = 0.1;
 const FEWEST_TERMS: usize = 8;
@@ -20,27 +20,27 @@ const ROW_SHARE: f64 = 1.0 / 3.0;
 /// Elsewhere their Gram matrix costs this share of a product. With more, the first rounds fit the largest entries'
 /// crosstalk, and later ones must undo that.
 const GRAM_SHARE: f64 = 0.1;
-/// The mean squared difference of neighbouring pulls, over their variance, below which the columns may be alike. It is
-/// 2 for unrelated ones.
+/// The mean squared difference of neighbouring correlations, over their variance, below which the columns may be alike.
+/// It is 2 for unrelated ones.
 const SMOOTH: f64 = 0.3;
 /// The squared sine between neighbouring columns below which they are alike.
 const ALIKE: f64 = 0.5;
 
 pub struct Chooser {
-    /// The squared sine of the angle between the strongest term and its neighbour, or 1 if the pulls show no likeness.
-    /// On a fine grid it is tiny, and the strongest terms all crowd around one peak of the pulls.
+    /// The squared sine of the angle between the strongest term and its neighbour, or 1 if the correlations show no
+    /// likeness. On a fine grid it is tiny, and the strongest terms all crowd around one peak of the correlations.
     pub separation: f64,
     /// The terms that a round may add to a small set. A larger one may double.
-    gulp: usize,
+    batch_size: usize,
     /// The terms whose columns stay below the share of the rows.
     independent: usize,
 }
 
 pub struct Choice {
     pub terms: Vec<usize>,
-    /// How many of them pull beyond the level.
+    /// How many of them violate the level.
     pub violators: usize,
-    /// The ratio of pull to weight below which violators were left out, or 0 if none was.
+    /// The ratio of correlation to weight below which violators were left out, or 0 if none was.
     pub cut: f64,
 }
 
@@ -48,12 +48,12 @@ impl Chooser {
     pub fn new(problem: Problem, correlation: &[f64], control: &Control) -> Flow<Self> {
         let Problem { operator, penalty, .. } = problem;
 
-        let pulls = penalty.pulls(correlation);
-        let mean = sum_pairs(&pulls, &pulls, |pull, _| pull) / pulls.len() as f64;
-        let spread = sum_pairs(&pulls, &pulls, |pull, _| (pull - mean).powi(2));
+        let dual_norms = penalty.dual_norms(correlation);
+        let mean = sum_pairs(&dual_norms, &dual_norms, |dual_norm, _| dual_norm) / dual_norms.len() as f64;
+        let spread = sum_pairs(&dual_norms, &dual_norms, |dual_norm, _| (dual_norm - mean).powi(2));
         let mut separation = 1.0;
-        if sum_pairs(&pulls[1..], &pulls, |a, b| (a - b).powi(2)) < SMOOTH * spread {
-            let top = (1..pulls.len()).max_by(|&a, &b| pulls[a].total_cmp(&pulls[b])).unwrap_or(1);
+        if sum_pairs(&dual_norms[1..], &dual_norms, |a, b| (a - b).powi(2)) < SMOOTH * spread {
+            let top = (1..dual_norms.len()).max_by(|&a, &b| dual_norms[a].total_cmp(&dual_norms[b])).unwrap_or(1);
             // Two coordinates of the neighbour, since those of a complex entry differ from these by any phase.
             let indices: Vec<usize> =
                 penalty.coordinates(top).take(1).chain(penalty.coordinates(top - 1).take(2)).collect();
@@ -66,17 +66,17 @@ impl Chooser {
             separation = if separation.is_nan() { 1.0 } else { separation.max(f64::EPSILON) };
         }
         let independent = (ROW_SHARE * operator.rows() as f64) as usize;
-        let columns = gulp(operator, separation < ALIKE).min(independent);
+        let columns = batch_size(operator, separation < ALIKE).min(independent);
         Ok(Self {
             separation,
             independent: independent / penalty.width(),
-            gulp: (columns / penalty.width()).max(FEWEST_TERMS),
+            batch_size: (columns / penalty.width()).max(FEWEST_TERMS),
         })
     }
 
     /// Chooses from the correlations `outside` a set of `size` terms, which are zero inside it.
     pub fn choose(&self, penalty: &Penalty, outside: &[f64], level: f64, size: usize) -> Choice {
-        let (mut limit, mut chosen) = (self.gulp.max(size), Vec::new());
+        let (mut limit, mut chosen) = (self.batch_size.max(size), Vec::new());
         let is_crowded = self.separation < ALIKE;
         if is_crowded {
             chosen = peaks(penalty, outside, NEARLY * level, limit);
@@ -96,7 +96,7 @@ impl Chooser {
 }
 
 /// The columns that a round adds to a small set.
-fn gulp(operator: &dyn Operator, needs_gram: bool) -> usize {
+fn batch_size(operator: &dyn Operator, needs_gram: bool) -> usize {
     if !needs_gram && matches!(operator.structure(), Structure::Sparse(_) | Structure::Implicit) {
         return (COLUMN_SHARE * operator.columns() as f64) as usize;
     }
@@ -107,9 +107,12 @@ fn gulp(operator: &dyn Operator, needs_gram: bool) -> usize {
     lines * counts.find(|&count| Selection::gram_cost(inner, count) > budget).unwrap_or_default()
 }
 
-/// Up to `limit` of the strongest terms whose ratio of pull to weight is above `level` and those of their neighbours.
+/// Up to `limit` of the strongest terms whose ratio of correlation to weight is above `level` and those of their
+/// neighbours.
 fn peaks(penalty: &Penalty, correlation: &[f64], level: f64, limit: usize) -> Vec<usize> {
-    let ratios = map_pairs(&penalty.pulls(correlation), penalty.weights(), |pull, weight| pull / weight.max(1e-100));
+    let ratios = map_pairs(&penalty.dual_norms(correlation), penalty.weights(), |dual_norm, weight| {
+        dual_norm / weight.max(1e-100)
+    });
     let is_peak = |&term: &usize| {
         let ratio = ratios[term];
         ratio > level

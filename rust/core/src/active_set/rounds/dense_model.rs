@@ -45,8 +45,8 @@ pub struct DenseModel {
     scale: Vec<f64>,
     /// The columns of the Cholesky factor that belong to the unbounded variables.
     factor: Vec<f64>,
-    /// The pull on the variables is `pull` − level · `price`, after the elimination.
-    pull: Vec<f64>,
+    /// The linear term is `linear` − level · `price`, after the elimination.
+    linear: Vec<f64>,
     price: Vec<f64>,
 }
 
@@ -103,10 +103,10 @@ impl DenseModel {
 
         let terms =
             variables.iter().zip(&scale).map(|(variable, scale)| (variable, &subproblem.terms[variable.term], scale));
-        let pull = terms.clone().map(|(v, term, scale)| scale * (along(v, correlation) - term.ridge * along(v, x)));
+        let linear = terms.clone().map(|(v, term, scale)| scale * (along(v, correlation) - term.ridge * along(v, x)));
         let price = terms.map(|(variable, term, scale)| scale * term.weight * variable.slope);
-        let (mut pull, mut price) = (pull.collect::<Vec<_>>(), price.collect::<Vec<_>>());
-        for side in [&mut pull, &mut price] {
+        let (mut linear, mut price) = (linear.collect::<Vec<_>>(), price.collect::<Vec<_>>());
+        for side in [&mut linear, &mut price] {
             let (head, tail) = side.split_at_mut(unbounded);
             cholesky::forward_substitute(&matrix, order, head);
             add_lines_with(|j| &matrix[j * order + unbounded..], &scaled(head, -1.0), tail);
@@ -119,7 +119,7 @@ impl DenseModel {
             unbounded,
             scale,
             factor: matrix,
-            pull,
+            linear,
             price,
         }))
     }
@@ -157,7 +157,7 @@ impl Model for DenseModel {
     }
 
     fn step(&mut self, level: f64, control: &Control) -> Flow<Vec<f64>> {
-        let mut side = self.pull.clone();
+        let mut side = self.linear.clone();
         axpy(&mut side, -level, &self.price);
         self.program.minimise(&side[self.unbounded..], control)?;
         Ok(self.expand(side, &self.program.solution))
@@ -208,10 +208,10 @@ fn variables(
                 add(&mut [(i, 1.0), (pivot, -x[i] / x[pivot])].into_iter(), f64::INFINITY, 0.0, false);
             }
         } else {
-            let pull = |i: usize| subproblem.effective(correlation[i]);
-            let strength = length(places().map(pull));
+            let effective = |i: usize| subproblem.effective(correlation[i]);
+            let strength = length(places().map(effective));
             if strength > 0.0 {
-                add(&mut places().map(|i| (i, pull(i) / strength)), 0.0, 1.0, true);
+                add(&mut places().map(|i| (i, effective(i) / strength)), 0.0, 1.0, true);
             }
         }
     }

@@ -1,9 +1,9 @@
-//! Solves a [`Subproblem`] by cheap steps, each followed by a leap to the minimum over the span of the last few.
+//! Solves a [`Subproblem`] by cheap steps, each followed by a minimisation over the span of the last few.
 //!
-//! For the leap the penalty is replaced by its smooth model at the point, and the next step brings back the kinks. Once
-//! the support stays, gradient steps so become conjugate gradients, and sweeps gain as much as from Anderson's
-//! extrapolation. The level falls to its goal by a factor a step, which keeps the iterates sparse. Under a noise bound
-//! it follows the residual instead.
+//! For that subspace acceleration the penalty is replaced by its smooth model at the point, and the next step brings
+//! back the kinks. Once the support stays, gradient steps so become conjugate gradients, and sweeps gain as much as
+//! from Anderson's extrapolation. The level falls to its goal by a factor a step, which keeps the iterates sparse.
+//! Under a noise bound it follows the residual instead.
 
 use std::collections::VecDeque;
 
@@ -23,7 +23,7 @@ const DEPTH: usize = 4;
 const MOST_STEPS: usize = 100;
 /// The most that the level changes in a step. A faster fall lets the support outgrow the rows.
 const FALL: f64 = 0.7;
-/// The longest leap, in lengths of the step before it: at first, and its growth each time that it binds.
+/// The longest extrapolation, in lengths of the step before it: at first, and its growth each time that it binds.
 const FIRST_REACH: f64 = 2.0;
 const REACH_GROWTH: f64 = 1.5;
 /// The squared sine below which a step counts as a combination of the newer ones.
@@ -109,7 +109,7 @@ pub fn descend(
     let mut best = stepper.origin(subproblem);
     let start = Value::at(subproblem, stepper, &best);
     let (mut value, mut point, mut subgradient) = (start, best.clone(), vec![0.0; subproblem.len()]);
-    let (mut span, mut reach, mut leap) = (VecDeque::new(), FIRST_REACH, 0.0_f64);
+    let (mut span, mut reach, mut extrapolation) = (VecDeque::new(), FIRST_REACH, 0.0_f64);
     let (mut first_violation, mut violation, mut is_done) = (None, 0.0, false);
     let (mut steps, mut expected) = (0, f64::INFINITY);
     while steps < MOST_STEPS && (steps as f64) < if expected < 2.0 * limit { 2.0 * limit } else { limit } {
@@ -127,7 +127,7 @@ pub fn descend(
         let next_value = Value::at(subproblem, stepper, &next);
         if !next_value.is_below(&value, level, subproblem.terms.len()) {
             if !was_too_long {
-                reach = (0.25 * leap).max(0.25 * FIRST_REACH);
+                reach = (0.25 * extrapolation).max(0.25 * FIRST_REACH);
             }
             span.clear();
             point = best.clone();
@@ -154,10 +154,13 @@ pub fn descend(
         span.truncate(DEPTH - 1);
         span.push_front(step);
         let mut shift = minimum_over(&span, subproblem, stepper, level, &best, &subgradient);
-        leap = norm(&shift.change) / step_length;
-        if leap > reach {
-            shift = Point { change: scaled(&shift.change, reach / leap), image: scaled(&shift.image, reach / leap) };
-            (leap, reach) = (reach, REACH_GROWTH * reach);
+        extrapolation = norm(&shift.change) / step_length;
+        if extrapolation > reach {
+            shift = Point {
+                change: scaled(&shift.change, reach / extrapolation),
+                image: scaled(&shift.image, reach / extrapolation),
+            };
+            (extrapolation, reach) = (reach, REACH_GROWTH * reach);
         }
         span[0].add(1.0, &shift);
         shift.add(1.0, &best);
@@ -178,7 +181,7 @@ fn minimum_over(
     point: &Point,
     subgradient: &[f64],
 ) -> Point {
-    let (order, pull) = (span.len(), difference(&subproblem.correlation, subgradient));
+    let (order, correlation) = (span.len(), difference(&subproblem.correlation, subgradient));
     let mut matrix = vec![0.0; order * order];
     for (j, step) in span.iter().enumerate() {
         let bent = subproblem.bend(level, &point.change, &step.change);
@@ -188,7 +191,8 @@ fn minimum_over(
         }
     }
     let scale: Vec<f64> = (0..order).map(|j| cholesky::unit_scale(matrix[j * order + j])).collect();
-    let slopes: Vec<f64> = span.iter().map(|step| dot(&step.change, &pull) - stepper.inner(step, point)).collect();
+    let slopes: Vec<f64> =
+        span.iter().map(|step| dot(&step.change, &correlation) - stepper.inner(step, point)).collect();
     let mut shares = map_pairs(&slopes, &scale, |slope, scale| slope * scale);
     let mut shift = stepper.origin(subproblem);
     let mut factor = MatMut::from_column_major_slice_mut(&mut matrix, order, order);

@@ -1,8 +1,9 @@
 //! The [`Model`] for joint sparsity, at the cost of one column: the matrix is G ⊗ I, and each term spans all lines.
 //!
-//! A step is U a + E z, where U holds the terms' directions, Uᵀz = 0, and E² is the inverse of the curvature across them.
-//! With N = I + E G E, the best z for a pull b is Q E b, where Q = N⁻¹ − N⁻¹ U (Uᵀ N⁻¹ U)⁻¹ Uᵀ N⁻¹. That leaves the matrix
-//! Uᵀ (G − G E Q E G) U for a. E is the same on all lines, so N has the order of G, and it is 0 for a term at zero.
+//! A step is U a + E z, where U holds the terms' directions, Uᵀz = 0, and E² is the inverse of the curvature across
+//! them. With N = I + E G E, the best z for a correlation b is Q E b, where Q = N⁻¹ − N⁻¹ U (Uᵀ N⁻¹ U)⁻¹ Uᵀ N⁻¹. That
+//! leaves the matrix Uᵀ (G − G E Q E G) U for a. E is the same on all lines, so N has the order of G, and it is 0 for a
+//! term at zero.
 
 use faer::reborrow::Reborrow;
 use faer::{Mat, MatMut, MatRef};
@@ -23,10 +24,10 @@ pub struct JointModel<'a> {
     across: Across<'a>,
     /// Brings the diagonal of the matrix for a to 1.
     scale: Vec<f64>,
-    /// The pull on a is `pull` − level · `price`.
-    pull: Vec<f64>,
+    /// The linear term for a is `linear` − level · `price`.
+    linear: Vec<f64>,
     price: Vec<f64>,
-    /// The pull on the coordinates, without the penalty's.
+    /// The correlation with the coordinates, without the penalty's.
     correlation: Vec<f64>,
     sizes: Vec<f64>,
 }
@@ -37,7 +38,7 @@ struct Across<'a> {
     lines: &'a Lines,
     /// The entries of U, and the diagonal of E, for each coordinate.
     directions: Vec<f64>,
-    give: Vec<f64>,
+    compliance: Vec<f64>,
     /// G with the ridge, N⁻¹, and the Cholesky factor of Uᵀ N⁻¹ U under `balance`, which brings its diagonal to 1.
     gram: Vec<f64>,
     inverse: Vec<f64>,
@@ -79,8 +80,8 @@ impl<'a> JointModel<'a> {
         control: &Control,
     ) -> Flow<Option<Self>> {
         let (order, terms) = (lines.shape().0, &subproblem.terms);
-        let (mut directions, mut give, mut sizes) = (vec![0.0; x.len()], vec![0.0; x.len()], Vec::new());
-        let (mut owners, mut inner_give, mut gram) = (vec![0; order], vec![0.0; order], inner.to_vec());
+        let (mut directions, mut compliance, mut sizes) = (vec![0.0; x.len()], vec![0.0; x.len()], Vec::new());
+        let (mut owners, mut inner_compliance, mut gram) = (vec![0; order], vec![0.0; order], inner.to_vec());
         for (index, term) in terms.iter().enumerate() {
             let size = length(x[term.places.clone()].iter().copied());
             let source = &(if size > 0.0 { x } else { correlation })[term.places.clone()];
@@ -89,20 +90,21 @@ impl<'a> JointModel<'a> {
                 let column = lines.column_at(place);
                 directions[place] =
                     if strength > 0.0 { value / strength } else { (source.len() as f64).sqrt().recip() };
-                give[place] = (size / (level * term.weight)).sqrt();
-                (owners[column], inner_give[column]) = (index, give[place]);
+                compliance[place] = (size / (level * term.weight)).sqrt();
+                (owners[column], inner_compliance[column]) = (index, compliance[place]);
                 gram[column * (order + 1)] = inner[column * (order + 1)] + term.ridge;
             }
             sizes.push(size);
         }
 
         let matrix = MatRef::from_column_major_slice(&gram, order, order);
-        let stiffness = |i: usize, j: usize| f64::from(i == j) + inner_give[i] * matrix[(i, j)] * inner_give[j];
+        let stiffness =
+            |i: usize, j: usize| f64::from(i == j) + inner_compliance[i] * matrix[(i, j)] * inner_compliance[j];
         let Some((lower, unit)) = factored(order, stiffness, control)? else { return Ok(None) };
         // With L Lᵀ = N, these are L⁻ᵀ and G E L⁻ᵀ.
         let lower = MatRef::from_column_major_slice(&lower, order, order);
         let mut root = Mat::from_fn(order, order, |i, j| f64::from(i == j) * unit[j]);
-        let mut coupled = Mat::from_fn(order, order, |i, j| matrix[(i, j)] * inner_give[j] * unit[j]);
+        let mut coupled = Mat::from_fn(order, order, |i, j| matrix[(i, j)] * inner_compliance[j] * unit[j]);
         divide_by_adjoint(root.as_mut(), lower, control)?;
         divide_by_adjoint(coupled.as_mut(), lower, control)?;
         let product = |left: &Mat<f64>, right: &Mat<f64>| -> Flow<Vec<f64>> {
@@ -141,20 +143,20 @@ impl<'a> JointModel<'a> {
         let program =
             Bounded::new(reduced, map_pairs(&sizes, &scale, |size, scale| -size / scale), 0.5 * damping, control)?;
 
-        let across = Across { subproblem, lines, directions, give, gram, inverse, radial, balance };
+        let across = Across { subproblem, lines, directions, compliance, gram, inverse, radial, balance };
         let ridges: Vec<f64> = terms.iter().flat_map(|term| term.places.clone().map(|i| term.ridge * x[i])).collect();
         let correlation = difference(correlation, &ridges);
         let left = difference(&correlation, &lines.times(&across.gram, &across.response(&correlation)));
-        let pull = map_pairs(&across.along(&left), &scale, |pull, scale| pull * scale);
+        let linear = map_pairs(&across.along(&left), &scale, |linear, scale| linear * scale);
         let price = terms.iter().zip(&scale).map(|(term, scale)| term.weight * scale).collect();
-        Ok(Some(Self { program, across, scale, pull, price, correlation, sizes }))
+        Ok(Some(Self { program, across, scale, linear, price, correlation, sizes }))
     }
 
-    /// The whole step for these values of the program's variables, under a pull on the coordinates.
-    fn expand(&self, values: &[f64], pull: &[f64]) -> Vec<f64> {
+    /// The whole step for these values of the program's variables, under a correlation with the coordinates.
+    fn expand(&self, values: &[f64], linear: &[f64]) -> Vec<f64> {
         let across = &self.across;
         let mut step = across.spread(&map_pairs(values, &self.scale, |value, scale| value * scale));
-        let response = across.response(&difference(pull, &across.lines.times(&across.gram, &step)));
+        let response = across.response(&difference(linear, &across.lines.times(&across.gram, &step)));
         axpy(&mut step, 1.0, &response);
         step
     }
@@ -189,14 +191,14 @@ impl Across<'_> {
     }
 
     /// E Q E b.
-    fn response(&self, pull: &[f64]) -> Vec<f64> {
+    fn response(&self, linear: &[f64]) -> Vec<f64> {
         let product = |a: &[f64], b: &[f64]| map_pairs(a, b, |a, b| a * b);
-        let free = self.lines.times(&self.inverse, &product(pull, &self.give));
+        let free = self.lines.times(&self.inverse, &product(linear, &self.compliance));
         let mut amounts = product(&self.along(&free), &self.balance);
         cholesky::forward_substitute(&self.radial, self.balance.len(), &mut amounts);
         cholesky::back_substitute(&self.radial, self.balance.len(), &mut amounts);
         let held = self.lines.times(&self.inverse, &self.spread(&product(&amounts, &self.balance)));
-        product(&difference(&free, &held), &self.give)
+        product(&difference(&free, &held), &self.compliance)
     }
 }
 
@@ -210,7 +212,8 @@ impl Model for JointModel<'_> {
     }
 
     fn step(&mut self, level: f64, control: &Control) -> Flow<Vec<f64>> {
-        self.program.minimise(&map_pairs(&self.pull, &self.price, |pull, price| pull - level * price), control)?;
+        self.program
+            .minimise(&map_pairs(&self.linear, &self.price, |linear, price| linear - level * price), control)?;
         Ok(self.expand(&self.program.solution, &self.correlation))
     }
 

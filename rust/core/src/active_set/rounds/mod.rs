@@ -1,5 +1,5 @@
-//! Rounds on a working set, for the squared fit and the noise bound: add the terms that pull hardest, solve on the set,
-//! and check the other columns again. Each round lowers the objective of a squared fit.
+//! Rounds on a working set, for the squared fit and the noise bound: add the terms that correlate most, solve on the
+//! set, and check the other columns again. Each round lowers the objective of a squared fit.
 
 mod bounded;
 mod check;
@@ -34,7 +34,7 @@ use crate::runtime::error::Flow;
 const REDUCTIONS: (f64, f64) = (1e-4, 0.3);
 /// The most that a round can gain before its own rounding errors show.
 const FINEST_REDUCTION: f64 = 1e-10;
-/// The level of a round stays above this share of the strongest pull that is left out.
+/// The level of a round stays above this share of the strongest correlation that is left out.
 const FLOOR: f64 = 0.4;
 /// The work of a round's passes over the columns, for each of them.
 const SCAN_COST: f64 = 100.0;
@@ -122,7 +122,7 @@ impl<'a> Rounds<'a> {
         let (problem, size, residual) = (self.problem, self.state.live.len(), norm(&self.state.residual));
         let has_cost = self.state.live.iter().any(|&term| problem.penalty.weight(term) > 0.0);
         self.state.with_outside(problem, |outside| {
-            // Nothing enters until the level has fallen to the strongest pull outside.
+            // Nothing enters until the level has fallen to the strongest correlation outside.
             let highest = || self.level.min(problem.penalty.gauge(outside)).max(f64::MIN_POSITIVE);
             let goal = match problem.fit {
                 Fit::Within(radius) => {

@@ -1,8 +1,9 @@
 //! The quadratic model of a subproblem around a point, with a bound where the penalty has its kink.
 //!
 //! A term with the direction u and the size ρ costs ⟨u, x⟩ along u, where it may fall to zero and no further, and has
-//! the curvature 1 / ρ across u. A term that is zero may only grow along its pull. So the model is exact for terms of
-//! one coordinate that keep their sign. The variables without a bound are eliminated, and [`Bounded`] solves for the rest.
+//! the curvature 1 / ρ across u. A term that is zero may only grow along its correlation. So the model is exact for
+//! terms of one coordinate that keep their sign. The variables without a bound are eliminated, and [`Bounded`] solves
+//! for the rest.
 
 use super::bounded::Bounded;
 use crate::runtime::control::Control;

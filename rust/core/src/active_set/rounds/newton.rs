@@ -114,7 +114,8 @@ impl<'a> Newton<'a> {
         // Under a noise bound each target has its own level. All are judged at the first, or they could cycle.
         let (level, mut vanishing) = (target.level, target.vanishing.clone());
         let (mut length, mut fall) = self.search(&target.change, level);
-        // The others can make up for what a vanishing term leaves across its direction, once it is taken out of the model.
+        // The others can make up for what a vanishing term leaves across its direction, once it is taken out of the
+        // model.
         let mut base = self.change.clone();
         for _ in 0..CLOSINGS {
             if vanishing.is_empty() {
@@ -147,13 +148,14 @@ impl<'a> Newton<'a> {
         difference(&self.subproblem.correlation, &self.gram.times(change))
     }
 
-    /// The largest pull that the penalty does not balance.
+    /// The largest correlation that the penalty does not balance.
     fn violation(&self) -> f64 {
-        let (mut change, mut pulls) = (self.change.clone(), self.correlation(&self.change));
+        let (mut change, mut correlations) = (self.change.clone(), self.correlation(&self.change));
         let unbalanced = self.subproblem.terms.iter().map(|term| {
             let places = || term.places.clone();
             let curvature = places().map(|i| self.gram.diagonal(i, self.change.len())).fold(f64::MIN_POSITIVE, larger);
-            curvature * self.subproblem.relax(term, self.level, curvature, &mut change[places()], &mut pulls[places()])
+            curvature
+                * self.subproblem.relax(term, self.level, curvature, &mut change[places()], &mut correlations[places()])
         });
         unbalanced.fold(0.0, larger)
     }

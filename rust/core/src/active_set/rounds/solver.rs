@@ -49,8 +49,8 @@ pub struct Move {
     pub work: f64,
 }
 
-/// What Newton's method needs: the lines if it can work on the inner columns, the cost and order of its Gram matrix, and
-/// its own likely work.
+/// What Newton's method needs: the lines if it can work on the inner columns, the cost and order of its Gram matrix,
+/// and its own likely work.
 pub struct Plan {
     joint: Option<Lines>,
     gram_cost: f64,
@@ -83,7 +83,7 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// Starts from `level`. `entering` terms are at zero and pull beyond it.
+    /// Starts from `level`. `entering` terms are at zero and violate it.
     pub fn solve(&mut self, subproblem: &Subproblem, entering: usize, level: f64, aim: Aim) -> Flow<Move> {
         let (count, plan) = (subproblem.len(), self.plan(subproblem, entering, level));
         let (way, preparation, products) = self.cheapest_way(subproblem);

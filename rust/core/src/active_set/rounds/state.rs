@@ -70,17 +70,17 @@ impl State {
             }
             fit if problem.ridge > 0.0 => {
                 let (level, value) = (fit.level(), objective(problem, &self.x, &self.residual));
-                let excess = |pull: f64, weight: f64| {
-                    if weight > 0.0 { larger(0.0, pull - level * weight).powi(2) } else { 0.0 }
+                let excess = |dual_norm: f64, weight: f64| {
+                    if weight > 0.0 { larger(0.0, dual_norm - level * weight).powi(2) } else { 0.0 }
                 };
-                let conjugate =
-                    sum_pairs(&penalty.pulls(&self.correlation), penalty.weights(), excess) / (2.0 * problem.ridge);
+                let conjugate = sum_pairs(&penalty.dual_norms(&self.correlation), penalty.weights(), excess)
+                    / (2.0 * problem.ridge);
                 ((value - 0.5 * misfit * misfit + conjugate - gain).abs() / value, level.max(gauge))
             }
             fit if fit.level() * cost == 0.0 && (fit.level() == 0.0 || gauge <= fit.level()) => {
-                // Nothing has a cost, so it takes a perfect fit or a residual that pulls on nothing.
-                let pull = gauge * f64::from(fit.level() == 0.0);
-                return (pull.max(self.free_pull(problem)) / misfit).min(10.0 * misfit);
+                // Nothing has a cost, so it takes a perfect fit or a residual that correlates with nothing.
+                let dual_norm = gauge * f64::from(fit.level() == 0.0);
+                return (dual_norm.max(self.free_correlation(problem)) / misfit).min(10.0 * misfit);
             }
             fit => {
                 let (level, share) = (fit.level(), (fit.level() / gauge).min(1.0));
@@ -88,20 +88,18 @@ impl State {
                 (gap.abs() / (0.5 * misfit * misfit + level * cost), level)
             }
         };
-        larger(gap, self.free_pull(problem) / level)
+        larger(gap, self.free_correlation(problem) / level)
     }
 
-    /// The strongest pull on a term of weight 0.
-    fn free_pull(&self, problem: Problem) -> f64 {
+    /// The strongest correlation with a term of weight 0.
+    fn free_correlation(&self, problem: Problem) -> f64 {
         let penalty = problem.penalty;
         if penalty.smallest_weight() > 0.0 {
             return 0.0;
         }
-        max_pairs(
-            &penalty.pulls(&self.correlation),
-            penalty.weights(),
-            |pull, weight| if weight == 0.0 { pull } else { 0.0 },
-        )
+        max_pairs(&penalty.dual_norms(&self.correlation), penalty.weights(), |dual_norm, weight| {
+            if weight == 0.0 { dual_norm } else { 0.0 }
+        })
     }
 }
 

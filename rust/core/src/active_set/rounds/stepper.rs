@@ -31,7 +31,7 @@ pub enum Access<'a> {
     Whole(Products<'a>),
 }
 
-/// Products with all columns. The last ones are kept, since they give the next round its residual and its pulls.
+/// Products with all columns. The last ones are kept, since they give the next round its residual and its correlations.
 pub struct Products<'a> {
     operator: &'a dyn Operator,
     change: Vec<f64>,
@@ -135,7 +135,8 @@ impl<'a> Stepper<'a> {
         dot(if let Access::Sparse(_) = self.access { &a.image } else { &a.change }, &b.image)
     }
 
-    /// Moves `point`, writes the penalty's subgradient there, and returns the largest unbalanced pull that it met.
+    /// Moves `point`, writes the penalty's subgradient there, and returns the largest unbalanced correlation that it
+    /// met.
     pub fn step(&mut self, subproblem: &Subproblem, level: f64, point: &mut Point, subgradient: &mut [f64]) -> f64 {
         let Point { change, image } = point;
         let (count, mut violation) = (subproblem.len(), 0.0);
@@ -143,10 +144,10 @@ impl<'a> Stepper<'a> {
         macro_rules! relax {
             ($i:expr, $image:expr) => {{
                 let (before, square) = (change[$i], self.squares[$i]);
-                let (change, pull) =
+                let (change, correlation) =
                     (std::array::from_mut(&mut change[$i]), std::array::from_mut(&mut subgradient[$i]));
-                pull[0] = subproblem.correlation[$i] - $image;
-                subproblem.relax(&subproblem.terms[$i], level, square, change, pull);
+                correlation[0] = subproblem.correlation[$i] - $image;
+                subproblem.relax(&subproblem.terms[$i], level, square, change, correlation);
                 violation = larger(violation, square * (change[0] - before).abs());
                 change[0] - before
             }};
@@ -178,29 +179,32 @@ impl<'a> Stepper<'a> {
         violation
     }
 
-    /// [`Subproblem::relax`] on all terms at once. Returns the largest unbalanced pull.
-    fn relax_all(&self, subproblem: &Subproblem, level: f64, change: &mut [f64], pulls: &mut [f64]) -> f64 {
+    /// [`Subproblem::relax`] on all terms at once. Returns the largest unbalanced correlation.
+    fn relax_all(&self, subproblem: &Subproblem, level: f64, change: &mut [f64], correlations: &mut [f64]) -> f64 {
         let mut unbalanced = scaled(&self.squares, self.stiffness);
         if subproblem.is_plain() {
             let (count, mirror) = (change.len(), subproblem.mirror());
             let [origins, weights, ridges] = [&subproblem.origin, &self.weights, &self.ridges].map(|all| &all[..count]);
-            let (pulls, curvatures) = (&mut pulls[..count], &mut unbalanced[..count]);
+            let (correlations, curvatures) = (&mut correlations[..count], &mut unbalanced[..count]);
             vectorized(
                 #[inline(always)]
                 move || {
-                    for (i, ((change, pull), unbalanced)) in change.iter_mut().zip(pulls).zip(curvatures).enumerate() {
+                    for (i, ((change, correlation), unbalanced)) in
+                        change.iter_mut().zip(correlations).zip(curvatures).enumerate()
+                    {
                         let (origin, bound, ridge, curvature) =
                             (origins[i], level * weights[i], ridges[i], *unbalanced);
                         let before = *change;
-                        (*change, *pull) = Coordinate { origin, bound, ridge, curvature, mirror }.relax(before, *pull);
+                        (*change, *correlation) =
+                            Coordinate { origin, bound, ridge, curvature, mirror }.relax(before, *correlation);
                         *unbalanced *= *change - before;
                     }
                 },
             );
         } else {
             for (term, curvature) in subproblem.terms.iter().zip(&mut unbalanced) {
-                let (change, pulls) = (&mut change[term.places.clone()], &mut pulls[term.places.clone()]);
-                *curvature *= subproblem.relax(term, level, *curvature, change, pulls);
+                let (change, correlations) = (&mut change[term.places.clone()], &mut correlations[term.places.clone()]);
+                *curvature *= subproblem.relax(term, level, *curvature, change, correlations);
             }
         }
         max_abs(&unbalanced)

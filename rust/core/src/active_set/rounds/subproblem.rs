@@ -65,10 +65,10 @@ impl Subproblem {
         if self.is_nonnegative { 0.0 } else { -1.0 }
     }
 
-    /// The part of a pull that can move its coordinate off zero.
+    /// The part of a correlation that can move its coordinate off zero.
     #[inline(always)]
-    pub fn effective(&self, pull: f64) -> f64 {
-        if self.is_nonnegative { larger(0.0, pull) } else { pull }
+    pub fn effective(&self, correlation: f64) -> f64 {
+        if self.is_nonnegative { larger(0.0, correlation) } else { correlation }
     }
 
     /// ‖xₜ‖.
@@ -89,26 +89,28 @@ impl Subproblem {
     }
 
     /// Minimises over one term alone, with `curvature` in place of its block of G. The slices hold that term's
-    /// coordinates: `pulls` comes in as the correlations, and goes out as the subgradient of the penalty at the new
-    /// point. Returns the length of the move.
+    /// coordinates: `correlations` comes in as Aᵀr, and goes out as the subgradient of the penalty at the
+    /// new point. Returns the length of the move.
     #[inline(always)]
-    pub fn relax(&self, term: &Term, level: f64, curvature: f64, change: &mut [f64], pulls: &mut [f64]) -> f64 {
+    pub fn relax(&self, term: &Term, level: f64, curvature: f64, change: &mut [f64], correlations: &mut [f64]) -> f64 {
         let (origin, bound) = (&self.origin[term.places.start..][..change.len()], level * term.weight);
-        if let ([change], [pull]) = (&mut *change, &mut *pulls) {
+        if let ([change], [correlation]) = (&mut *change, &mut *correlations) {
             let (before, ridge, mirror) = (*change, term.ridge, self.mirror());
-            (*change, *pull) = Coordinate { origin: origin[0], bound, ridge, curvature, mirror }.relax(before, *pull);
+            (*change, *correlation) =
+                Coordinate { origin: origin[0], bound, ridge, curvature, mirror }.relax(before, *correlation);
             return (*change - before).abs();
         }
-        let aim = |i: usize, change: &[f64], pulls: &[f64]| curvature * (origin[i] + change[i]) + pulls[i];
-        let strength = length((0..change.len()).map(|i| self.effective(aim(i, change, pulls))));
+        let aim =
+            |i: usize, change: &[f64], correlations: &[f64]| curvature * (origin[i] + change[i]) + correlations[i];
+        let strength = length((0..change.len()).map(|i| self.effective(aim(i, change, correlations))));
         let (share, compliance, mut square) = (bound / strength, (curvature + term.ridge).recip(), 0.0);
         for i in 0..change.len() {
-            let (aim, before) = (aim(i, change, pulls), change[i]);
+            let (aim, before) = (aim(i, change, correlations), change[i]);
             if strength > bound && self.effective(aim) != 0.0 {
-                change[i] += (pulls[i] - share * aim - term.ridge * (origin[i] + before)) * compliance;
-                pulls[i] = share * aim + term.ridge * (origin[i] + change[i]);
+                change[i] += (correlations[i] - share * aim - term.ridge * (origin[i] + before)) * compliance;
+                correlations[i] = share * aim + term.ridge * (origin[i] + change[i]);
             } else {
-                (change[i], pulls[i]) = (-origin[i], aim);
+                (change[i], correlations[i]) = (-origin[i], aim);
             }
             square += (change[i] - before).powi(2);
         }
@@ -151,11 +153,11 @@ pub struct Coordinate {
 impl Coordinate {
     /// The new change and the subgradient there. It has no branch, so that a loop over it is vectorised.
     #[inline(always)]
-    pub fn relax(self, change: f64, pull: f64) -> (f64, f64) {
+    pub fn relax(self, change: f64, correlation: f64) -> (f64, f64) {
         let Self { origin, bound, ridge, curvature, mirror } = self;
-        let aim = curvature * (origin + change) + pull;
+        let aim = curvature * (origin + change) + correlation;
         let (is_live, resistance) = (larger(aim, mirror * aim) > bound, bound.copysign(aim));
-        let moved = change + (pull - resistance - ridge * (origin + change)) * (curvature + ridge).recip();
+        let moved = change + (correlation - resistance - ridge * (origin + change)) * (curvature + ridge).recip();
         (if is_live { moved } else { -origin }, if is_live { resistance + ridge * (origin + moved) } else { aim })
     }
 }

@@ -78,11 +78,15 @@ impl<'a> Border<'a> {
 
     /// Turns K⁻¹ b into (K + Aᵀ W A)⁻¹ b.
     pub fn correct(&self, x: &mut [f64]) {
-        let mut pulls = vec![0.0; self.count()];
-        matvec::dots(&self.rows, x, &mut pulls);
-        update(&mut pulls, &self.scale, |pull, scale| pull * scale);
-        cholesky::forward_substitute(&self.lower, self.count(), &mut pulls);
-        cholesky::back_substitute(&self.lower, self.count(), &mut pulls);
-        matvec::add_lines(&self.solved, &map_pairs(&pulls, &self.scale, |pull, scale| -pull * scale), x);
+        let mut correlations = vec![0.0; self.count()];
+        matvec::dots(&self.rows, x, &mut correlations);
+        update(&mut correlations, &self.scale, |correlation, scale| correlation * scale);
+        cholesky::forward_substitute(&self.lower, self.count(), &mut correlations);
+        cholesky::back_substitute(&self.lower, self.count(), &mut correlations);
+        matvec::add_lines(
+            &self.solved,
+            &map_pairs(&correlations, &self.scale, |correlation, scale| -correlation * scale),
+            x,
+        );
     }
 }

@@ -13,21 +13,21 @@ use crate::runtime::error::Flow;
 use crate::runtime::parallel;
 
 /// [`SHIFT`] for single precision.
-const ROUGH_SHIFT: f64 = 5e-7;
+const SINGLE_SHIFT: f64 = 5e-7;
 
 pub struct DenseNormal<'a> {
     pub parts: Vec<Gram<'a>>,
     pub second: Option<SecondPass>,
     /// Whether to factor in single precision.
-    pub is_rough: bool,
+    pub is_single: bool,
     lower: Vec<f64>,
     /// The factor, if it is in single precision.
-    rough: Vec<f32>,
+    single: Vec<f32>,
 }
 
 impl<'a> DenseNormal<'a> {
     pub fn new(parts: Vec<Gram<'a>>) -> Self {
-        Self { parts, second: None, is_rough: false, lower: Vec::new(), rough: Vec::new() }
+        Self { parts, second: None, is_single: false, lower: Vec::new(), single: Vec::new() }
     }
 
     /// Factors the matrix with a unit diagonal, and sets the `scale` that brings it there.
@@ -35,11 +35,11 @@ impl<'a> DenseNormal<'a> {
         let order = scale.len();
         self.form(weights, order, control)?;
         *scale = (0..order).map(|i| cholesky::unit_scale(self.lower[i * order + i])).collect();
-        if self.is_rough {
-            self.is_rough = self.factor_roughly(scale, control)?;
-            return if self.is_rough { Ok(true) } else { self.factor(weights, scale, control) };
+        if self.is_single {
+            self.is_single = self.factor_in_single(scale, control)?;
+            return if self.is_single { Ok(true) } else { self.factor(weights, scale, control) };
         }
-        self.rough = Vec::new();
+        self.single = Vec::new();
         let mut lower = MatMut::from_column_major_slice_mut(&mut self.lower, order, order);
         cholesky::scale_and_shift(lower.as_mut(), scale, SHIFT);
         Ok(cholesky::factor(lower, PIVOT_FLOOR * SHIFT, control)?
@@ -49,15 +49,15 @@ impl<'a> DenseNormal<'a> {
     /// x ← M⁻¹ x, for the scaled M.
     pub fn solve(&self, x: &mut Vec<f64>) {
         let order = x.len();
-        if self.rough.is_empty() {
+        if self.single.is_empty() {
             cholesky::forward_substitute(&self.lower, order, x);
             self.second.iter().for_each(|second| second.solve(x));
             return cholesky::back_substitute(&self.lower, order, x);
         }
         let unit = vector::power_of_two(vector::max_abs(x));
         let mut single: Vec<f32> = narrowed(&vector::scaled(x, unit.recip()));
-        cholesky::forward_substitute(&self.rough, order, &mut single);
-        cholesky::back_substitute(&self.rough, order, &mut single);
+        cholesky::forward_substitute(&self.single, order, &mut single);
+        cholesky::back_substitute(&self.single, order, &mut single);
         *x = vector::scaled(&widened(&single), unit);
     }
 
@@ -67,8 +67,8 @@ impl<'a> DenseNormal<'a> {
         }
         let (lower, parts) = (&mut self.lower, &mut self.parts);
         let out = MatMut::from_column_major_slice_mut(lower, order, order);
-        if self.is_rough {
-            gram::rough_sum(parts, inner, out, control)
+        if self.is_single {
+            gram::single_sum(parts, inner, out, control)
         } else {
             gram::sum(parts, inner, out, control)
         }?;
@@ -83,20 +83,20 @@ impl<'a> DenseNormal<'a> {
     }
 
     /// Returns whether the matrix is definite in single precision.
-    fn factor_roughly(&mut self, scale: &[f64], control: &Control) -> Flow<bool> {
+    fn factor_in_single(&mut self, scale: &[f64], control: &Control) -> Flow<bool> {
         let order = scale.len();
-        if self.rough.is_empty() {
-            self.rough = vec![0.0; order * order];
+        if self.single.is_empty() {
+            self.single = vec![0.0; order * order];
         }
-        let columns = self.rough.chunks_mut(order).zip(self.lower.chunks(order)).enumerate();
-        parallel::for_each(8.0 * (order * order) as f64, columns, |(j, (rough, column))| {
-            let (own, entries) = (scale[j], rough[j..].iter_mut().zip(&column[j..]).zip(&scale[j..]));
+        let columns = self.single.chunks_mut(order).zip(self.lower.chunks(order)).enumerate();
+        parallel::for_each(8.0 * (order * order) as f64, columns, |(j, (single, column))| {
+            let (own, entries) = (scale[j], single[j..].iter_mut().zip(&column[j..]).zip(&scale[j..]));
             vectorized(
                 #[inline(always)]
                 || entries.for_each(|((entry, value), other)| *entry = (value * other * own) as f32),
             );
-            rough[j] = (1.0 + ROUGH_SHIFT) as f32;
+            single[j] = (1.0 + SINGLE_SHIFT) as f32;
         });
-        cholesky::factor(MatMut::from_column_major_slice_mut(&mut self.rough, order, order), 0.0, control)
+        cholesky::factor(MatMut::from_column_major_slice_mut(&mut self.single, order, order), 0.0, control)
     }
 }

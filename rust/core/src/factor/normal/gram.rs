@@ -160,10 +160,11 @@ pub fn sum(parts: &mut [Gram], weights: &Blocks, mut out: MatMut<f64>, control: 
 }
 
 /// [`sum`], right to single precision.
-pub fn rough_sum(parts: &mut [Gram], weights: &Blocks, out: MatMut<f64>, control: &Control) -> Flow {
+pub fn single_sum(parts: &mut [Gram], weights: &Blocks, out: MatMut<f64>, control: &Control) -> Flow {
     match *parts {
         [Gram::Structured(operator, Route::Own)] if matches!(operator.structure(), Structure::Kronecker(_)) => {
-            Gram::Structured(operator.rounded().as_deref().unwrap_or(operator), Route::Own).add(weights, out, control)
+            Gram::Structured(operator.single_precision().as_deref().unwrap_or(operator), Route::Own)
+                .add(weights, out, control)
         }
         _ => sum(parts, weights, out, control),
     }

@@ -39,7 +39,7 @@ const BAND_SHIFT: f64 = 2e-15;
 /// A pivot of this share of the shift is rounding noise.
 const PIVOT_FLOOR: f64 = 0.1;
 /// Below this order, the further solves that a factor in single precision needs cost what it saves.
-const ROUGH_ORDER: usize = 256;
+const SINGLE_ORDER: usize = 256;
 /// A border is less accurate than a dense matrix, so it must be this many times cheaper.
 const BORDER_GAIN: f64 = 2.0;
 
@@ -116,13 +116,13 @@ impl<'a> NormalMatrix<'a> {
     pub fn cost(&self, inner: &Groups) -> f64 {
         let order = self.scale.len() as f64;
         match &self.storage {
-            Storage::Dense(DenseNormal { parts, second, is_rough, .. }) => {
+            Storage::Dense(DenseNormal { parts, second, is_single, .. }) => {
                 let others: f64 = parts[1..].iter().map(|part| part.cost(&Groups::none())).sum();
                 let second = second.as_ref().map_or(0.0, |_| SecondPass::cost(order, self.depth()));
                 parts[0].cost(inner)
                     + others
                     + second
-                    + order * order * (order / if *is_rough { 10.0 } else { 5.0 } + 40.0)
+                    + order * order * (order / if *is_single { 10.0 } else { 5.0 } + 40.0)
             }
             Storage::Sparse(sparse) => {
                 sparse.cost(inner) + self.border.as_ref().map_or(0.0, |border| border.cost(sparse.solve_cost()))
@@ -174,14 +174,14 @@ impl<'a> NormalMatrix<'a> {
     }
 
     /// Whether the next factorisation is in single precision.
-    pub fn is_rough(&self) -> bool {
-        matches!(&self.storage, Storage::Dense(dense) if dense.is_rough)
+    pub fn is_single(&self) -> bool {
+        matches!(&self.storage, Storage::Dense(dense) if dense.is_single)
     }
 
     /// Allows that where it pays, or ends it.
-    pub fn set_rough(&mut self, is_allowed: bool) {
+    pub fn allow_single(&mut self, is_allowed: bool) {
         if let Storage::Dense(dense) = &mut self.storage {
-            dense.is_rough = is_allowed && self.scale.len() >= ROUGH_ORDER;
+            dense.is_single = is_allowed && self.scale.len() >= SINGLE_ORDER;
         }
     }
 
@@ -189,8 +189,8 @@ impl<'a> NormalMatrix<'a> {
     pub fn ensure_room(&self) -> Flow {
         let order = self.scale.len();
         let words = match &self.storage {
-            Storage::Dense(DenseNormal { parts, is_rough, .. }) => {
-                (order as f64).powi(2) * if *is_rough { 1.5 } else { 1.0 } + parts.iter().map(Gram::room).sum::<f64>()
+            Storage::Dense(DenseNormal { parts, is_single, .. }) => {
+                (order as f64).powi(2) * if *is_single { 1.5 } else { 1.0 } + parts.iter().map(Gram::room).sum::<f64>()
             }
             Storage::Sparse(sparse) => sparse.fill() + self.border.as_ref().map_or(0.0, Border::room),
         };

@@ -26,7 +26,7 @@ pub struct Span<'a> {
     /// The indices of the columns and their norms, while they are not factored.
     unfactored: Option<(Vec<usize>, Vec<f64>)>,
     /// A_Sᵀ y for the first factored columns. All fits are of one y.
-    pulls: Vec<f64>,
+    correlations: Vec<f64>,
     /// The work up to which a factor is taken in any case.
     allowance: Cell<f64>,
     work: Cell<f64>,
@@ -40,7 +40,7 @@ impl<'a> Span<'a> {
             operator,
             support,
             unfactored: None,
-            pulls: Vec::new(),
+            correlations: Vec::new(),
             allowance: Cell::new(allowance),
             work: Cell::new(0.0),
         }
@@ -105,7 +105,7 @@ impl<'a> Span<'a> {
         if self.unfactored.is_none() {
             self.unfactored = Some((self.support.indices().to_vec(), self.support.norms().to_vec()));
             self.support.clear();
-            self.pulls.clear();
+            self.correlations.clear();
         }
         self.append(new, norm_of, control).map(|()| true)
     }
@@ -125,7 +125,7 @@ impl<'a> Span<'a> {
     pub fn retain(&mut self, keep: &[bool], control: &Control) -> Flow {
         let Some((indices, norms)) = &mut self.unfactored else {
             self.charge(self.support.retain_cost(keep));
-            vector::retain(&mut self.pulls, keep);
+            vector::retain(&mut self.correlations, keep);
             return self.support.retain(keep, control);
         };
         vector::retain(indices, keep);
@@ -135,7 +135,7 @@ impl<'a> Span<'a> {
 
     pub fn truncate(&mut self, len: usize) {
         self.support.truncate(len.min(self.support.len()));
-        self.pulls.truncate(len);
+        self.correlations.truncate(len);
         if let Some((indices, norms)) = &mut self.unfactored {
             indices.truncate(len);
             norms.truncate(len);

@@ -50,16 +50,16 @@ impl Span<'_> {
     /// The x of [`Self::fit`] and its squared residual, if a factor gives them without a product.
     pub fn estimate(&mut self, y: &[f64]) -> Option<(Vec<f64>, f64)> {
         let x = self.solve_normal(y)?;
-        let square = dot(y, y) - dot(&x, &self.pulls);
+        let square = dot(y, y) - dot(&x, &self.correlations);
         (square > SUSPICIOUS_RESIDUAL * dot(y, y)).then_some((x, square))
     }
 
     fn solve_normal(&mut self, y: &[f64]) -> Option<Vec<f64>> {
         let support = self.factor().filter(|support| !support.is_orthogonal())?;
-        if self.pulls.len() < support.len() {
-            self.pulls.extend(self.support.columns().correlate_from(self.pulls.len(), y));
+        if self.correlations.len() < support.len() {
+            self.correlations.extend(self.support.columns().correlate_from(self.correlations.len(), y));
         }
-        Some(self.support.solve_normal(self.pulls.clone()))
+        Some(self.support.solve_normal(self.correlations.clone()))
     }
 
     /// Moves `v` by the least amount that gives A_Sᵀ v = b. Without a factor, each equation may be off by `accuracy`.

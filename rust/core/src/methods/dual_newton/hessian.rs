@@ -102,7 +102,8 @@ impl<'a> Hessian<'a> {
         4.0 * (1.0 + self.size / ridge).sqrt() * self.problem.operator.cost()
     }
 
-    /// J. On a term with the threshold τ and the pull c = ridge · ‖x‖ + τ, it is (ridge · ‖x‖ + τ x̂ x̂ᵀ) / (ridge · c).
+    /// J. On a term with the threshold τ and the correlation c = ridge · ‖x‖ + τ, it is (ridge · ‖x‖ + τ x̂ x̂ᵀ) /
+    /// (ridge · c).
     fn derivative(&self, x: &[f64], ridge: f64) -> Blocks {
         let Problem { penalty, fit, .. } = self.problem;
         let on_support = map_pairs(x, x, move |x, _| if x == 0.0 { 0.0 } else { ridge.recip() });
@@ -110,10 +111,10 @@ impl<'a> Hessian<'a> {
         self.groups.for_each(|term, at| {
             let (size, threshold) = (penalty.magnitude(x, term), fit.level() * penalty.weight(term));
             if size > 0.0 {
-                let pull = ridge * size + threshold;
-                blocks.gains[term] = threshold / (ridge * pull);
+                let correlation = ridge * size + threshold;
+                blocks.gains[term] = threshold / (ridge * correlation);
                 for (&j, u) in self.groups.members[at.clone()].iter().zip(&mut blocks.vectors[at]) {
-                    (blocks.diagonal[j], *u) = (blocks.diagonal[j] * ridge * size / pull, x[j] / size);
+                    (blocks.diagonal[j], *u) = (blocks.diagonal[j] * ridge * size / correlation, x[j] / size);
                 }
             }
         });

@@ -1,14 +1,14 @@
 //! Semismooth Newton on the dual of a problem with a ridge (Butler, Reeds and Dawson, 1981).
 //!
-//! A dual v gives the point x = shrink(Aᵀv) / ridge, and the gap between the two is ½‖g‖² for the gradient g = y − v − A x.
-//! The dual has as many unknowns as A has rows, so the size of the support does not matter. A small ridge is approached
-//! from above, since Newton's method would otherwise change the support by a few entries a step.
+//! A dual v gives the point x = shrink(Aᵀv) / ridge, and the gap between the two is ½‖g‖² for the gradient g = y − v −
+//! A x. The dual has as many unknowns as A has rows, so the size of the support does not matter. A small ridge is
+//! approached from above, since Newton's method would otherwise change the support by a few entries a step.
 
 mod hessian;
 
 use hessian::Hessian;
 
-use super::algorithm::{Algorithm, Outlook, Step};
+use super::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::linalg::vector::{axpy, difference, dot, map_pairs, scaled};
 use crate::problem::Problem;
 use crate::proof::run::Run;
@@ -61,9 +61,9 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     Ok(Box::new(newton))
 }
 
-pub fn expected_work(problem: Problem, control: &Control) -> Flow<Outlook> {
+pub fn expected_work(problem: Problem, control: &Control) -> Flow<WorkEstimate> {
     let next_step = Hessian::new(problem, 1.0, control)?.cost(problem.ridge) + vector_cost(problem);
-    Ok(Outlook { next_step, remaining: Some(steps_to(problem.ridge, FIRST_RIDGE) * next_step) })
+    Ok(WorkEstimate { next_step, remaining: Some(steps_to(problem.ridge, FIRST_RIDGE) * next_step) })
 }
 
 fn steps_to(goal: f64, ridge: f64) -> f64 {
@@ -107,8 +107,8 @@ impl DualNewton<'_> {
         (x, gradient, objective)
     }
 
-    /// The length, up to 1, at which the dual stops rising along `direction`. Its slope there falls with the length, and
-    /// the root is found by regula falsi in the Illinois form.
+    /// The length, up to 1, at which the dual stops rising along `direction`. Its slope there falls with the length,
+    /// and the root is found by regula falsi in the Illinois form.
     fn search(&self, direction: &[f64], image: &[f64], first_slope: f64) -> f64 {
         let (curvature, before) = (dot(direction, direction), self.shrunk(self.correlation.clone()));
         let slope = |length: f64| {
@@ -162,9 +162,9 @@ impl Algorithm for DualNewton<'_> {
         self.run.offer(self.signal(), &self.dual);
     }
 
-    fn outlook(&self) -> Outlook {
+    fn work_estimate(&self) -> WorkEstimate {
         let next_step = self.last_work + vector_cost(self.run.problem);
         let steps = steps_to(self.run.problem.ridge, self.ridge).max(0.5 * self.steps as f64);
-        Outlook { next_step, remaining: Some(steps * next_step) }
+        WorkEstimate { next_step, remaining: Some(steps * next_step) }
     }
 }

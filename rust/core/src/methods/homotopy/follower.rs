@@ -19,8 +19,8 @@ use crate::runtime::error::Flow;
 const STEP_OVERHEAD: f64 = 1e5;
 /// Columns of a working set beyond the support, at least.
 const SPARE_COLUMNS: usize = 128;
-/// The relative excess of a pull that shows a column to be missing from the working set.
-const MISSED_PULL: f64 = 1e-10;
+/// The relative excess of a correlation that shows a column to be missing from the working set.
+const MISSED_EXCESS: f64 = 1e-10;
 
 struct Stretch<'a> {
     walk: Walk<'a>,
@@ -97,8 +97,9 @@ impl<'a> Follower<'a> {
         let candidates = &stretch.walk.candidates;
         work += f64::from(is_due) * operator.cost();
         let review = is_due.then(|| self.review(point, arrival));
-        let has_missed = review.as_ref().is_some_and(|(pulls, level)| self.misses(pulls, *level, penalty, candidates))
-            || self.certify(is_over, penalty, candidates)?;
+        let has_missed =
+            review.as_ref().is_some_and(|(correlations, level)| self.misses(correlations, *level, penalty, candidates))
+                || self.certify(is_over, penalty, candidates)?;
         if let Some((checkpoint, _)) = stretch.checkpoint.take_if(|_| has_missed) {
             *point = checkpoint;
             self.recorder.iter_mut().for_each(|recorder| recorder.rewind(point.level));
@@ -143,9 +144,9 @@ impl<'a> Follower<'a> {
         Ok(self.misses(&self.run.problem.operator.adjoint(&suspect.dual), suspect.level, penalty, candidates))
     }
 
-    /// Whether a column outside the `candidates` is pulled beyond its bound. Such columns join the next working set.
+    /// Whether a column outside the `candidates` violates its bound. Such columns join the next working set.
     fn misses(&mut self, correlation: &[f64], level: f64, penalty: &Penalty, candidates: &Candidates) -> bool {
-        let mut violators = penalty.strongest(correlation, level * (1.0 + MISSED_PULL), correlation.len());
+        let mut violators = penalty.strongest(correlation, level * (1.0 + MISSED_EXCESS), correlation.len());
         violators.retain(|&index| candidates.position(index).is_none());
         violators.truncate(candidates.prices.weights.len());
         self.missed.extend(&violators);

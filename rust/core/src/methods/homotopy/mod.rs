@@ -13,10 +13,10 @@ use follower::{Follower, step_cost};
 use point::Point;
 use walk::{Arrival, Goal};
 
-use crate::active_set::progress::Pace;
+use crate::active_set::progress::PathProgress;
 use crate::active_set::pursuit::Vertex;
 use crate::linalg::vector::norm;
-use crate::methods::algorithm::{self, Algorithm, Outlook, Step};
+use crate::methods::algorithm::{self, Algorithm, Step, WorkEstimate};
 use crate::operator::Operator;
 use crate::problem::path::Path;
 use crate::problem::penalty::Penalty;
@@ -34,10 +34,10 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
 }
 
 /// The work to a full support, which few paths need: the first steps tell far more.
-pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
+pub fn expected_work(problem: Problem, _: &Control) -> Flow<WorkEstimate> {
     let operator = problem.operator;
     let remaining = work_of(operator, 0, full_path(operator));
-    Ok(Outlook { next_step: operator.cost() + step_cost(operator, 0), remaining: Some(remaining) })
+    Ok(WorkEstimate { next_step: operator.cost() + step_cost(operator, 0), remaining: Some(remaining) })
 }
 
 /// Follows the whole path down to the level of the run's problem, and records its knots.
@@ -63,7 +63,7 @@ struct Homotopy<'a> {
     /// The path starts where the free entries fit y as well as they can. Until then, it is the path of this penalty.
     free: Option<Penalty>,
     records: bool,
-    pace: Pace,
+    progress: PathProgress,
     has_offered: bool,
 }
 
@@ -75,8 +75,8 @@ impl<'a> Homotopy<'a> {
             Some(free) => Follower::new(run, free, Goal::of(Fit::Exact), &mut point, false),
             None => Follower::new(run, penalty, Goal::of(run.problem.fit), &mut point, records),
         };
-        let pace = Pace::new(follower.goal.distance(&point));
-        Self { run, point, follower, free, records, pace, has_offered: false }
+        let progress = PathProgress::new(follower.goal.distance(&point));
+        Self { run, point, follower, free, records, progress, has_offered: false }
     }
 }
 
@@ -88,14 +88,14 @@ impl Algorithm for Homotopy<'_> {
             has_finished = free.is_none();
             if has_finished { finish(run, point, arrival) } else { Ok(()) }
         })?;
-        self.pace.record(follower.goal.distance(point));
+        self.progress.record(follower.goal.distance(point));
         if let Step::Ended = step {
             self.has_offered = has_finished;
             if free.take().is_some() {
                 point.settle_at_zero(run);
                 let goal = Goal::of(run.problem.fit);
                 *follower = Follower::new(*run, run.problem.penalty, goal, point, self.records);
-                self.pace = Pace::new(goal.distance(point));
+                self.progress = PathProgress::new(goal.distance(point));
                 return Ok(Step::Took(run.problem.operator.cost()));
             }
         }
@@ -108,11 +108,12 @@ impl Algorithm for Homotopy<'_> {
         }
     }
 
-    fn outlook(&self) -> Outlook {
+    fn work_estimate(&self) -> WorkEstimate {
         let (operator, size, goal) = (self.run.problem.operator, self.point.support.len(), self.follower.goal);
         let full = full_path(operator);
-        let steps = if self.free.is_some() { full } else { self.pace.steps_left(goal.level.max(goal.radius), full) };
-        Outlook { next_step: step_cost(operator, size), remaining: Some(work_of(operator, size, steps)) }
+        let steps =
+            if self.free.is_some() { full } else { self.progress.steps_left(goal.level.max(goal.radius), full) };
+        WorkEstimate { next_step: step_cost(operator, size), remaining: Some(work_of(operator, size, steps)) }
     }
 }
 

@@ -1,9 +1,9 @@
 //! Walking from knot to knot among some candidate columns.
 //!
-//! On a piece, r falls at the rate d, the vector of least norm with A_Sᵀ d = w_S ∘ signs, and x rises at the rate q with
-//! d = A_S q. A piece ends where an entry of x reaches zero or a pull reaches its bound. Ties are taken one at a time in
-//! steps of length zero, which is principal pivoting on the small complementarity problem of that knot. A column in the
-//! span of S stays on its bound without crossing it, so it never needs to enter.
+//! On a piece, r falls at the rate d, the vector of least norm with A_Sᵀ d = w_S ∘ signs, and x rises at the rate q
+//! with d = A_S q. A piece ends where an entry of x reaches zero or a correlation reaches its bound. Ties are taken one
+//! at a time in steps of length zero, which is principal pivoting on the small complementarity problem of that knot. A
+//! column in the span of S stays on its bound without crossing it, so it never needs to enter.
 
 use super::point::Point;
 use super::working_set::Candidates;
@@ -180,7 +180,7 @@ impl<'a> Walk<'a> {
             (step, event) = (blocker.step, Event::Leave { position: blocker.key });
         }
 
-        // Once S spans y, all pulls shrink in proportion to the level, and none can reach its bound.
+        // Once S spans y, all correlations shrink in proportion to the level, and none can reach its bound.
         let spans = vector::sum_pairs(residual, direction, |r, d| (r - level * d).powi(2)).sqrt() <= noise;
         let closed = spans || level <= LEVEL_FLOOR * norm(residual);
         if !(closed && event == Event::Goal) {

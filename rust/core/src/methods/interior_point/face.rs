@@ -1,9 +1,9 @@
 //! Projection on the optimal face (after Mehrotra and Ye, 1993), which ends the method with exact zeros.
 //!
 //! It puts the coordinates that are not basic at rest and moves the others until B x + e = b, then moves u until the
-//! basic ones feel the pulls that they must. Both moves are least squares weighted by the responses. Those are tiny off
-//! the face, so the iteration's own factor solves them by iterative refinement. The face may have any size and rank, so
-//! this also serves when the optimum has m nonzeros or is not unique.
+//! basic ones have the correlations that they must. Both moves are least squares weighted by the responses. Those are
+//! tiny off the face, so the iteration's own factor solves them by iterative refinement. The face may have any size and
+//! rank, so this also serves when the optimum has m nonzeros or is not unique.
 
 use super::newton::Newton;
 use super::pieces::{Face, Offsets, map_many};
@@ -24,7 +24,7 @@ const VANISHED: f64 = 1e-6;
 pub fn guess(program: &Program, direction: &Direction) -> [Face; 2] {
     let mut faces = program.sides.each_ref().map(|side| {
         let zeros = vec![0.0; side.len()];
-        Face { basic: zeros.clone(), rests: zeros, pulls: vec![f64::NAN; side.len()] }
+        Face { basic: zeros.clone(), rests: zeros, correlations: vec![f64::NAN; side.len()] }
     });
     program.pieces().zip(&direction.pairs).for_each(|((side, piece), pair)| piece.mark_face(pair, &mut faces[side]));
     faces
@@ -64,34 +64,35 @@ pub fn signal(run: &Run, newton: &Newton, faces: &[Face; 2]) -> Flow<Option<Vec<
     Ok(Some(values))
 }
 
-/// The u that exerts no pull on the free coordinates.
+/// The u that is uncorrelated with the free coordinates.
 pub fn dual_off_free_columns(run: &Run, newton: &Newton) -> Flow<Vec<f64>> {
     let [signal, errors] = newton.program.sides.each_ref().map(|side| {
-        let mut pulls = vec![f64::NAN; side.len()];
-        side.free.iter().for_each(|&j| pulls[j] = 0.0);
-        pulls
+        let mut correlations = vec![f64::NAN; side.len()];
+        side.free.iter().for_each(|&j| correlations[j] = 0.0);
+        correlations
     });
     dual(run, newton, [&signal, &errors])
 }
 
-/// The u that exerts these `pulls` on the two sides, where they are not NaN.
-pub fn dual(run: &Run, newton: &Newton, pulls: [&[f64]; 2]) -> Flow<Vec<f64>> {
+/// The u that has these `correlations` on the two sides, where they are not NaN.
+pub fn dual(run: &Run, newton: &Newton, correlations: [&[f64]; 2]) -> Flow<Vec<f64>> {
     let (program, mut dual) = (newton.program, newton.program.dual.clone());
     let excess = |dual: &[f64]| {
-        let beyond = |pull: f64, wanted: f64| if wanted.is_nan() { 0.0 } else { pull - wanted };
-        let on_signal = map_pairs(&program.rows.adjoint(dual), pulls[SIGNAL], beyond);
-        [on_signal, map_pairs(dual, pulls[ERRORS], beyond)].concat()
+        let beyond = |correlation: f64, wanted: f64| if wanted.is_nan() { 0.0 } else { correlation - wanted };
+        let on_signal = map_pairs(&program.rows.adjoint(dual), correlations[SIGNAL], beyond);
+        [on_signal, map_pairs(dual, correlations[ERRORS], beyond)].concat()
     };
     let correction = |excess: &[f64]| {
         let (signal, errors) = excess.split_at(program.rows.columns());
-        let offsets = [signal, errors].map(|pulls| Offsets { values: vec![0.0; pulls.len()], pulls: pulls.to_vec() });
-        let [_, change] = newton.system.solve(&vec![0.0; errors.len()], offsets, f64::INFINITY).pulls;
+        let offsets = [signal, errors]
+            .map(|correlations| Offsets { values: vec![0.0; correlations.len()], correlations: correlations.to_vec() });
+        let [_, change] = newton.system.solve(&vec![0.0; errors.len()], offsets, f64::INFINITY).correlations;
         change
     };
     let unit = max_abs(&dual).min(1.0);
     refine(run, &mut dual, excess, |excess| max_abs(excess) / unit, correction)?;
     // A row inside its interval bounds nothing, and may have an infinite end.
-    update(&mut dual, pulls[ERRORS], |dual, wanted| if wanted == 0.0 { 0.0 } else { dual });
+    update(&mut dual, correlations[ERRORS], |dual, wanted| if wanted == 0.0 { 0.0 } else { dual });
     Ok(dual)
 }
 

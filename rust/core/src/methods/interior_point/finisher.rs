@@ -1,4 +1,5 @@
-//! The ways from an interior point to a proven answer with exact zeros. They are tried on the way, so easy problems stop early.
+//! The ways from an interior point to a proven answer with exact zeros. They are tried on the way, so easy problems
+//! stop early.
 
 use super::face;
 use super::newton::Newton;
@@ -13,7 +14,8 @@ use crate::runtime::error::Flow;
 
 /// The error from which the optimal face may be known.
 pub const FACE_ERROR: f64 = 1e-4;
-/// Unless the program is linear, the projection is only as exact as the point, which must be this near to the tolerance.
+/// Unless the program is linear, the projection is only as exact as the point, which must be this near to the
+/// tolerance.
 const NEAR_TOLERANCE: f64 = 30.0;
 /// The share of a factorisation's work that a polish on the way may take.
 const POLISH_SHARE: f64 = 0.15;
@@ -70,7 +72,7 @@ impl<'a> Finisher<'a> {
             }
         }
         if let Some(x) = face::signal(run, newton, &faces)? {
-            let dual = face::dual(run, newton, faces.each_ref().map(|face| &face.pulls[..]))?;
+            let dual = face::dual(run, newton, faces.each_ref().map(|face| &face.correlations[..]))?;
             if run.offer_iterate(program.iterate(x.clone(), &dual))
                 || (error <= run.tol && !has_transform && run.offer(x, &program.dual))
             {

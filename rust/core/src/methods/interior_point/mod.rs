@@ -19,7 +19,7 @@ use newton::Newton;
 use program::Program;
 use system::System;
 
-use super::algorithm::{Algorithm, Outlook, Step};
+use super::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::operator::Operator;
 use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
@@ -36,8 +36,8 @@ const LATE_PATIENCE: usize = 2;
 const SHARPENING: f64 = 5.0;
 const CHEAP_SHARPENING: f64 = 3e9;
 /// Factors are in single precision down to this error, unless an iteration has needed more solves to make up for that.
-const ROUGH_ERROR: f64 = 5e-4;
-const ROUGH_SOLVES: usize = 12;
+const SINGLE_ERROR: f64 = 5e-4;
+const SINGLE_SOLVES: usize = 12;
 /// The error at which nothing more can be gained.
 const FINAL_ERROR: f64 = 1e-14;
 /// A centrality corrector is tried for each time that a factorisation costs this many directions.
@@ -67,7 +67,7 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     Ok(Box::new(InteriorPoint { run, program, system, finisher, factor_cost, steps, progress }))
 }
 
-pub fn expected_work(problem: Problem, control: &Control) -> Flow<Outlook> {
+pub fn expected_work(problem: Problem, control: &Control) -> Flow<WorkEstimate> {
     let iteration = match shape::picture_cost(problem) {
         Some(cost) => cost,
         None => {
@@ -75,7 +75,7 @@ pub fn expected_work(problem: Problem, control: &Control) -> Flow<Outlook> {
             iteration_cost(&program, &shape::system(&program, false, control)?)
         }
     };
-    Ok(Outlook { next_step: 2.0 * iteration, remaining: Some(TYPICAL_ITERATIONS * iteration) })
+    Ok(WorkEstimate { next_step: 2.0 * iteration, remaining: Some(TYPICAL_ITERATIONS * iteration) })
 }
 
 fn iteration_cost(program: &Program, system: &System) -> f64 {
@@ -117,17 +117,18 @@ impl InteriorPoint<'_> {
     fn iterate(&mut self) -> Flow<bool> {
         let Self { run, program, system, finisher, progress, .. } = self;
         run.step(|| program.iterate(program.signal(), &program.dual))?;
-        if system.fell_short.take() && !system.normal.is_rough() {
+        if system.fell_short.take() && !system.normal.is_single() {
             system.normal.sharpen((SHARPENING * self.factor_cost).max(CHEAP_SHARPENING), run.control)?;
         }
         let (responses, defects) = program.linearize(if system.is_tall { TALL_FREEDOM } else { 1.0 });
-        let (give, error) = (shape::give(program, system, &responses[program::ERRORS], &defects), defects.error);
-        if error <= ROUGH_ERROR || (system.steps_left.get().is_none() && system.solves.get() > ROUGH_SOLVES) {
-            system.normal.set_rough(false);
+        let (regularisation, error) =
+            (shape::regularisation(program, system, &responses[program::ERRORS], &defects), defects.error);
+        if error <= SINGLE_ERROR || (system.steps_left.get().is_none() && system.solves.get() > SINGLE_SOLVES) {
+            system.normal.allow_single(false);
         }
         system.solves.set(0);
         system.steps_left.set(self.steps);
-        if !system.factor(responses, give)? {
+        if !system.factor(responses, regularisation)? {
             return Ok(false);
         }
         let newton = Newton::new(program, system, defects);
@@ -163,11 +164,11 @@ impl Algorithm for InteriorPoint<'_> {
         self.finisher.offer_progress(&self.program);
     }
 
-    fn outlook(&self) -> Outlook {
+    fn work_estimate(&self) -> WorkEstimate {
         let next_step = iteration_cost(&self.program, &self.system);
         // The first iterations gain little and the last ones two digits each, so the count says more than the rate.
         let digits = (self.progress.least_error.unwrap_or(1.0).min(1.0) / self.run.tol).log10().max(1.0);
         let iterations = (TYPICAL_ITERATIONS - self.progress.iterations as f64).max(digits) + self.progress.idle as f64;
-        Outlook { next_step, remaining: Some(iterations * next_step) }
+        WorkEstimate { next_step, remaining: Some(iterations * next_step) }
     }
 }

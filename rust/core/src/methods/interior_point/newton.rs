@@ -1,4 +1,5 @@
-//! The directions of one iteration: Mehrotra's predictor and corrector (1992), and Gondzio's centrality correctors (1996).
+//! The directions of one iteration: Mehrotra's predictor and corrector (1992), and Gondzio's centrality correctors
+//! (1996).
 
 use super::pieces::{Offsets, Pair};
 use super::program::{Defects, Direction, ERRORS, Program, SIGNAL};
@@ -78,10 +79,11 @@ impl<'a, 'p> Newton<'a, 'p> {
         let pieces = || self.program.pieces().zip(changes);
         pieces().for_each(|((side, piece), change)| piece.add_offsets(change, &mut offsets[side]));
         let accuracy = if refine { self.accuracy() } else { f64::INFINITY };
-        let Changes { values, pulls } = self.system.solve(&self.defects.residual, offsets, accuracy);
-        let pairs: Vec<_> =
-            pieces().map(|((side, piece), change)| piece.direction(change, &values[side], &pulls[side])).collect();
-        let (lengths, [_, dual]) = (self.step_lengths(&pairs), pulls);
+        let Changes { values, correlations } = self.system.solve(&self.defects.residual, offsets, accuracy);
+        let pairs: Vec<_> = pieces()
+            .map(|((side, piece), change)| piece.direction(change, &values[side], &correlations[side]))
+            .collect();
+        let (lengths, [_, dual]) = (self.step_lengths(&pairs), correlations);
         (Direction { pairs, dual }, lengths)
     }
 

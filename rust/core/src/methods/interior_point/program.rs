@@ -109,10 +109,10 @@ impl<'a> Program<'a> {
         let mean_product = if degree == 0 { NO_PRODUCT } else { gap / degree as f64 };
         let (x, size) = (self.signal(), norm(&map_pairs(&self.dual, &self.sides[ERRORS].norms, |u, norm| u / norm)));
         let (correlation, mut dual_error) = (self.rows.adjoint(&self.dual), 0.0_f64);
-        let responses = [(SIGNAL, &correlation), (ERRORS, &self.dual)].map(|(place, pulls)| {
+        let responses = [(SIGNAL, &correlation), (ERRORS, &self.dual)].map(|(place, correlations)| {
             let Side { pieces, groups, costs, norms, .. } = &mut self.sides[place];
             let scales = &map_pairs(costs, norms, move |cost, norm| cost + norm * size + f64::MIN_POSITIVE);
-            let at = Surroundings { pulls, scales, norms, mean_product: mean_product / freedom };
+            let at = Surroundings { correlations, scales, norms, mean_product: mean_product / freedom };
             let mut response = Blocks::diagonal(vec![0.0; costs.len()], groups);
             pieces.iter_mut().for_each(|piece| dual_error = dual_error.max(piece.linearize(&at, &mut response)));
             response

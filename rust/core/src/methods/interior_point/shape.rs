@@ -29,7 +29,7 @@ pub fn system<'a>(program: &Program<'a>, careful: bool, control: &'a Control<'a>
         NormalMatrix::of_rows(rows.operator, signal, control)?
     };
     // In a tall system, exact rows span too many scales from the start.
-    normal.set_rough(!careful && !is_tall);
+    normal.allow_single(!careful && !is_tall);
     Ok(System::new(rows, normal, is_tall, control))
 }
 
@@ -45,9 +45,9 @@ pub fn direction_cost(program: &Program, system: &System) -> f64 {
 
 /// What a tall system adds to the response of each error. Both kinds are proximal terms on the dual.
 ///
-/// An exact row gets that of a part whose slack is of its dual's size. A row of the transform gets enough not to drown a
-/// squared fit or a noise bound in rounding errors.
-pub fn give(program: &Program, system: &System, errors: &Blocks, defects: &Defects) -> Vec<f64> {
+/// An exact row gets that of a part whose slack is of its dual's size. A row of the transform gets enough not to drown
+/// a squared fit or a noise bound in rounding errors.
+pub fn regularisation(program: &Program, system: &System, errors: &Blocks, defects: &Defects) -> Vec<f64> {
     if !system.is_tall {
         return Vec::new();
     }
@@ -55,16 +55,18 @@ pub fn give(program: &Program, system: &System, errors: &Blocks, defects: &Defec
     let largest_cost =
         max_pairs(&side.costs, &side.norms, |cost, norm| if cost.is_finite() { cost / norm } else { 0.0 });
     let typical = if largest_cost > 0.0 { largest_cost } else { 1.0 };
-    let mut give = map_many([&side.costs, &program.dual, &side.norms], move |[cost, dual, norm]| {
+    let mut regularisation = map_many([&side.costs, &program.dual, &side.norms], move |[cost, dual, norm]| {
         if cost.is_finite() { 0.0 } else { product / (dual * dual + (typical * norm).powi(2)) }
     });
     let (middle, operator) = (program.rows.middle(), program.rows.operator);
     if middle > 0 && matches!(program.fit, Fit::Within(_) | Fit::Squared(_)) {
         let fit = errors.diagonal[middle] * operator.columns() as f64 / operator.rows() as f64;
         let least = RESOLVED * system.normal.shift() * fit;
-        update(&mut give[..middle], &side.norms[..middle], move |give, norm| give + least / (norm * norm));
+        update(&mut regularisation[..middle], &side.norms[..middle], move |regularisation, norm| {
+            regularisation + least / (norm * norm)
+        });
     }
-    give
+    regularisation
 }
 
 /// For a large picture, a rough cost of a factorisation. Finding the true one would take longer than other methods do.

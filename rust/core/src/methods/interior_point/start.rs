@@ -1,7 +1,7 @@
 //! The first point: a solution of least norm, shifted into the interior, with the dual u = 0.
 //!
-//! A careful run measures each entry in the units of its column, and starts farther out. That takes more iterations, but
-//! is what columns of very different sizes need.
+//! A careful run measures each entry in the units of its column, and starts farther out. That takes more iterations,
+//! but is what columns of very different sizes need.
 
 use super::pieces::{Offsets, Start, map_many};
 use super::program::{ERRORS, Program, SIGNAL};
@@ -58,10 +58,10 @@ fn least_norm(run: &Run, program: &Program, system: &mut System, units: &[Vec<f6
     if program.rows.transform.is_some() {
         signal.diagonal.iter_mut().for_each(|response| *response /= STIFF);
     }
-    let give = map_pairs(&units[ERRORS], &units[ERRORS], |unit, _| STIFF / (unit * unit));
+    let regularisation = map_pairs(&units[ERRORS], &units[ERRORS], |unit, _| STIFF / (unit * unit));
     let multiplier = match run.spectrum().filter(|_| !run.careful && !system.is_tall) {
         Some(spectrum) => map_many([&program.data, spectrum, &errors.diagonal], |[y, square, own]| y / (square + own)),
-        None if system.factor([signal.clone(), errors], give)? => {
+        None if system.factor([signal.clone(), errors], regularisation)? => {
             let offsets = program.sides.each_ref().map(|side| Offsets::zeros(side.len()));
             return Ok(system.solve(&program.data, offsets, f64::INFINITY).values);
         }

@@ -20,10 +20,10 @@ const MAX_REFINEMENTS: usize = 12;
 /// A factored solve is usually far better than it has to be, so one without a factor must aim this much lower.
 const UNFACTORED_ACCURACY: f64 = 0.1;
 
-/// The changes of the values and of the pulls, for both sides. The pulls of the errors are the dual.
+/// The changes of the values and of the correlations, for both sides. The correlations of the errors are the dual.
 pub struct Changes {
     pub values: [Vec<f64>; 2],
-    pub pulls: [Vec<f64>; 2],
+    pub correlations: [Vec<f64>; 2],
 }
 
 pub struct System<'a> {
@@ -34,7 +34,7 @@ pub struct System<'a> {
     /// W and X.
     weights: Option<[Blocks; 2]>,
     /// What a tall system adds to E, which it must invert.
-    give: Vec<f64>,
+    regularisation: Vec<f64>,
     /// The z and the factor f that bring the span of a noise bound into a solve: M⁻¹ + f z zᵀ.
     span: Option<(Vec<f64>, f64)>,
     /// If set, nothing is factored, and the solves may take this many steps of plain conjugate gradients in all.
@@ -59,7 +59,7 @@ impl<'a> System<'a> {
             normal,
             is_tall,
             weights: None,
-            give: Vec::new(),
+            regularisation: Vec::new(),
             span: None,
             steps_left,
             solves,
@@ -68,9 +68,9 @@ impl<'a> System<'a> {
     }
 
     /// Returns `false` if the system is not finite.
-    pub fn factor(&mut self, [signal, mut errors]: [Blocks; 2], give: Vec<f64>) -> Flow<bool> {
+    pub fn factor(&mut self, [signal, mut errors]: [Blocks; 2], regularisation: Vec<f64>) -> Flow<bool> {
         let [inner, outer] = if self.is_tall {
-            axpy(&mut errors.diagonal, 1.0, &give);
+            axpy(&mut errors.diagonal, 1.0, &regularisation);
             [errors.inverted(), signal.inverted()]
         } else {
             [signal, errors]
@@ -84,7 +84,7 @@ impl<'a> System<'a> {
             let factor = -span.gain / (1.0 + span.gain * dot(&column, &solved)).max(f64::EPSILON);
             (solved, factor)
         });
-        (self.weights, self.give) = (Some([inner, outer]), give);
+        (self.weights, self.regularisation) = (Some([inner, outer]), regularisation);
         Ok(is_finite)
     }
 
@@ -94,25 +94,29 @@ impl<'a> System<'a> {
         let [mut signal, mut errors] = offsets;
         if self.is_tall {
             // In the values, g would pass through E⁻¹ and back, and lose its digits on the way.
-            axpy(&mut signal.pulls, 1.0, &outer.times(&signal.values));
+            axpy(&mut signal.correlations, 1.0, &outer.times(&signal.values));
             let mut dual = inner.times(&difference(residual, &errors.values));
-            let mut rhs = self.rows.adjoint(&difference(&dual, &errors.pulls));
-            axpy(&mut rhs, 1.0, &signal.pulls);
+            let mut rhs = self.rows.adjoint(&difference(&dual, &errors.correlations));
+            axpy(&mut rhs, 1.0, &signal.correlations);
             let Solved([moved, image, weighted]) = self.solve_reduced(&rhs, accuracy);
             axpy(&mut dual, -1.0, &weighted);
-            let left =
-                map_many([residual, &image, &dual, &self.give], |[r, image, dual, give]| r - image - give * dual);
-            axpy(&mut dual, -1.0, &errors.pulls);
-            return Changes { pulls: [difference(&outer.times(&moved), &signal.pulls), dual], values: [moved, left] };
+            let left = map_many([residual, &image, &dual, &self.regularisation], |[r, image, dual, regularisation]| {
+                r - image - regularisation * dual
+            });
+            axpy(&mut dual, -1.0, &errors.correlations);
+            return Changes {
+                correlations: [difference(&outer.times(&moved), &signal.correlations), dual],
+                values: [moved, left],
+            };
         }
-        axpy(&mut signal.values, 1.0, &inner.times(&signal.pulls));
-        axpy(&mut errors.values, 1.0, &outer.times(&errors.pulls));
+        axpy(&mut signal.values, 1.0, &inner.times(&signal.correlations));
+        axpy(&mut errors.values, 1.0, &outer.times(&errors.correlations));
         let mut rhs = difference(residual, &self.rows.forward(&signal.values));
         axpy(&mut rhs, -1.0, &errors.values);
         let Solved([dual, correlation, moved]) = self.solve_reduced(&rhs, accuracy);
         axpy(&mut signal.values, 1.0, &moved);
         axpy(&mut errors.values, 1.0, &outer.times(&dual));
-        Changes { values: [signal.values, errors.values], pulls: [correlation, dual] }
+        Changes { values: [signal.values, errors.values], correlations: [correlation, dual] }
     }
 
     /// The work of one solve with the factor, and of the products around it.

@@ -10,10 +10,10 @@ mod errors;
 use basis::pivot_cost;
 use descent::{Descent, End};
 
-use crate::active_set::progress::Pace;
+use crate::active_set::progress::PathProgress;
 use crate::active_set::pursuit::Vertex;
 use crate::linalg::vector::scaled;
-use crate::methods::algorithm::{self, Algorithm, Outlook, Step};
+use crate::methods::algorithm::{self, Algorithm, Step, WorkEstimate};
 use crate::operator::Operator;
 use crate::problem::path::Path;
 use crate::problem::penalty::Penalty;
@@ -31,10 +31,10 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
 }
 
 /// The work to a full support, which few problems need: the first pivots tell far more.
-pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
+pub fn expected_work(problem: Problem, _: &Control) -> Flow<WorkEstimate> {
     let operator = problem.operator;
     let remaining = full_path(operator) * pivot_cost(operator, 2 * operator.rows().min(operator.columns()) / 3);
-    Ok(Outlook { next_step: operator.cost() + pivot_cost(operator, 0), remaining: foreseen(problem, remaining) })
+    Ok(WorkEstimate { next_step: operator.cost() + pivot_cost(operator, 0), remaining: foreseen(problem, remaining) })
 }
 
 /// With intervals, few rows are tight at the end and μ stands still for long, so the path gives no sign of its length.
@@ -57,7 +57,7 @@ struct Simplex<'a> {
     records: bool,
     /// The norm of ε that counts as zero.
     threshold: f64,
-    pace: Pace,
+    progress: PathProgress,
 }
 
 impl<'a> Simplex<'a> {
@@ -71,7 +71,7 @@ impl<'a> Simplex<'a> {
         descent.recorder = (records && free.is_none()).then(|| Recorder::new(run));
         // In basis pursuit every ε reaches zero in the same pivot, so the method stops near it and skips the rest.
         let threshold = if run.problem.fit == Fit::Exact { (1e3 * run.noise).min(0.1 * run.tol) } else { run.noise };
-        Self { run, pace: Pace::new(descent.basis.level), descent, free, records, threshold }
+        Self { run, progress: PathProgress::new(descent.basis.level), descent, free, records, threshold }
     }
 
     /// Offers the solution of basis pursuit, and returns whether more pivots could give a better one.
@@ -113,14 +113,14 @@ impl Algorithm for Simplex<'_> {
             Some(free) => self.descent.step(free, self.run.noise)?,
             None => self.descent.step(penalty, self.threshold)?,
         };
-        self.pace.record(self.descent.basis.level);
+        self.progress.record(self.descent.basis.level);
         match end {
             None => Ok(work),
             Some(End::Abandoned) => Ok(Step::Ended),
             Some(_) if self.free.take().is_some() => {
                 self.descent.restart(penalty, goal(fit));
                 self.descent.recorder = self.records.then(|| Recorder::new(self.run));
-                self.pace = Pace::new(self.descent.basis.level);
+                self.progress = PathProgress::new(self.descent.basis.level);
                 Ok(work)
             }
             Some(end) if fit == Fit::Exact => Ok(if self.finish_pursuit(end)? { work } else { Step::Ended }),
@@ -133,14 +133,14 @@ impl Algorithm for Simplex<'_> {
         self.run.offer(x, &dual);
     }
 
-    fn outlook(&self) -> Outlook {
+    fn work_estimate(&self) -> WorkEstimate {
         let (operator, size) = (self.run.problem.operator, self.descent.basis.support().len());
-        let pivots = self.pace.steps_left(self.descent.goal, full_path(operator));
+        let pivots = self.progress.steps_left(self.descent.goal, full_path(operator));
         // The support is taken to go on growing as it has so far.
-        let halfway = size as f64 * (1.0 + 0.5 * pivots / self.pace.steps().max(1) as f64);
+        let halfway = size as f64 * (1.0 + 0.5 * pivots / self.progress.steps().max(1) as f64);
         let halfway = (halfway as usize).min(operator.rows()).min(operator.columns());
         let remaining = foreseen(self.run.problem, pivots * pivot_cost(operator, halfway));
-        Outlook { next_step: pivot_cost(operator, size), remaining }
+        WorkEstimate { next_step: pivot_cost(operator, size), remaining }
     }
 }
 

@@ -24,8 +24,8 @@ const PASS_COST: f64 = 40.0;
 const SPARSE_PEAK: f64 = 14.0;
 const LONGEST_STEP: f64 = 1e3;
 /// From this tolerance and this work of a product on, the iteration uses single precision. The certificate never does.
-const ROUNDED_TOLERANCE: f64 = 1e-4;
-const ROUNDED_WORK: f64 = 1e6;
+const SINGLE_TOLERANCE: f64 = 1e-4;
+const SINGLE_WORK: f64 = 1e6;
 /// A dual of this norm is a ray: the problem is infeasible, or too ill-conditioned for a first-order method.
 const DIVERGED: f64 = 1e13;
 
@@ -44,7 +44,7 @@ pub struct State {
 pub struct Splitting<'a> {
     run: Run<'a>,
     /// The operator in single precision, where that is enough.
-    rounded: Option<Box<dyn Operator + 'a>>,
+    single: Option<Box<dyn Operator + 'a>>,
     metric: &'a Metric,
     /// τ.
     pub step_size: f64,
@@ -68,10 +68,11 @@ impl<'a> Splitting<'a> {
         // A ridge alone is solved fastest by the geometric mean of the two inverse curvatures.
         let longest = (run.problem.ridge * max_abs(&metric.diagonal)).sqrt().recip().min(LONGEST_STEP);
         let step_size = (if step_size > 0.0 { step_size } else { 1.0 }).min(longest);
-        let rounded =
-            (run.tol >= ROUNDED_TOLERANCE && operator.cost() >= ROUNDED_WORK).then(|| operator.rounded()).flatten();
+        let single = (run.tol >= SINGLE_TOLERANCE && operator.cost() >= SINGLE_WORK)
+            .then(|| operator.single_precision())
+            .flatten();
         let (x, fitted, dual) = (signal.clone(), image.clone(), image.clone());
-        Ok(Self { run: *run, rounded, metric, step_size, state: State { signal, image }, x, fitted, dual, correlation })
+        Ok(Self { run: *run, single, metric, step_size, state: State { signal, image }, x, fitted, dual, correlation })
     }
 
     /// Takes the state that has `x` and `dual` as its step if they are optimal.
@@ -90,7 +91,7 @@ impl<'a> Splitting<'a> {
     /// Computes x and v from the state, and returns how far the plain step would move it.
     pub fn step(&mut self) -> f64 {
         let problem = self.run.problem;
-        let operator = self.rounded.as_deref().unwrap_or(problem.operator);
+        let operator = self.single.as_deref().unwrap_or(problem.operator);
         let (tau, signal) = (self.step_size, &self.state.signal);
         self.x.copy_from_slice(signal);
         problem.penalty.shrink(&mut self.x, tau * problem.fit.level());

@@ -140,7 +140,7 @@ impl<'a> Finisher<'a> {
         };
         (
             ridge * beyond(penalty.magnitudes(&splitting.x), 0.0),
-            beyond(penalty.pulls(&splitting.correlation), fit.level()) / ridge,
+            beyond(penalty.dual_norms(&splitting.correlation), fit.level()) / ridge,
         )
     }
 
@@ -176,7 +176,8 @@ impl<'a> Finisher<'a> {
         }
         let basis_cost = Support::cost(operator, operator.rows().min(operator.columns()));
         if basis_cost <= budget && self.trend.error() <= BASIS_ERROR {
-            // A full basis: the support first, then the columns nearest to their bounds, which is the order of x + τ Aᵀv.
+            // A full basis: the support first, then the columns nearest to their bounds, which is the order of x + τ
+            // Aᵀv.
             let mut ranking = x.clone();
             vector::axpy(&mut ranking, splitting.step_size, &splitting.correlation);
             let support = pursuit::support_of(run, &ranking, 2 * operator.rows())?;

@@ -16,7 +16,7 @@ use finisher::Finisher;
 use primal_dual::PrimalDual;
 use restarts::Restarts;
 
-use crate::methods::algorithm::{Algorithm, Outlook, Step};
+use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::polish::feasibility;
 use crate::problem::Problem;
 use crate::problem::penalty::Analysis;
@@ -46,14 +46,14 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     Ok(Box::new(admm))
 }
 
-pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
+pub fn expected_work(problem: Problem, _: &Control) -> Flow<WorkEstimate> {
     let cost = match problem.analysis {
         Some(analysis) => primal_dual::cost(problem, analysis.transform),
         None => douglas_rachford::cost(problem.operator),
     };
     let is_picture = |analysis: Analysis| analysis.transform.differences().is_some_and(|d| d.axes().len() > 1);
     let iterations = if problem.analysis.is_none_or(is_picture) { TYPICAL_ITERATIONS } else { SERIES_ITERATIONS };
-    Ok(Outlook { next_step: SET_UP_ITERATIONS * cost, remaining: Some(iterations * cost) })
+    Ok(WorkEstimate { next_step: SET_UP_ITERATIONS * cost, remaining: Some(iterations * cost) })
 }
 
 struct Admm<'a> {
@@ -115,8 +115,11 @@ impl Algorithm for Admm<'_> {
         Ok(())
     }
 
-    fn outlook(&self) -> Outlook {
+    fn work_estimate(&self) -> WorkEstimate {
         let cost = douglas_rachford::cost(self.run.problem.operator);
-        Outlook { next_step: cost, remaining: self.finisher.iterations_left(self.iteration).map(|left| left * cost) }
+        WorkEstimate {
+            next_step: cost,
+            remaining: self.finisher.iterations_left(self.iteration).map(|left| left * cost),
+        }
     }
 }

@@ -7,12 +7,12 @@ use crate::active_set::pursuit::{self, Vertex};
 use crate::active_set::rounds::{Rounds, State};
 use crate::factor::support::Support;
 use crate::linalg::vector::{difference, distance, map_pairs, norm, scaled};
-use crate::methods::algorithm::{Algorithm, Outlook, Step};
+use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// λ starts at this share of the strongest pull, and falls to this share of itself at each update of v,
+/// λ starts at this share of the strongest correlation, and falls to this share of itself at each update of v,
 const FALL: f64 = 0.1;
 /// until λ‖v‖ is this small, below which the squared fit is too close to singular.
 const LEAST_SHIFT: f64 = 1e-6;
@@ -56,10 +56,10 @@ fn is_deceptive(run: &Run, misfit: f64) -> bool {
 }
 
 /// What to expect before the start.
-pub fn outlook(problem: Problem) -> Outlook {
+pub fn work_estimate(problem: Problem) -> WorkEstimate {
     let (operator, overhead) = (problem.operator, Rounds::overhead(problem));
     let factoring = Support::cost(operator, operator.rows().min(operator.columns()));
-    Outlook { next_step: overhead + factoring, remaining: Some(FACTORISATIONS * (overhead + factoring)) }
+    WorkEstimate { next_step: overhead + factoring, remaining: Some(FACTORISATIONS * (overhead + factoring)) }
 }
 
 impl<'a> Continuation<'a> {
@@ -135,7 +135,7 @@ impl Algorithm for Continuation<'_> {
         offer(&self.run, state.x.clone(), &self.dual(), distance(&state.residual, &self.shift));
     }
 
-    fn outlook(&self) -> Outlook {
-        Outlook { next_step: self.last_work, ..outlook(self.run.problem) }
+    fn work_estimate(&self) -> WorkEstimate {
+        WorkEstimate { next_step: self.last_work, ..work_estimate(self.run.problem) }
     }
 }

@@ -1,12 +1,13 @@
 //! The exact fit: a greedy search for a sparse x with A x = y, and then a search for the dual that proves it.
 //!
-//! If either fails, the solution is probably not sparse. A slower method can go on from there, and says so in its outlook.
+//! If either fails, the solution is probably not sparse. A slower method can go on from there, and says so in its
+//! work_estimate.
 
 use super::continuation::{self, Continuation};
-use crate::active_set::pursuit::{self, Completion, SPARSE_SHARE, Vertex};
+use crate::active_set::pursuit::{self, SPARSE_SHARE, StagewiseOmp, Vertex};
 use crate::factor::support::Support;
 use crate::linalg::vector::{nonzeros, norm};
-use crate::methods::algorithm::{Algorithm, Outlook, Step};
+use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::problem::Problem;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
@@ -20,7 +21,7 @@ const ROUNDS_LEFT: f64 = 3.0;
 enum Stage<'a> {
     /// The start is not sparse, but has few enough entries to be a vertex as it is.
     Checking(Vec<f64>),
-    Completing(Box<Completion<'a>>),
+    Searching(Box<StagewiseOmp<'a>>),
     /// The greedy search has failed. The continuation is set up only when it is asked for a step.
     Failed,
     Continuing(Box<Continuation<'a>>),
@@ -32,8 +33,8 @@ pub struct Greedy<'a> {
     rounds: usize,
 }
 
-pub fn expected_work(problem: Problem) -> Outlook {
-    Outlook { next_step: problem.operator.cost(), remaining: None }
+pub fn expected_work(problem: Problem) -> WorkEstimate {
+    WorkEstimate { next_step: problem.operator.cost(), remaining: None }
 }
 
 impl<'a> Greedy<'a> {
@@ -41,7 +42,7 @@ impl<'a> Greedy<'a> {
         let (x, operator) = (run.best_point().unwrap_or_default(), run.problem.operator);
         let size = nonzeros(&x).len();
         let stage = if size as f64 <= SPARSE_SHARE * operator.rows() as f64 {
-            Stage::Completing(Box::new(Completion::around(&run, &x, size, SPARSE_SHARE)?))
+            Stage::Searching(Box::new(StagewiseOmp::around(&run, &x, size, SPARSE_SHARE)?))
         } else if size <= operator.rows() && Support::cost(operator, size) <= DUAL_PRODUCTS * operator.cost() {
             Stage::Checking(x)
         } else {
@@ -51,7 +52,7 @@ impl<'a> Greedy<'a> {
     }
 
     fn from_largest(run: &Run<'a>, x: &[f64]) -> Flow<Stage<'a>> {
-        Ok(Stage::Completing(Box::new(Completion::around_largest(run, x)?)))
+        Ok(Stage::Searching(Box::new(StagewiseOmp::around_largest(run, x)?)))
     }
 
     /// Returns the work.
@@ -69,8 +70,8 @@ impl Algorithm for Greedy<'_> {
     fn step(&mut self) -> Flow<Step> {
         let run = self.run;
         match &mut self.stage {
-            Stage::Completing(completion) if !completion.is_complete() => {
-                let (goes_on, work) = (completion.round()?, completion.take_work());
+            Stage::Searching(search) if !search.is_complete() => {
+                let (goes_on, work) = (search.round()?, search.take_work());
                 self.rounds += 1;
                 if !goes_on {
                     self.offer();
@@ -92,7 +93,7 @@ impl Algorithm for Greedy<'_> {
                 }
                 work + proof
             }
-            Stage::Completing(completion) => self.prove(completion.into_vertex()?)?,
+            Stage::Searching(search) => self.prove(search.into_vertex()?)?,
             _ => {
                 self.stage = Stage::Continuing(Box::new(Continuation::new(run)?));
                 3.0 * run.problem.operator.cost()
@@ -102,8 +103,8 @@ impl Algorithm for Greedy<'_> {
 
     fn offer(&mut self) {
         match &mut self.stage {
-            Stage::Completing(completion) => {
-                let (x, residual) = completion.iterate();
+            Stage::Searching(search) => {
+                let (x, residual) = search.iterate();
                 continuation::offer(&self.run, x, &residual, norm(&residual));
             }
             Stage::Continuing(continuation) => continuation.offer(),
@@ -111,17 +112,17 @@ impl Algorithm for Greedy<'_> {
         }
     }
 
-    fn outlook(&self) -> Outlook {
+    fn work_estimate(&self) -> WorkEstimate {
         match &self.stage {
             Stage::Checking(x) => {
-                Outlook { next_step: Support::cost(self.run.problem.operator, nonzeros(x).len()), remaining: None }
+                WorkEstimate { next_step: Support::cost(self.run.problem.operator, nonzeros(x).len()), remaining: None }
             }
-            Stage::Completing(completion) => {
-                let next_step = completion.round_cost();
-                Outlook { next_step, remaining: (self.rounds < USUAL_ROUNDS).then_some(ROUNDS_LEFT * next_step) }
+            Stage::Searching(search) => {
+                let next_step = search.round_cost();
+                WorkEstimate { next_step, remaining: (self.rounds < USUAL_ROUNDS).then_some(ROUNDS_LEFT * next_step) }
             }
-            Stage::Failed => continuation::outlook(self.run.problem),
-            Stage::Continuing(continuation) => continuation.outlook(),
+            Stage::Failed => continuation::work_estimate(self.run.problem),
+            Stage::Continuing(continuation) => continuation.work_estimate(),
         }
     }
 }

@@ -1,10 +1,10 @@
-//! The working-set method: add the columns that pull hardest, solve on the set, and check all columns again.
+//! The working-set method: add the columns that correlate most, solve on the set, and check all columns again.
 
 mod continuation;
 mod exact;
 mod penalised;
 
-use crate::methods::algorithm::{Algorithm, Outlook};
+use crate::methods::algorithm::{Algorithm, WorkEstimate};
 use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
 use crate::runtime::control::Control;
@@ -18,6 +18,6 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     }
 }
 
-pub fn expected_work(problem: Problem, _: &Control) -> Flow<Outlook> {
+pub fn expected_work(problem: Problem, _: &Control) -> Flow<WorkEstimate> {
     if problem.fit == Fit::Exact { Ok(exact::expected_work(problem)) } else { Ok(penalised::expected_work(problem)) }
 }

@@ -2,7 +2,7 @@
 
 use crate::active_set::refinement::Refinement;
 use crate::active_set::rounds::Rounds;
-use crate::methods::algorithm::{Algorithm, Outlook, Step};
+use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::problem::Problem;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
@@ -20,9 +20,9 @@ pub struct Penalised<'a> {
     history: Vec<(f64, f64)>,
 }
 
-pub fn expected_work(problem: Problem) -> Outlook {
+pub fn expected_work(problem: Problem) -> WorkEstimate {
     let overhead = Rounds::overhead(problem);
-    Outlook { next_step: ROUND_WORK * overhead, remaining: Some(SOLVE_WORK * overhead) }
+    WorkEstimate { next_step: ROUND_WORK * overhead, remaining: Some(SOLVE_WORK * overhead) }
 }
 
 impl<'a> Penalised<'a> {
@@ -51,12 +51,12 @@ impl Algorithm for Penalised<'_> {
     }
 
     /// From the rate over the last half of the work. No progress in that half leaves the end open.
-    fn outlook(&self) -> Outlook {
+    fn work_estimate(&self) -> WorkEstimate {
         let (spent, error) = self.last();
         let (earlier, earlier_error) = self.history[self.history.partition_point(|&(work, _)| work <= 0.5 * spent) - 1];
         let by_rate = (spent - earlier) * (error / self.tol).ln().max(1.0) / (earlier_error / error).ln();
         let previous = self.history[self.history.len().saturating_sub(2)].0;
         let remaining = if self.history.len() <= GROWING_ROUNDS { by_rate.min(spent) } else { by_rate };
-        Outlook { next_step: spent - previous, remaining: remaining.is_finite().then_some(remaining) }
+        WorkEstimate { next_step: spent - previous, remaining: remaining.is_finite().then_some(remaining) }
     }
 }

@@ -47,7 +47,7 @@ impl Operator for Adjoint<'_> {
         self.0.precision()
     }
 
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
-        Some(Box::new(Adjoint(Part::Owned(self.0.rounded()?))))
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
+        Some(Box::new(Adjoint(Part::Owned(self.0.single_precision()?))))
     }
 }

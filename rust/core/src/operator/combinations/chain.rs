@@ -75,8 +75,8 @@ impl Operator for Chain<'_> {
         self.0[0].precision().max(self.0[1].precision())
     }
 
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
-        Some(Box::new(Chain(Part::all_rounded(&self.0)?.try_into().ok()?)))
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
+        Some(Box::new(Chain(Part::all_in_single_precision(&self.0)?.try_into().ok()?)))
     }
 
     fn row_norms(&self, control: &Control) -> Flow<Vec<f64>> {

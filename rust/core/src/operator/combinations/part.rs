@@ -15,10 +15,10 @@ impl<'a> Part<'a> {
     }
 
     /// The parts in single precision as far as they have it, or `None` if none has.
-    pub(super) fn all_rounded(parts: &'a [Self]) -> Option<Vec<Self>> {
-        let rounded: Vec<_> =
-            parts.iter().map(|part| part.rounded().map_or(Self::Borrowed(&**part), Self::Owned)).collect();
-        rounded.iter().any(|part| matches!(part, Self::Owned(_))).then_some(rounded)
+    pub(super) fn all_in_single_precision(parts: &'a [Self]) -> Option<Vec<Self>> {
+        let single: Vec<_> =
+            parts.iter().map(|part| part.single_precision().map_or(Self::Borrowed(&**part), Self::Owned)).collect();
+        single.iter().any(|part| matches!(part, Self::Owned(_))).then_some(single)
     }
 }
 

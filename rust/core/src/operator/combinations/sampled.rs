@@ -85,8 +85,8 @@ impl Operator for Sampled<'_> {
         self.inner.precision()
     }
 
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
-        let inner = fits_single_precision(self.picks.gains()).then(|| self.inner.rounded())??;
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
+        let inner = fits_single_precision(self.picks.gains()).then(|| self.inner.single_precision())??;
         Some(Box::new(Sampled::new(self.picks.clone(), Part::Owned(inner))))
     }
 

@@ -90,8 +90,8 @@ impl Operator for Scaled<'_> {
         self.inner.precision()
     }
 
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
-        let inner = fits_single_precision(&self.scale).then(|| self.inner.rounded())??;
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
+        let inner = fits_single_precision(&self.scale).then(|| self.inner.single_precision())??;
         Some(Box::new(Scaled::new(Part::Owned(inner), &self.scale)))
     }
 

@@ -95,8 +95,8 @@ impl Operator for Stack<'_> {
         self.0.iter().map(|part| part.precision()).fold(0.0, f64::max)
     }
 
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
-        Some(Box::new(Stack(Part::all_rounded(&self.0)?)))
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
+        Some(Box::new(Stack(Part::all_in_single_precision(&self.0)?)))
     }
 
     fn column_algebra(&self) -> Option<&dyn ColumnAlgebra> {

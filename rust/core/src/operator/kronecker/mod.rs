@@ -197,7 +197,7 @@ impl<T: Scalar> Operator for Kronecker<T> {
         real.or_else(complex).map_or(Structure::Implicit, Structure::Kronecker)
     }
 
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
         Some(Box::new(single::Single::new(self)?))
     }
 

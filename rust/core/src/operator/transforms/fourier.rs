@@ -114,7 +114,7 @@ impl<T: Real> Operator for Fourier<T> {
         Some(self)
     }
 
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
         Some(Box::new(Fourier::<f32>::new(&self.grid, self.is_inverse).ok()?))
     }
 }

@@ -91,7 +91,7 @@ impl<T: Real> Operator for FourierLines<T> {
         Some(vec![1.0; self.rows()])
     }
 
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
         Some(Box::new(FourierLines::<f32>::new(self.shape, self.kept.clone()).ok()?))
     }
 }

@@ -133,7 +133,7 @@ impl<T: Real> Operator for HalfSpectrum<T> {
         Some(self)
     }
 
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
         Some(Box::new(HalfSpectrum::<f32>::new(&self.grid).ok()?))
     }
 }

@@ -12,12 +12,12 @@ use crate::problem::Fit;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// A pull may exceed its bound by this share of the tolerance.
+/// A correlation may exceed its bound by this share of the tolerance.
 const SLACK: f64 = 1e-3;
-/// Relative to ‖column‖ ‖residual‖: the pull below which a bound of zero counts as met, since columns that depend on
-/// others but for the rounding of the data feel as much,
+/// Relative to ‖column‖ ‖residual‖: the correlation below which a bound of zero counts as met, since columns that
+/// depend on others but for the rounding of the data have as much,
 const DATA_ROUNDING: f64 = 2e-15;
-/// and generous bounds on the error of a pull in `f64` and in double-double.
+/// and generous bounds on the error of a correlation in `f64` and in double-double.
 const NARROW_ROUNDING: f64 = 1e-13;
 const WIDE_ROUNDING: f64 = 1e-26;
 
@@ -99,20 +99,20 @@ impl<'a> Dictionary<'a> {
         penalty.terms().apply(x, &shares, move |x, share| if share <= noise { 0.0 } else { x });
     }
 
-    /// An atom on which `residual` pulls with more than `level` times its cost, among the entries not `barred`.
+    /// An atom that correlates with `residual` by more than `level` times its cost, among the entries not `barred`.
     /// Also returns the work spent. A product in `f64` ranks the suspects, and double-double convicts one.
     pub fn violator(&self, residual: &Wide, level: Quad, barred: &[usize]) -> Flow<(Option<Atom>, f64)> {
         let (size, slack) = (norm(residual.rounded()), Quad::ONE + Quad::from(SLACK * self.run.tol));
         let correlation = self.operator.adjoint(residual.rounded());
         let (own, slacks) = correlation.split_at(self.run.problem.operator.columns());
-        let pulls = self.run.problem.penalty.pulls(own).into_iter().chain(slacks.iter().map(|c| c.abs()));
-        let angle = |(entry, pull): (usize, f64)| {
-            // An entry that is clearly pushed down feels no pull, but is no suspect at a bound of zero.
+        let dual_norms = self.run.problem.penalty.dual_norms(own).into_iter().chain(slacks.iter().map(|c| c.abs()));
+        let angle = |(entry, dual_norm): (usize, f64)| {
+            // An entry that is clearly pushed down has no positive correlation, but is no suspect at a bound of zero.
             let highest = || self.coordinates(entry).into_iter().map(|j| correlation[j]).fold(f64::MIN, f64::max);
-            let pull = if pull == 0.0 { highest() } else { pull };
-            ((pull - level.0 * self.costs[entry]) / (self.norm(entry) * size), entry)
+            let dual_norm = if dual_norm == 0.0 { highest() } else { dual_norm };
+            ((dual_norm - level.0 * self.costs[entry]) / (self.norm(entry) * size), entry)
         };
-        let mut suspects: Vec<_> = pulls.enumerate().map(angle).collect();
+        let mut suspects: Vec<_> = dual_norms.enumerate().map(angle).collect();
         suspects.retain(|(angle, entry)| *angle > -NARROW_ROUNDING && !barred.contains(entry));
         suspects.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         let mut work = self.operator.cost() + 200.0 * correlation.len() as f64;
@@ -121,12 +121,15 @@ impl<'a> Dictionary<'a> {
             let columns = self.columns(entry)?;
             let allowed = |part: Quad| if self.is_signed(entry) || part.0 > 0.0 { part } else { Quad::ZERO };
             let parts: Vec<Quad> = columns.iter().map(|column| allowed(column.dot(residual))).collect();
-            let pull = parts.iter().fold(Quad::ZERO, |sum, &part| sum + part * part).sqrt();
+            let dual_norm = parts.iter().fold(Quad::ZERO, |sum, &part| sum + part * part).sqrt();
             let bound = level * Quad::from(self.costs[entry]) * slack;
             let rounding = if bound.0 > 0.0 { WIDE_ROUNDING } else { DATA_ROUNDING };
             let length = columns.iter().map(|column| norm(column.rounded())).fold(0.0, f64::max);
-            if (pull - bound).0 > rounding * length * size {
-                return Ok((Some(Atom { entry, phase: parts.iter().map(|part| part.0 / pull.0).collect() }), work));
+            if (dual_norm - bound).0 > rounding * length * size {
+                return Ok((
+                    Some(Atom { entry, phase: parts.iter().map(|part| part.0 / dual_norm.0).collect() }),
+                    work,
+                ));
             }
         }
         Ok((None, work))

@@ -1,7 +1,7 @@
 //! The last resort: a polish in double-double arithmetic, for problems on which `f64` loses too many digits.
 //!
-//! An exact fit is solved within a radius the size of the rounding errors in y. That selects the dual of least norm, which
-//! suffers least when it is rounded to `f64` for the certificate.
+//! An exact fit is solved within a radius the size of the rounding errors in y. That selects the dual of least norm,
+//! which suffers least when it is rounded to `f64` for the certificate.
 
 mod active_set;
 
@@ -20,7 +20,7 @@ use crate::runtime::error::Flow;
 /// The radii tried for an exact fit. Larger ones would prove more problems, but by solving others in their place: on a
 /// sensitive problem, a residual of `tol` can halve the objective.
 const RADII: [f64; 3] = [1e-15, 1e-14, 1e-13];
-/// The distances, in estimated rounding errors, that the pulls keep from their bounds in further tries.
+/// The distances, in estimated rounding errors, that the correlations keep from their bounds in further tries.
 const MARGINS: [f64; 2] = [6.0, 12.0];
 /// A x may move this far to close a gap that rounding has opened.
 const LARGEST_SHIFT: f64 = 1e-12;

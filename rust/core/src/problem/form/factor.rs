@@ -1,4 +1,4 @@
-//! The treatment of one explicit factor F: F′ = T · diag(scale) · F.
+//! The preconditioning of one explicit factor F: F′ = T · diag(scale) · F.
 //!
 //! A well-conditioned F is whitened by the Cholesky factor of F Fᴴ, which costs far less than the SVD that reveals the
 //! rank of any other. F′ is always formed as a product, so a tiny column keeps its relative accuracy.
@@ -9,7 +9,7 @@ use faer::linalg::svd::{ComputeSvdVectors, svd, svd_scratch};
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Mat, MatRef, Par};
 
-use super::Treatment;
+use super::Preconditioning;
 use crate::linalg::rank_update::add_gram;
 use crate::linalg::vector::is_safe_square;
 use crate::linalg::{Scalar, cholesky, gemm};
@@ -23,7 +23,7 @@ const CHOLESKY_AMPLIFICATION: f64 = 1e3;
 /// Singular values below this share of the largest, times the root of the longer side, are rounding errors.
 const RANK_TOLERANCE: f64 = 4.0 * f64::EPSILON;
 
-pub struct Treated<T> {
+pub struct Preconditioned<T> {
     pub factor: Mat<T>,
     pub scale: Vec<f64>,
     pub rotation: Option<Mat<T>>,
@@ -34,44 +34,55 @@ pub struct Treated<T> {
     pub amplification: f64,
 }
 
-pub fn treat<T: Scalar>(factor: MatRef<T>, treatment: Treatment, control: &Control) -> Flow<Treated<T>> {
+pub fn precondition<T: Scalar>(
+    factor: MatRef<T>,
+    preconditioning: Preconditioning,
+    control: &Control,
+) -> Flow<Preconditioned<T>> {
     let (rows, columns) = factor.shape();
     let rank_bound = rows.min(columns);
     memory::ensure(((4 * rows * columns + 8 * rank_bound * rank_bound) * T::WIDTH) as f64, "orthogonalising the rows")?;
-    let scale = treatment.row_scale(&norms_of_rows(factor));
+    let scale = preconditioning.row_scale(&norms_of_rows(factor));
     control.check()?;
     let factor = scale_rows(factor, &scale);
-    let mut treated =
-        Treated { factor, scale, rotation: None, inverse: None, range: None, spectrum: None, amplification: 1.0 };
-    if matches!(treatment, Treatment::UnitRows | Treatment::Uniform) {
-        return Ok(treated);
+    let mut result = Preconditioned {
+        factor,
+        scale,
+        rotation: None,
+        inverse: None,
+        range: None,
+        spectrum: None,
+        amplification: 1.0,
+    };
+    if matches!(preconditioning, Preconditioning::UnitRows | Preconditioning::Uniform) {
+        return Ok(result);
     }
-    let rotation = match (treatment, cholesky_whitening(&treated.factor, control)?) {
-        (Treatment::Compressed, Some(_)) => return Ok(treated),
-        (Treatment::Whitened, Some((lower, inverse, amplification))) => {
-            treated.inverse = Some(lower);
-            (treated.spectrum, treated.amplification) = (Some(vec![1.0; rows]), amplification);
+    let rotation = match (preconditioning, cholesky_whitening(&result.factor, control)?) {
+        (Preconditioning::Compressed, Some(_)) => return Ok(result),
+        (Preconditioning::Whitened, Some((lower, inverse, amplification))) => {
+            result.inverse = Some(lower);
+            (result.spectrum, result.amplification) = (Some(vec![1.0; rows]), amplification);
             inverse
         }
         (_, whitening) => {
             // The Cholesky factor has the same left singular vectors and values, and is smaller.
-            let small = whitening.map_or_else(|| treated.factor.clone(), |(lower, ..)| lower);
+            let small = whitening.map_or_else(|| result.factor.clone(), |(lower, ..)| lower);
             let (basis, values) = left_singular_pairs(small, rows.max(columns), control)?;
-            treated.range = (values.len() < rows).then(|| basis.clone());
-            if treatment == Treatment::Whitened {
-                treated.spectrum = Some(vec![1.0; values.len()]);
-                treated.amplification = values[0] / values[values.len() - 1];
-                treated.inverse = Some(scale_rows(basis.as_ref(), &values).adjoint().to_owned());
+            result.range = (values.len() < rows).then(|| basis.clone());
+            if preconditioning == Preconditioning::Whitened {
+                result.spectrum = Some(vec![1.0; values.len()]);
+                result.amplification = values[0] / values[values.len() - 1];
+                result.inverse = Some(scale_rows(basis.as_ref(), &values).adjoint().to_owned());
                 scale_rows(basis.as_ref(), &values.iter().map(|value| value.recip()).collect::<Vec<_>>())
             } else {
-                treated.spectrum = Some(values.iter().map(|value| value * value).collect());
+                result.spectrum = Some(values.iter().map(|value| value * value).collect());
                 basis
             }
         }
     };
     let mut rotated = Mat::zeros(rotation.nrows(), columns);
-    gemm::multiply_stoppably(rotated.as_mut(), rotation.as_ref(), treated.factor.as_ref(), control)?;
-    Ok(Treated { factor: rotated, rotation: Some(rotation), ..treated })
+    gemm::multiply_stoppably(rotated.as_mut(), rotation.as_ref(), result.factor.as_ref(), control)?;
+    Ok(Preconditioned { factor: rotated, rotation: Some(rotation), ..result })
 }
 
 /// `matrix` must have contiguous columns.

@@ -1,7 +1,7 @@
 //! One right-hand side in a [`Form`], at unit size, and the map from its solutions back to the caller's.
 //!
-//! With ρ = ‖T · diag(scale) · y‖, the working data are y′ = T · diag(scale) · y / ρ, and x = ρ x′. When T drops rows, the
-//! part of y outside the range of A is set aside: it uses up some of σ, and belongs to every dual and ray.
+//! With ρ = ‖T · diag(scale) · y‖, the working data are y′ = T · diag(scale) · y / ρ, and x = ρ x′. When T drops rows,
+//! the part of y outside the range of A is set aside: it uses up some of σ, and belongs to every dual and ray.
 //!
 //! A unitary transform D is a change of variables: the working operator is A′ Dᵀ, x = ρ Dᵀx′, and p = D Aᵀv.
 
@@ -208,7 +208,7 @@ fn coefficients(basis: &dyn Operator, x: &[f64]) -> Vec<f64> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Forms, Treatment};
+    use super::super::{Forms, Preconditioning};
     use super::*;
     use crate::operator::Kronecker;
     use crate::problem::penalty::{Penalty, Terms};
@@ -224,7 +224,7 @@ mod tests {
             let (y, fit) = (&operator.forward(&random_vector(99, 4)), Fit::Exact);
             let problem =
                 Problem { operator: &operator, y, intervals: None, fit, penalty: &penalty, analysis: None, ridge: 0.0 };
-            let frame = Frame::new(forms.get(Treatment::Whitened, &Control::unlimited()).unwrap(), problem, None);
+            let frame = Frame::new(forms.get(Preconditioning::Whitened, &Control::unlimited()).unwrap(), problem, None);
             let dual = random_vector(6 * rank, 5);
             assert_close(&frame.working_dual(&frame.dual(&dual)), &dual, 1e-10);
         }

@@ -28,7 +28,7 @@ const ZERO_ROW_ROUNDING: f64 = 1e-15;
 const ZERO_ROW: f64 = ZERO_ROW_ROUNDING / 1e-8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Treatment {
+pub enum Preconditioning {
     /// Each row scaled to unit norm. Only for an exact fit.
     UnitRows,
     /// The rows replaced by an orthonormal basis of their span. Only for an exact fit.
@@ -41,8 +41,8 @@ pub enum Treatment {
     Diagonalized,
 }
 
-impl Treatment {
-    /// The treatment that only scales the rows, as far as a fit allows.
+impl Preconditioning {
+    /// The preconditioning that only scales the rows, as far as a fit allows.
     pub fn plain(fit: Fit) -> Self {
         if fit == Fit::Exact { Self::UnitRows } else { Self::Uniform }
     }
@@ -94,7 +94,7 @@ pub struct Form<'a> {
 }
 
 impl Form<'_> {
-    /// The same treatment of each line.
+    /// The same preconditioning of each line.
     fn repeated(self, lines: Repeated) -> Self {
         Self {
             operator: lines.around(self.operator),
@@ -163,14 +163,15 @@ impl<'a> Forms<'a> {
         ))
     }
 
-    /// Whether the rows are orthogonal, or become so by merging parallel ones, so that every treatment is a few passes.
+    /// Whether the rows are orthogonal, or become so by merging parallel ones, so that every preconditioning is a few
+    /// passes.
     pub fn has_free_rotation(&self) -> bool {
         *self
             .has_free_rotation
             .get_or_init(|| Orthogonalized::suits(self.operator.repeated().map_or(self.operator, |lines| lines.inner)))
     }
 
-    /// The work of a treatment that rotates the rows.
+    /// The work of a preconditioning that rotates the rows.
     pub fn rotation_cost(&self) -> f64 {
         if let Some(lines) = self.operator.repeated() {
             return Forms::new(lines.inner).rotation_cost();
@@ -189,29 +190,29 @@ impl<'a> Forms<'a> {
         }
     }
 
-    pub fn get(&self, treatment: Treatment, control: &Control) -> Flow<&Form<'a>> {
+    pub fn get(&self, preconditioning: Preconditioning, control: &Control) -> Flow<&Form<'a>> {
         match (self.prepared, self.operator.structure()) {
             (Some(prepared), Structure::Kronecker(factors)) if max_abs(self.row_norms(control)?).is_normal() => {
-                cached(&prepared.forms[treatment as usize], || from_kronecker(factors, treatment, control))
+                cached(&prepared.forms[preconditioning as usize], || from_kronecker(factors, preconditioning, control))
             }
-            _ => cached(&self.forms[treatment as usize], || self.build(treatment, control)),
+            _ => cached(&self.forms[preconditioning as usize], || self.build(preconditioning, control)),
         }
     }
 
-    fn build(&self, treatment: Treatment, control: &Control) -> Flow<Form<'a>> {
+    fn build(&self, preconditioning: Preconditioning, control: &Control) -> Flow<Form<'a>> {
         if let Some(lines) = self.operator.repeated() {
-            return Ok(Forms::new(lines.inner).build(treatment, control)?.repeated(lines));
+            return Ok(Forms::new(lines.inner).build(preconditioning, control)?.repeated(lines));
         }
         let norms = self.row_norms(control)?;
-        let only_scales = matches!(treatment, Treatment::UnitRows | Treatment::Uniform);
+        let only_scales = matches!(preconditioning, Preconditioning::UnitRows | Preconditioning::Uniform);
         // Asking a mask for its structure would build its matrix.
         match if self.operator.sampling().is_some() { Structure::Implicit } else { self.operator.structure() } {
             _ if !max_abs(norms).is_normal() => Ok(self.scaled(vec![1.0; norms.len()])),
-            Structure::Kronecker(factors) => from_kronecker(factors, treatment, control),
-            _ if only_scales => Ok(self.scaled(treatment.row_scale(norms))),
-            _ => match self.orthogonalized(treatment, norms)? {
+            Structure::Kronecker(factors) => from_kronecker(factors, preconditioning, control),
+            _ if only_scales => Ok(self.scaled(preconditioning.row_scale(norms))),
+            _ => match self.orthogonalized(preconditioning, norms)? {
                 Some(form) => Ok(form),
-                None => self.densified(treatment, control),
+                None => self.densified(preconditioning, control),
             },
         }
     }
@@ -243,17 +244,17 @@ impl<'a> Forms<'a> {
         }
     }
 
-    fn orthogonalized(&self, treatment: Treatment, norms: &[f64]) -> Flow<Option<Form<'a>>> {
-        let scale = treatment.row_scale(norms);
-        let parts = Orthogonalized::new(self.operator, &scale, treatment == Treatment::Whitened)?;
+    fn orthogonalized(&self, preconditioning: Preconditioning, norms: &[f64]) -> Flow<Option<Form<'a>>> {
+        let scale = preconditioning.row_scale(norms);
+        let parts = Orthogonalized::new(self.operator, &scale, preconditioning == Preconditioning::Whitened)?;
         Ok(parts.map(|Orthogonalized { operator, spectrum, rotation, range }| {
             let (spectrum, metric) = (Some(spectrum), OnceLock::new());
             Form { operator, spectrum, scale, rotation, inverse: None, range, amplification: 1.0, metric }
         }))
     }
 
-    /// Treats an operator without factors as one explicit factor.
-    fn densified(&self, treatment: Treatment, control: &Control) -> Flow<Form<'a>> {
+    /// Takes an operator without factors as one explicit factor.
+    fn densified(&self, preconditioning: Preconditioning, control: &Control) -> Flow<Form<'a>> {
         let (rows, columns) = (self.operator.rows(), self.operator.columns());
         memory::ensure(rows as f64 * columns as f64, "an explicit copy of the matrix")?;
         let (mut values, indices) = (vec![0.0; rows * columns], (0..columns).collect::<Vec<_>>());
@@ -261,25 +262,30 @@ impl<'a> Forms<'a> {
             control.check()?;
             self.operator.write_columns(indices, out, control)?;
         }
-        from_factors(&[MatRef::from_column_major_slice(&values, rows, columns)], treatment, control)
+        from_factors(&[MatRef::from_column_major_slice(&values, rows, columns)], preconditioning, control)
     }
 }
 
-fn from_kronecker(factors: Factors, treatment: Treatment, control: &Control) -> Flow<Form<'static>> {
+fn from_kronecker(factors: Factors, preconditioning: Preconditioning, control: &Control) -> Flow<Form<'static>> {
     fn views<T>(factors: &[Mat<T>]) -> Vec<MatRef<'_, T>> {
         factors.iter().map(Mat::as_ref).collect()
     }
     match factors {
-        Factors::Real(factors) => from_factors(&views(factors), treatment, control),
-        Factors::Complex(factors) => from_factors(&views(factors), treatment, control),
+        Factors::Real(factors) => from_factors(&views(factors), preconditioning, control),
+        Factors::Complex(factors) => from_factors(&views(factors), preconditioning, control),
     }
 }
 
-/// Treats each factor alone, which treats their Kronecker product.
-fn from_factors<T: Scalar>(factors: &[MatRef<T>], treatment: Treatment, control: &Control) -> Flow<Form<'static>> {
-    let mut parts = factors.iter().map(|&f| factor::treat(f, treatment, control)).collect::<Flow<Vec<_>>>()?;
+/// Preconditions each factor alone, and so their Kronecker product.
+fn from_factors<T: Scalar>(
+    factors: &[MatRef<T>],
+    preconditioning: Preconditioning,
+    control: &Control,
+) -> Flow<Form<'static>> {
+    let mut parts =
+        factors.iter().map(|&f| factor::precondition(f, preconditioning, control)).collect::<Flow<Vec<_>>>()?;
     let spread = |vectors: Vec<&[f64]>| kronecker::spread::<T>(vectors.into_iter());
-    let mut product_of = |pick: fn(&mut factor::Treated<T>) -> Option<Mat<T>>| {
+    let mut product_of = |pick: fn(&mut factor::Preconditioned<T>) -> Option<Mat<T>>| {
         let picked: Vec<_> = parts.iter_mut().map(pick).collect();
         let or_identity =
             |(map, f): (Option<_>, &MatRef<T>)| map.unwrap_or_else(|| Mat::identity(f.nrows(), f.nrows()));

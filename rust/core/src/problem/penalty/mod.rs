@@ -1,7 +1,8 @@
 //! The penalty P(x) = Σ wₜ ‖xₜ‖ over [`Terms`] of any width: its value, its proximal map and its dual bound.
 //!
-//! A weight of 0 leaves a term free and a weight of ∞ excludes it. On the dual side, a term feels the *pull* of its
-//! correlations c = (Aᴴv)ₜ, which is ‖c‖, or ‖max(c, 0)‖ if x ≥ 0. A dual is feasible if no pull exceeds its weight.
+//! A weight of 0 leaves a term free and a weight of ∞ excludes it. On the dual side, a term counts by the *dual norm*
+//! of its correlations c = (Aᴴv)ₜ, which is ‖c‖, or ‖max(c, 0)‖ if x ≥ 0. A dual is feasible if no dual norm exceeds
+//! its weight.
 
 mod terms;
 mod transform;
@@ -102,7 +103,7 @@ impl Penalty {
         self.terms.term_of(coordinate)
     }
 
-    /// The pull of one real correlation c is max(c, mirror · c).
+    /// The dual norm of one real correlation c is max(c, mirror · c).
     pub(crate) fn mirror(&self) -> f64 {
         if self.nonnegative { 0.0 } else { -1.0 }
     }
@@ -149,25 +150,25 @@ impl Penalty {
         if self.is_plain() { map_pairs(x, x, |x, _| x.abs()) } else { self.terms.norms(x, |x| x) }
     }
 
-    /// The pull on each term.
-    pub(crate) fn pulls(&self, correlation: &[f64]) -> Vec<f64> {
+    /// The dual norm of each term.
+    pub(crate) fn dual_norms(&self, correlation: &[f64]) -> Vec<f64> {
         let mirror = self.mirror();
-        let pull = move |c: f64| larger(c, mirror * c);
+        let dual_norm = move |c: f64| larger(c, mirror * c);
         if self.is_plain() {
-            map_pairs(correlation, correlation, move |c, _| pull(c))
+            map_pairs(correlation, correlation, move |c, _| dual_norm(c))
         } else {
-            self.terms.norms(correlation, pull)
+            self.terms.norms(correlation, dual_norm)
         }
     }
 
-    /// Calls `rule(values, mirror)` such that the pull on term t is max(values[t], mirror · values[t]).
-    pub(crate) fn with_pulls<T>(&self, correlation: &[f64], rule: impl FnOnce(&[f64], f64) -> T) -> T {
-        if self.is_plain() { rule(correlation, self.mirror()) } else { rule(&self.pulls(correlation), 0.0) }
+    /// Calls `rule(values, mirror)` such that the dual norm of term t is max(values[t], mirror · values[t]).
+    pub(crate) fn with_dual_norms<T>(&self, correlation: &[f64], rule: impl FnOnce(&[f64], f64) -> T) -> T {
+        if self.is_plain() { rule(correlation, self.mirror()) } else { rule(&self.dual_norms(correlation), 0.0) }
     }
 
     /// P(x) / unit, for x of allowed signs.
     pub(crate) fn value(&self, x: &[f64]) -> f64 {
-        self.with_pulls(x, |x, _| {
+        self.with_dual_norms(x, |x, _| {
             if self.is_uniform() {
                 return sum_abs(x);
             }
@@ -175,9 +176,9 @@ impl Penalty {
         })
     }
 
-    /// The largest ratio of pull to weight, over the terms of positive weight.
+    /// The largest ratio of dual norm to weight, over the terms of positive weight.
     pub(crate) fn gauge(&self, correlation: &[f64]) -> f64 {
-        self.with_pulls(correlation, |c, mirror| {
+        self.with_dual_norms(correlation, |c, mirror| {
             if self.is_uniform() {
                 return max_pairs(c, c, move |c, _| larger(c, mirror * c));
             }
@@ -185,9 +186,9 @@ impl Penalty {
         })
     }
 
-    /// Up to `limit` terms whose pull exceeds `level` times their weight, by falling ratio of the two.
+    /// Up to `limit` terms whose dual norm exceeds `level` times their weight, by falling ratio of the two.
     pub(crate) fn strongest(&self, correlation: &[f64], level: f64, limit: usize) -> Vec<usize> {
-        let mut found: Vec<(f64, usize)> = self.with_pulls(correlation, |c, mirror| {
+        let mut found: Vec<(f64, usize)> = self.with_dual_norms(correlation, |c, mirror| {
             let above =
                 |level: f64| positions(c, self.weights(), usize::MAX, move |c, w| larger(c, mirror * c) > level * w);
             // A low level lets most entries pass, and a few more scans cost less than selecting among them all.

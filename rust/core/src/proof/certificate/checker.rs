@@ -15,14 +15,14 @@ use crate::runtime::error::Flow;
 const STORAGE_ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// Terms that cancel leave rounding errors, but a sum that has lost half its digits counts as wrong.
 const HALF_THE_DIGITS: f64 = 1e-8;
-/// A proof must also hold when the caller checks it in `f64`, so a residual, a pull or a bound whose rounding error
-/// there exceeds this multiple of the tolerance is not taken at its face value.
+/// A proof must also hold when the caller checks it in `f64`, so a residual, a correlation or a bound whose rounding
+/// error there exceeds this multiple of the tolerance is not taken at its face value.
 pub(super) const TRUSTED_ROUNDING: f64 = 4.0;
 /// Weights below this share of the largest are so small that rounding in Aᴴv is visible beside them.
 pub(super) const DELICATE_WEIGHT: f64 = 1e-5;
 
-/// The best fit of y by what the penalty does not charge for, such as an intercept. It can be huge beside the rest of y,
-/// so tolerances are relative to that rest alone.
+/// The best fit of y by what the penalty does not charge for, such as an intercept. It can be huge beside the rest of
+/// y, so tolerances are relative to that rest alone.
 #[derive(Clone)]
 pub struct CostlessFit {
     pub x: Vec<f64>,
@@ -83,7 +83,7 @@ impl<'a> Checker<'a> {
         self.problem.analysis.is_some() || self.is_delicate()
     }
 
-    /// Whether some bound on a pull is zero, or so small that rounding errors are visible beside it.
+    /// Whether some bound on a correlation is zero, or so small that rounding errors are visible beside it.
     pub(super) fn is_delicate(&self) -> bool {
         self.problem.penalty.smallest_weight() < DELICATE_WEIGHT || (self.level() == 0.0 && self.problem.ridge == 0.0)
     }
@@ -147,7 +147,8 @@ impl<'a> Checker<'a> {
         self.rest_error() + self.offset_error.max(own)
     }
 
-    /// The rounding error of A x where its terms cancel to a sum of the given `size`. Random signs undo the cancellation.
+    /// The rounding error of A x where its terms cancel to a sum of the given `size`. Random signs undo the
+    /// cancellation.
     pub(super) fn cancellation_error(&self, x: &[f64], size: f64) -> f64 {
         let terms = self.problem.operator.forward(&map_pairs(x, &probe::random_vector(x.len(), 0), |x, sign| x * sign));
         (STORAGE_ROUNDING * self.misfit(&self.in_unit(&terms))).min(HALF_THE_DIGITS * size)
@@ -181,7 +182,7 @@ impl<'a> Checker<'a> {
         })
     }
 
-    /// For each column, the largest pull that a dual of this size could exert: ‖column‖ · ‖dual‖.
+    /// For each column, the largest correlation that a dual of this size could have: ‖column‖ · ‖dual‖.
     pub(super) fn reaches(&self, dual: &[f64]) -> Vec<f64> {
         let norms = self.column_norms.get_or_init(|| probe::term_sizes(self.problem.operator, self.row_scale));
         scaled(norms, self.dual_norm(dual))

@@ -1,7 +1,7 @@
-//! The lower bound. By weak duality, a dual whose pulls are within the weights bounds the objective from below.
+//! The lower bound. By weak duality, a dual whose correlations are within the weights bounds the objective from below.
 //!
 //! A dual is first scaled down until it is feasible, so any violation shows in the gap. No scale helps with a bound of
-//! zero: there a pull must be a rounding error, and its product with x counts in the gap.
+//! zero: there a correlation must be a rounding error, and its product with x counts in the gap.
 
 use std::borrow::Cow;
 use std::cell::OnceCell;
@@ -12,9 +12,9 @@ use crate::operator::probe;
 use crate::problem::Problem;
 use crate::problem::penalty::Analysis;
 
-/// A pull that is not trusted must keep this many times its typical rounding error away from its bound.
+/// A correlation that is not trusted must keep this many times its typical rounding error away from its bound.
 const SAFETY: f64 = 4.0;
-/// A projection off some columns can make others pull, under a sign constraint.
+/// A projection off some columns can make others correlate, under a sign constraint.
 const PROJECTIONS: usize = 3;
 /// Dᵀp − Aᵀv sums the errors of two products and of the solve that has made them agree.
 const MISMATCH_ROUNDINGS: f64 = 10.0;
@@ -38,7 +38,7 @@ struct Feasible {
     /// The factor by which it is too large.
     excess: f64,
     surplus: Vec<f64>,
-    /// The norm of the pulls beyond their bounds, which only a ridge allows.
+    /// The norm of the correlations beyond their bounds, which only a ridge allows.
     overshoot: f64,
 }
 
@@ -62,7 +62,8 @@ impl Checker<'_> {
         }
     }
 
-    /// [`Self::bound`], where `correlate` gives Aᵀv for the dual scaled to unit norm, which keeps that product in range.
+    /// [`Self::bound`], where `correlate` gives Aᵀv for the dual scaled to unit norm, which keeps that product in
+    /// range.
     pub fn bound_from(
         &self,
         mut dual: Vec<f64>,
@@ -109,7 +110,7 @@ impl Checker<'_> {
         ends.map_or(Cow::Borrowed(&self.y), Cow::Owned)
     }
 
-    /// Without a transform. The dual is projected off the free columns if it pulls on them.
+    /// Without a transform. The dual is projected off the free columns if it correlates with them.
     fn within_weights(&self, dual: &mut [f64], mut correlation: Vec<f64>, level: f64) -> Option<Feasible> {
         let Problem { operator, penalty, ridge, .. } = self.problem;
         let is_delicate = self.is_delicate() || (level == 0.0 && ridge == 0.0);
@@ -124,10 +125,10 @@ impl Checker<'_> {
             Vec::new()
         };
         let is_free = |w: f64| w == 0.0 || (level * w == 0.0 && ridge == 0.0);
-        let mut pulls = penalty.pulls(&correlation);
+        let mut dual_norms = penalty.dual_norms(&correlation);
         for round in 0..if is_delicate { PROJECTIONS + 1 } else { 0 } {
-            let free = (0..pulls.len()).filter(|&t| is_free(penalty.weight(t)));
-            let worst = free.clone().map(|t| pulls[t] / errors[t]).fold(0.0, larger);
+            let free = (0..dual_norms.len()).filter(|&t| is_free(penalty.weight(t)));
+            let worst = free.clone().map(|t| dual_norms[t] / errors[t]).fold(0.0, larger);
             if worst <= 1.0 {
                 break;
             }
@@ -137,18 +138,21 @@ impl Checker<'_> {
             columns.project_off(&tight, dual, is_close).ok().filter(|&done| done)?;
             self.problem.intervals.inspect(|intervals| intervals.restrict(dual));
             correlation = operator.adjoint(dual);
-            pulls = penalty.pulls(&correlation);
+            dual_norms = penalty.dual_norms(&correlation);
         }
         let (mut excess, mut overshoot) = (0.0, 0.0);
         let weights = penalty.weights();
         if ridge > 0.0 {
-            let beyond = |pull: f64, w: f64| if w > 0.0 && w.is_finite() { larger(0.0, pull - level * w) } else { 0.0 };
-            overshoot = norm(&map_pairs(&pulls, weights, beyond));
+            let beyond = |dual_norm: f64, w: f64| {
+                if w > 0.0 && w.is_finite() { larger(0.0, dual_norm - level * w) } else { 0.0 }
+            };
+            overshoot = norm(&map_pairs(&dual_norms, weights, beyond));
         } else if level > 0.0 {
             // The allowance for a tiny weight must stay far below the other weights.
             let allowed = |error: f64| error.min(f64::EPSILON / DELICATE_WEIGHT * level);
-            let reduced = map_pairs(&pulls, &errors, |pull, error| pull - allowed(error));
-            excess = max_pairs(&reduced, weights, |pull, w| if is_free(w) { 0.0 } else { pull / (level * w) });
+            let reduced = map_pairs(&dual_norms, &errors, |dual_norm, error| dual_norm - allowed(error));
+            excess =
+                max_pairs(&reduced, weights, |dual_norm, w| if is_free(w) { 0.0 } else { dual_norm / (level * w) });
             excess = excess.max(self.excess_with_rounding(&correlation, dual, level));
         }
         let mut surplus = if is_delicate { correlation } else { Vec::new() };
@@ -197,8 +201,8 @@ impl Checker<'_> {
         })
     }
 
-    /// The largest ratio of pull to bound if each pull is raised for its own rounding error, or 0 if that cannot matter.
-    /// It does where Aᴴv is a sum of huge terms that cancel.
+    /// The largest ratio of correlation to bound if each correlation is raised for its own rounding error, or 0 if that
+    /// cannot matter. It does where Aᴴv is a sum of huge terms that cancel.
     fn excess_with_rounding(&self, correlation: &[f64], dual: &[f64], level: f64) -> f64 {
         let penalty = self.problem.penalty;
         let largest_error = f64::EPSILON * self.dual_norm(dual) * (dual.len() as f64).sqrt();
@@ -208,7 +212,8 @@ impl Checker<'_> {
         let errors = scaled(&probe::adjoint_errors(self.problem.operator, dual), SAFETY);
         let signed = !penalty.is_nonnegative();
         let raised = map_pairs(correlation, &errors, |c, error| if signed { c.abs() + error } else { c + error });
-        let relative = |pull: f64, weight: f64| if weight >= DELICATE_WEIGHT { pull / weight } else { 0.0 };
-        max_pairs(&penalty.pulls(&raised), penalty.weights(), relative) / level - SAFETY * TRUSTED_ROUNDING * self.tol
+        let relative = |dual_norm: f64, weight: f64| if weight >= DELICATE_WEIGHT { dual_norm / weight } else { 0.0 };
+        max_pairs(&penalty.dual_norms(&raised), penalty.weights(), relative) / level
+            - SAFETY * TRUSTED_ROUNDING * self.tol
     }
 }

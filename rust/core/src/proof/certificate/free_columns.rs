@@ -18,10 +18,11 @@ const WORK: f64 = 1e10;
 /// However costly the products, this many steps resolve the few free directions that most problems have.
 const FEWEST_STEPS: f64 = 20.0;
 
-/// What a bound needs of the free columns. The trait hides their cache, which would make every lifetime of a run invariant.
+/// What a bound needs of the free columns. The trait hides their cache, which would make every lifetime of a run
+/// invariant.
 pub trait Projector {
-    /// Moves `dual` by the least amount that ends its pull on the columns `indices`, and returns whether it has tried.
-    /// Costly work is done only for a dual that `is_close`.
+    /// Moves `dual` by the least amount that ends its correlation with the columns `indices`, and returns whether it
+    /// has tried. Costly work is done only for a dual that `is_close`.
     fn project_off(&self, indices: &[usize], dual: &mut [f64], is_close: bool) -> Flow<bool>;
 
     /// The least dual with the given `correlation` on the columns `indices`, unless they are too many to factor.

@@ -1,7 +1,8 @@
-//! What a pull on free columns that is too small to refuse can still take off the bound.
+//! What a correlation with free columns that is too small to refuse can still take off the bound.
 //!
-//! The dual would be feasible after the least change that removes those pulls, and the rounding errors that they may hide.
-//! If the free columns are nearly dependent, that change is large, and the bound that is left after it can be far lower.
+//! The dual would be feasible after the least change that removes those correlations, and the rounding errors that they
+//! may hide. If the free columns are nearly dependent, that change is large, and the bound that is left after it can be
+//! far lower.
 
 use super::checker::Checker;
 use super::dual::Bound;
@@ -14,7 +15,8 @@ const NEGLIGIBLE_CHANGE: f64 = 1e-13;
 const NOISE_PROBES: u64 = 3;
 
 impl Checker<'_> {
-    /// How far the value of `bound` may be too high. It takes a factorisation, so it is left until a proof depends on it.
+    /// How far the value of `bound` may be too high. It takes a factorisation, so it is left until a proof depends on
+    /// it.
     pub(super) fn hidden_loss(&self, bound: &Bound) -> f64 {
         let Problem { operator, penalty, fit, ridge, analysis, .. } = self.problem;
         let Some(columns) = self.free_columns.as_ref().filter(|_| analysis.is_none() && !bound.surplus.is_empty())
@@ -33,18 +35,22 @@ impl Checker<'_> {
         let noise = scaled(&reaches, operator.precision() / (dual.len() as f64).sqrt());
         let value = |dual: &[f64]| fit.lower_bound(dual, &self.pressed(dual), self.y_unit);
         let loss = |(seed, side): (u64, f64)| {
-            let mut pulls =
+            let mut correlations =
                 map_pairs(&probe::random_vector(noise.len(), seed), &noise, |sign, noise| side * sign * noise);
-            pulls.iter_mut().zip(&bound.surplus).for_each(|(pull, surplus)| *pull += surplus * self.y_unit);
-            let change = columns.least_change(&tight, &pulls).ok()?;
+            correlations
+                .iter_mut()
+                .zip(&bound.surplus)
+                .for_each(|(correlation, surplus)| *correlation += surplus * self.y_unit);
+            let change = columns.least_change(&tight, &correlations).ok()?;
             let Some(change) =
                 change.filter(|change| self.dual_norm(change) > NEGLIGIBLE_CHANGE * self.dual_norm(&dual))
             else {
                 return Some(0.0);
             };
-            let (moved, pulls) = (difference(&dual, &change), difference(&correlation, &operator.adjoint(&change)));
-            let pulls = penalty.pulls(&pulls);
-            let ratio = |t: usize| (pulls[t] - errors[t]) / (level * penalty.weight(t));
+            let (moved, correlations) =
+                (difference(&dual, &change), difference(&correlation, &operator.adjoint(&change)));
+            let correlations = penalty.dual_norms(&correlations);
+            let ratio = |t: usize| (correlations[t] - errors[t]) / (level * penalty.weight(t));
             let bounded = (0..errors.len()).filter(|&t| ridge == 0.0 && !is_free(t));
             let excess = bounded.map(ratio).fold(fit.dual_excess(&moved).max(1.0), larger);
             Some((value(&dual) - value(&scaled(&moved, excess.recip()))).abs())

@@ -1,4 +1,4 @@
-//! The proof of infeasibility (Farkas): a ray that pulls on nothing allowed, and yet has ⟨ray, y⟩ > σ‖ray‖.
+//! The proof of infeasibility (Farkas): a ray that correlates with nothing allowed, and yet has ⟨ray, y⟩ > σ‖ray‖.
 
 use super::checker::Checker;
 use crate::linalg::vector::{dot, larger, map_pairs, norm, scaled};
@@ -18,10 +18,10 @@ impl Checker<'_> {
         let margin = distance - radius - RAY_CORRELATION * self.misfit(&self.y);
         margin.is_finite()
             && margin > 0.5 * self.tol * if radius > 0.0 { radius } else { self.rest_size }
-            && self.pulls_on_nothing(ray)
+            && self.is_uncorrelated(ray)
     }
 
-    fn pulls_on_nothing(&self, ray: &[f64]) -> bool {
+    fn is_uncorrelated(&self, ray: &[f64]) -> bool {
         let Problem { operator, penalty, fit, analysis, .. } = self.problem;
         let mut allowed = scaled(&self.reaches(ray), RAY_CORRELATION);
         if fit != Fit::Exact {

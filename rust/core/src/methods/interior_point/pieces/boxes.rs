@@ -24,7 +24,7 @@ impl Boxes {
         values.split_at(self.widths.len())
     }
 
-    /// The change of the values at the old pulls.
+    /// The change of the values at the old correlations.
     fn known(&self, change: &[f64]) -> Vec<f64> {
         let ((a, b), (change_a, change_b)) = (self.halves(&self.point.primal), self.halves(change));
         map_many(
@@ -59,7 +59,9 @@ impl Piece for Boxes {
 
     fn linearize(&mut self, at: &Surroundings, response: &mut Blocks) -> f64 {
         let ((a, b), (z_a, z_b)) = (self.halves(&self.point.primal), self.halves(&self.point.dual));
-        let residual = map_many([&self.entries.read(at.pulls), z_a, z_b], |[pull, z_a, z_b]| pull + z_a - z_b);
+        let residual = map_many([&self.entries.read(at.correlations), z_a, z_b], |[correlation, z_a, z_b]| {
+            correlation + z_a - z_b
+        });
         self.response = map_many([a, z_a, b, z_b], |[a, z_a, b, z_b]| (z_a / a + z_b / b).recip());
         self.residual = residual;
         self.entries.add(&mut response.diagonal, 1.0, &self.response);
@@ -70,11 +72,11 @@ impl Piece for Boxes {
         self.entries.add(&mut offsets.values, 1.0, &self.known(change));
     }
 
-    fn direction(&self, change: &[f64], _: &[f64], pulls: &[f64]) -> Pair {
-        let rise =
-            map_many([&self.known(change), &self.response, &self.entries.read(pulls)], |[known, response, pull]| {
-                known + response * pull
-            });
+    fn direction(&self, change: &[f64], _: &[f64], correlations: &[f64]) -> Pair {
+        let rise = map_many(
+            [&self.known(change), &self.response, &self.entries.read(correlations)],
+            |[known, response, correlation]| known + response * correlation,
+        );
         let primal = [&rise[..], &scaled(&rise, -1.0)].concat();
         let point = &self.point;
         let dual =
@@ -86,7 +88,7 @@ impl Piece for Boxes {
         let (a, b) = self.halves(&self.point.primal);
         for (k, &entry) in self.entries.0.iter().enumerate() {
             if stays(&self.point, direction, k) && stays(&self.point, direction, a.len() + k) {
-                (face.basic[entry], face.pulls[entry]) = (f64::INFINITY, 0.0);
+                (face.basic[entry], face.correlations[entry]) = (f64::INFINITY, 0.0);
             }
             face.rests[entry] = if a[k] > b[k] { self.widths[k] } else { 0.0 };
         }

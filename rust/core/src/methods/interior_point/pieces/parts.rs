@@ -62,10 +62,10 @@ impl Piece for Parts {
 
     fn linearize(&mut self, at: &Surroundings, response: &mut Blocks) -> f64 {
         let (sign, ridge, Pair { primal, dual }) = (self.sign, self.ridge, &self.point);
-        self.residual =
-            map_many([&self.costs, primal, dual, &self.entries.read(at.pulls)], move |[cost, p, z, pull]| {
-                cost + ridge * p - sign * pull - z
-            });
+        self.residual = map_many(
+            [&self.costs, primal, dual, &self.entries.read(at.correlations)],
+            move |[cost, p, z, correlation]| cost + ridge * p - sign * correlation - z,
+        );
         self.inverse = map_pairs(primal, dual, move |part, slack| (slack + ridge * part).recip());
         self.entries.add(
             &mut response.diagonal,
@@ -83,14 +83,16 @@ impl Piece for Parts {
         self.entries.add(&mut offsets.values, self.sign, &known);
     }
 
-    fn direction(&self, change: &[f64], _: &[f64], pulls: &[f64]) -> Pair {
+    fn direction(&self, change: &[f64], _: &[f64], correlations: &[f64]) -> Pair {
         let sign = self.sign;
-        let mut dual = map_pairs(&self.residual, &self.entries.read(pulls), move |lack, pull| lack - sign * pull);
+        let mut dual = map_pairs(&self.residual, &self.entries.read(correlations), move |lack, correlation| {
+            lack - sign * correlation
+        });
         let primal = map_many([change, &self.point.primal, &dual, &self.inverse], |[change, part, moved, inverse]| {
             (change - part * moved) * inverse
         });
         if self.ridge > 0.0 {
-            // Under a stiff ridge, the sum of the residual, the pull and the ridge's share would cancel.
+            // Under a stiff ridge, the sum of the residual, the correlation and the ridge's share would cancel.
             let point = &self.point;
             dual = map_many([change, &point.primal, &point.dual, &primal], |[change, p, z, moved]| {
                 (change - z * moved) / p
@@ -106,7 +108,7 @@ impl Piece for Parts {
             // Of two parts that stay, the larger one decides the sign.
             if stays(&self.point, direction, place) && part > face.basic[entry] {
                 face.basic[entry] = part;
-                face.pulls[entry] = if self.ridge > 0.0 { f64::NAN } else { self.sign * cost };
+                face.correlations[entry] = if self.ridge > 0.0 { f64::NAN } else { self.sign * cost };
             }
         }
     }

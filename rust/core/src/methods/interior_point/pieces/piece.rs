@@ -1,8 +1,10 @@
-//! What the method needs to know of a function f on some coordinates ξ, whose *pulls* q should be a subgradient of f.
+//! What the method needs to know of a function f on some coordinates ξ, whose *correlations* q should be a subgradient
+//! of f.
 //!
 //! A piece relaxes that condition by a barrier, under which the *products* of its primal and dual variables are a
-//! common μ instead of zero. To first order, a step then obeys Δξ = Θ (Δq + h) + g. Θ is the piece's *response*, and the
-//! offsets g and h carry its residuals and the wanted change of the products. Pieces on one coordinate add their values.
+//! common μ instead of zero. To first order, a step then obeys Δξ = Θ (Δq + h) + g. Θ is the piece's *response*, and
+//! the offsets g and h carry its residuals and the wanted change of the products. Pieces on one coordinate add their
+//! values.
 
 use std::borrow::Cow;
 
@@ -43,8 +45,8 @@ pub struct Start<'a> {
 }
 
 pub struct Surroundings<'a> {
-    pub pulls: &'a [f64],
-    /// For each coordinate, the size beside which an error in its pull is small.
+    pub correlations: &'a [f64],
+    /// For each coordinate, the size beside which an error in its correlation is small.
     pub scales: &'a [f64],
     /// The rough norm of each coordinate's column.
     pub norms: &'a [f64],
@@ -56,12 +58,12 @@ pub struct Offsets {
     /// g.
     pub values: Vec<f64>,
     /// h.
-    pub pulls: Vec<f64>,
+    pub correlations: Vec<f64>,
 }
 
 impl Offsets {
     pub fn zeros(len: usize) -> Self {
-        Self { values: vec![0.0; len], pulls: vec![0.0; len] }
+        Self { values: vec![0.0; len], correlations: vec![0.0; len] }
     }
 }
 
@@ -71,8 +73,8 @@ pub struct Face {
     pub basic: Vec<f64>,
     /// Where it rests.
     pub rests: Vec<f64>,
-    /// The pull that it must feel, or NaN if the face leaves that open.
-    pub pulls: Vec<f64>,
+    /// The correlation that it must have, or NaN if the face leaves that open.
+    pub correlations: Vec<f64>,
 }
 
 /// The provided methods are those of variables that are each nonnegative.
@@ -88,13 +90,13 @@ pub trait Piece {
 
     fn add_values(&self, values: &mut [f64]);
 
-    /// Adds Θ at the current point to `response`, and returns the largest relative error in the pulls.
+    /// Adds Θ at the current point to `response`, and returns the largest relative error in the correlations.
     fn linearize(&mut self, at: &Surroundings, response: &mut Blocks) -> f64;
 
     fn add_offsets(&self, change: &[f64], offsets: &mut Offsets);
 
     /// The change of the piece's variables that goes with these changes of the products, of ξ and of q.
-    fn direction(&self, change: &[f64], values: &[f64], pulls: &[f64]) -> Pair;
+    fn direction(&self, change: &[f64], values: &[f64], correlations: &[f64]) -> Pair;
 
     /// A variable is basic if `direction` lowers it relatively less than its partner (Tapia's indicator).
     fn mark_face(&self, direction: &Pair, face: &mut Face);

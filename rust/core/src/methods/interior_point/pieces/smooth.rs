@@ -44,7 +44,9 @@ impl Piece for Smooth {
 
     fn linearize(&mut self, at: &Surroundings, response: &mut Blocks) -> f64 {
         let (values, curvature, mean_product) = (&self.point.primal, self.curvature, at.mean_product);
-        self.residual = map_pairs(&self.entries.read(at.pulls), values, move |pull, value| pull - curvature * value);
+        self.residual = map_pairs(&self.entries.read(at.correlations), values, move |correlation, value| {
+            correlation - curvature * value
+        });
         // y has norm 1, so a value of the reciprocal of its column's norm is a large one.
         let own = map_pairs(values, &self.entries.read(at.norms), move |value, norm| {
             if curvature > 0.0 { curvature.recip() } else { (value * value + (norm * norm).recip()) / mean_product }
@@ -54,7 +56,7 @@ impl Piece for Smooth {
     }
 
     fn add_offsets(&self, _: &[f64], offsets: &mut Offsets) {
-        self.entries.add(&mut offsets.pulls, 1.0, &self.residual);
+        self.entries.add(&mut offsets.correlations, 1.0, &self.residual);
     }
 
     fn direction(&self, _: &[f64], values: &[f64], _: &[f64]) -> Pair {
@@ -63,7 +65,7 @@ impl Piece for Smooth {
 
     fn mark_face(&self, _: &Pair, face: &mut Face) {
         for &entry in &self.entries.0 {
-            (face.basic[entry], face.pulls[entry]) = (1.0, if self.curvature > 0.0 { f64::NAN } else { 0.0 });
+            (face.basic[entry], face.correlations[entry]) = (1.0, if self.curvature > 0.0 { f64::NAN } else { 0.0 });
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Groups of coordinates that each form the tail of a second-order cone (t, ξ), whose dual point is (z, −q).
 //!
-//! A term at the cost c t + ½ ridge · t² has z = c + ridge · t. The ball of a noise bound has t = σ. Both are one equation
-//! α t − β z + γ = 0 between the heads. Under a sign constraint, each coordinate also has a *floor* ξ ≥ 0, whose slack adds
-//! to its pull. The floors' variables follow those of the cones.
+//! A term at the cost c t + ½ ridge · t² has z = c + ridge · t. The ball of a noise bound has t = σ. Both are one
+//! equation α t − β z + γ = 0 between the heads. Under a sign constraint, each coordinate also has a *floor* ξ ≥ 0,
+//! whose slack adds to its correlation. The floors' variables follow those of the cones.
 
 use std::ops::Range;
 use std::rc::Rc;
@@ -26,7 +26,7 @@ pub struct Terms {
     scalings: Vec<f64>,
     /// Each cone's response across w₁ and along it, floors aside.
     responses: Vec<(f64, f64)>,
-    /// For each cone, what the equation of its heads lacks, and then the errors in its pulls.
+    /// For each cone, what the equation of its heads lacks, and then the errors in its correlations.
     residual: Vec<f64>,
 }
 
@@ -47,8 +47,8 @@ impl Terms {
         }
     }
 
-    /// ‖ξ‖ ≤ `radius` on the last coordinates. Its barrier counts `emphasis` times: as one among thousands, it would let the
-    /// residual come so near to the sphere that it could only creep along it.
+    /// ‖ξ‖ ≤ `radius` on the last coordinates. Its barrier counts `emphasis` times: as one among thousands, it would
+    /// let the residual come so near to the sphere that it could only creep along it.
     pub fn ball(coordinates: Range<usize>, radius: f64, emphasis: f64) -> Self {
         Self {
             heads: (1.0, 0.0),
@@ -160,7 +160,7 @@ impl Piece for Terms {
                         denominator += w[1 + k].powi(2) * own * (stiffness + along.recip());
                     }
                     (response.diagonal[j], vector[k]) = (own, own * w[1 + k]);
-                    residual[1 + k] = at.pulls[j] + slack + dual[1 + k];
+                    residual[1 + k] = at.correlations[j] + slack + dual[1 + k];
                     error = larger(error, residual[1 + k].abs() / at.scales[j]);
                 }
                 let denominator = if *has_floors { denominator * along } else { square * across };
@@ -187,20 +187,21 @@ impl Piece for Terms {
                 shift.iter_mut().zip(w).for_each(|(shift, u)| *shift -= 2.0 * across * w[0] * dual_head * u);
                 let members = self.groups.members[at.clone()].iter().enumerate();
                 if !self.has_floors {
-                    return members
-                        .for_each(|(k, &j)| (offsets.values[j], offsets.pulls[j]) = (shift[1 + k], residual[1 + k]));
+                    return members.for_each(|(k, &j)| {
+                        (offsets.values[j], offsets.correlations[j]) = (shift[1 + k], residual[1 + k])
+                    });
                 }
                 let radial = tail_dot(w, shift) / tail_dot(w, w).max(f64::MIN_POSITIVE);
                 for (k, &j) in members {
                     let (floor, radial) = (floors + at.start + k, radial * w[1 + k]);
                     let own = (shift[1 + k] - radial) / across + radial / along;
-                    offsets.pulls[j] = residual[1 + k] + own + change[floor] / self.point.primal[floor];
+                    offsets.correlations[j] = residual[1 + k] + own + change[floor] / self.point.primal[floor];
                 }
             },
         );
     }
 
-    fn direction(&self, change: &[f64], values: &[f64], pulls: &[f64]) -> Pair {
+    fn direction(&self, change: &[f64], values: &[f64], correlations: &[f64]) -> Pair {
         let ((alpha, beta), floors, point) = (self.heads, self.floors(), &self.point);
         let (mut primal, mut dual) = (vec![0.0; change.len()], vec![0.0; change.len()]);
         for_cones(
@@ -209,7 +210,7 @@ impl Piece for Terms {
             |_, cone, at| {
                 let (head, mut rest) = (cone.start, change[cone.start]);
                 for ((tail, &j), floor) in (head + 1..).zip(&self.groups.members[at.clone()]).zip(floors + at.start..) {
-                    (primal[tail], dual[tail]) = (values[j], -pulls[j] - self.residual[tail]);
+                    (primal[tail], dual[tail]) = (values[j], -correlations[j] - self.residual[tail]);
                     if self.has_floors {
                         primal[floor] = values[j];
                         dual[floor] = (change[floor] - point.dual[floor] * values[j]) / point.primal[floor];

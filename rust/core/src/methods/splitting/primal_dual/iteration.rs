@@ -33,7 +33,7 @@ struct State<T> {
     p: Vec<T>,
     v: Vec<f64>,
     /// Aᵀv; empty if the projection is exact.
-    pull: Vec<T>,
+    correlation: Vec<T>,
     /// s; empty without a sign constraint.
     slack: Vec<T>,
 }
@@ -41,7 +41,7 @@ struct State<T> {
 pub struct Iteration<'a, T> {
     setting: Rc<Setting<'a>>,
     /// The operator in single precision, where that is enough.
-    rounded: Option<Box<dyn Operator + 'a>>,
+    single: Option<Box<dyn Operator + 'a>>,
     pointwise: Option<Pointwise<'a, T>>,
     balls: Balls<'a, T>,
     state: State<T>,
@@ -50,7 +50,7 @@ pub struct Iteration<'a, T> {
     ahead: Vec<T>,
     trial: Vec<f64>,
     next_dual: Vec<f64>,
-    next_pull: Vec<f64>,
+    next_correlation: Vec<f64>,
 }
 
 impl<'a, T: Float> Iteration<'a, T> {
@@ -60,16 +60,18 @@ impl<'a, T: Float> Iteration<'a, T> {
         let slack = correlation.as_ref().filter(|_| setting.floor.is_some()).map_or_else(Vec::new, |correlation| {
             float::narrowed(&vector::map_pairs(&transform.operator().adjoint(&p), correlation, |d, c| (d - c).max(0.0)))
         });
-        let pull = correlation.filter(|_| !setting.metric.exact).map_or_else(Vec::new, |pull| float::narrowed(&pull));
-        let state = State { x: float::narrowed(&x), p: float::narrowed(&p), v, pull, slack };
+        let correlation = correlation
+            .filter(|_| !setting.metric.exact)
+            .map_or_else(Vec::new, |correlation| float::narrowed(&correlation));
+        let state = State { x: float::narrowed(&x), p: float::narrowed(&p), v, correlation, slack };
         Self {
-            rounded: (size_of::<T>() < size_of::<f64>()).then(|| problem.operator.rounded()).flatten(),
+            single: (size_of::<T>() < size_of::<f64>()).then(|| problem.operator.single_precision()).flatten(),
             pointwise: Pointwise::new(&setting),
             balls: Balls::new(transform, problem.penalty, problem.fit.level()),
             mean: state.clone(),
             ahead: state.x.clone(),
             next_dual: state.v.clone(),
-            next_pull: vec![0.0; x.len()],
+            next_correlation: vec![0.0; x.len()],
             trial: x,
             state,
             setting,
@@ -92,7 +94,7 @@ impl<'a, T: Float> Iteration<'a, T> {
     fn advance(&mut self, step_size: f64, strides: Strides) {
         self.descend(step_size);
         let (setting, problem) = (&*self.setting, self.setting.run.problem);
-        let operator = self.rounded.as_deref().unwrap_or(problem.operator);
+        let operator = self.single.as_deref().unwrap_or(problem.operator);
         operator.forward_into(&self.trial, &mut self.next_dual);
         let (metric, y, old) = (setting.metric, setting.y(), &self.state.v);
         parallel::for_chunks(ENTRY_COST * old.len() as f64, &mut self.next_dual, |first, target| {
@@ -103,7 +105,7 @@ impl<'a, T: Float> Iteration<'a, T> {
             }
         });
         problem.fit.dual_step(&metric.diagonal, step_size, &mut self.next_dual);
-        operator.adjoint_into(&self.next_dual, &mut self.next_pull);
+        operator.adjoint_into(&self.next_dual, &mut self.next_correlation);
         if setting.metric.exact {
             std::mem::swap(&mut self.state.v, &mut self.next_dual);
         } else {
@@ -118,7 +120,7 @@ impl<'a, T: Float> Iteration<'a, T> {
 
     /// trial = x − τ (Dᵀp − Aᵀv − s).
     fn descend(&mut self, step_size: f64) {
-        let (State { x, p, pull, slack, .. }, tau) = (&self.state, T::narrowed(step_size));
+        let (State { x, p, correlation, slack, .. }, tau) = (&self.state, T::narrowed(step_size));
         let gradient = Lazy::adjoint(self.setting.transform, p);
         parallel::for_chunks(sweep::pass_work(self.setting.transform.operator()), &mut self.trial, |first, trial| {
             let mut buffer = [T::ZERO; BLOCK];
@@ -128,7 +130,7 @@ impl<'a, T: Float> Iteration<'a, T> {
                 vectorized(
                     #[inline(always)]
                     || {
-                        for other in [pull, slack].into_iter().filter_map(|other| other.get(first..)) {
+                        for other in [correlation, slack].into_iter().filter_map(|other| other.get(first..)) {
                             slope.iter_mut().zip(other).for_each(|(slope, &other)| *slope = *slope - other);
                         }
                         for ((trial, &x), &slope) in trial.iter_mut().zip(&x[first..]).zip(&*slope) {
@@ -145,25 +147,26 @@ impl<'a, T: Float> Iteration<'a, T> {
         let [tau, primal, dual, reach] = [step_size, strides.primal, strides.dual, strides.ahead].map(T::narrowed);
         let work = sweep::pass_work(self.setting.transform.operator());
         let len = parallel::chunk_len(self.trial.len(), work);
-        let old_pulls = self.state.pull.chunks_mut(len).map(Some).chain(std::iter::repeat_with(|| None));
-        let inputs = self.trial.chunks(len).zip(self.next_pull.chunks(len));
-        let parts = self.state.x.chunks_mut(len).zip(self.ahead.chunks_mut(len)).zip(inputs).zip(old_pulls);
-        parallel::for_each(work, parts, |(((x, ahead), (trial, pull)), old_pull)| {
+        let old_correlations = self.state.correlation.chunks_mut(len).map(Some).chain(std::iter::repeat_with(|| None));
+        let inputs = self.trial.chunks(len).zip(self.next_correlation.chunks(len));
+        let parts = self.state.x.chunks_mut(len).zip(self.ahead.chunks_mut(len)).zip(inputs).zip(old_correlations);
+        parallel::for_each(work, parts, |(((x, ahead), (trial, correlation)), old_correlation)| {
             vectorized(
                 #[inline(always)]
                 || {
-                    let advance = |x: &mut T, ahead: &mut T, trial: f64, pull: T| {
-                        let change = (T::narrowed(trial) - *x) + tau * pull;
+                    let advance = |x: &mut T, ahead: &mut T, trial: f64, correlation: T| {
+                        let change = (T::narrowed(trial) - *x) + tau * correlation;
                         *ahead = *x + reach * change;
                         *x += primal * change;
                     };
-                    let entries = x.iter_mut().zip(ahead).zip(trial).zip(pull);
-                    let Some(old_pull) = old_pull else {
-                        return entries
-                            .for_each(|(((x, ahead), &trial), &pull)| advance(x, ahead, trial, T::narrowed(pull)));
+                    let entries = x.iter_mut().zip(ahead).zip(trial).zip(correlation);
+                    let Some(old_correlation) = old_correlation else {
+                        return entries.for_each(|(((x, ahead), &trial), &correlation)| {
+                            advance(x, ahead, trial, T::narrowed(correlation))
+                        });
                     };
-                    for ((((x, ahead), &trial), &pull), old) in entries.zip(old_pull) {
-                        let change = T::narrowed(pull) - *old;
+                    for ((((x, ahead), &trial), &correlation), old) in entries.zip(old_correlation) {
+                        let change = T::narrowed(correlation) - *old;
                         advance(x, ahead, trial, change);
                         *old += dual * change;
                     }
@@ -219,7 +222,7 @@ impl<T: Float> Stepper for Iteration<'_, T> {
         overshoot(&mut state.p, &mut before.p, momentum);
         overshoot(&mut state.slack, &mut before.slack, momentum);
         if !self.setting.metric.exact {
-            overshoot(&mut state.pull, &mut before.pull, momentum);
+            overshoot(&mut state.correlation, &mut before.correlation, momentum);
             overshoot(&mut state.v, &mut before.v, momentum);
         }
     }
@@ -230,7 +233,7 @@ impl<T: Float> Stepper for Iteration<'_, T> {
         blend(&mut mean.p, &state.p, share);
         blend(&mut mean.slack, &state.slack, share);
         if !self.setting.metric.exact {
-            blend(&mut mean.pull, &state.pull, share);
+            blend(&mut mean.correlation, &state.correlation, share);
             blend(&mut mean.v, &state.v, share);
         }
     }

@@ -4,7 +4,8 @@
 //! and Lubin, "Faster first-order primal-dual methods for linear programming using restarts and sharpness", 2023).
 //! The norm ‖z‖ has the curvature w / ‖z‖, so the step sizes follow the ratio of the typical ‖zₜ‖ and ‖pₜ‖.
 //!
-//! x is good long before the duals prove it, since their worst term scales the whole bound. So they get steps of their own.
+//! x is good long before the duals prove it, since their worst term scales the whole bound. So they get steps of their
+//! own.
 
 mod balls;
 mod iteration;
@@ -25,7 +26,7 @@ use stepper::{Movement, Stepper};
 use super::restarts::Epoch;
 use super::trend::Trend;
 use crate::linalg::vector::{norm, sum_pairs};
-use crate::methods::algorithm::{Algorithm, Outlook, Step};
+use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::polish::balance::Estimate;
 use crate::problem::Problem;
 use crate::problem::penalty::{Analysis, Transform};
@@ -250,7 +251,10 @@ impl Algorithm for PrimalDual<'_> {
         }
     }
 
-    fn outlook(&self) -> Outlook {
-        Outlook { next_step: self.cost, remaining: self.trend.iterations_to(self.goal).map(|left| left * self.cost) }
+    fn work_estimate(&self) -> WorkEstimate {
+        WorkEstimate {
+            next_step: self.cost,
+            remaining: self.trend.iterations_to(self.goal).map(|left| left * self.cost),
+        }
     }
 }

@@ -118,9 +118,9 @@ impl Operator for Along<'_> {
         self.inner.precision()
     }
 
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
-        // One product with all lines is faster than a rounded product with each.
-        (!products::is_matrix(&*self.inner)).then(|| Some(self.shape().around(self.inner.rounded()?)))?
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
+        // One product with all lines is faster than a product with each in single precision.
+        (!products::is_matrix(&*self.inner)).then(|| Some(self.shape().around(self.inner.single_precision()?)))?
     }
 
     fn column_algebra(&self) -> Option<&dyn ColumnAlgebra> {

@@ -156,7 +156,7 @@ impl<T: Real> Operator for Spectral<T> {
         self.direct.as_ref()?.sparse()
     }
 
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
         let transform = Transform::<f32>::new(&self.grid, self.width() == 2).ok()?;
         let (window, grid, gains) = (self.window.clone(), self.grid.clone(), Arc::clone(&self.gains));
         crate::operator::fits_single_precision(&gains)

@@ -81,7 +81,7 @@ impl<T: Real> Operator for Cosine<T> {
         Some(self)
     }
 
-    fn rounded(&self) -> Option<Box<dyn Operator + '_>> {
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
         Some(Box::new(Cosine::<f32>::new(&self.grid).ok()?.inverted(self.is_inverse)))
     }
 }
