@@ -3,13 +3,10 @@
 //! As the level falls by a step θ, correlation j moves as cⱼ − θ dⱼ and its bound as (level − θ) wⱼ. The test is
 //! Harris's: bounds are relaxed a little to find the longest step, and the best pivot within that step wins.
 
+use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, larger, max_pairs, positions};
 use crate::linalg::vectorized;
 
-/// The relaxation of a bound, and the least rate of approach, both relative to the bound.
-const RELAXATION: f64 = 1e-12;
-/// The rounding error of a rate, relative to the norm of the dual direction.
-const RATE_NOISE: f64 = 4e-15;
 /// Steps of length zero in a row after which ties are broken at random.
 const STALL_PATIENCE: usize = 30;
 /// Correlations are recomputed before the level falls below this share of the level of their last computation,
@@ -116,8 +113,8 @@ impl Prices {
             if larger(end, mirror * end) > (level - test.longest) * weight {
                 let (sign, bound) = (end.signum(), level * weight);
                 let rate = weight - sign * d;
-                if rate > RELAXATION * weight + RATE_NOISE * direction_norm {
-                    test.consider(key(j, sign), bound - sign * c, rate, RELAXATION * bound);
+                if rate > rounding::TIE * weight + rounding::PRODUCT * direction_norm {
+                    test.consider(key(j, sign), bound - sign * c, rate, rounding::TIE * bound);
                 }
             }
         };

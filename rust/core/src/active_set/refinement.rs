@@ -1,6 +1,7 @@
 //! From any point to a proven one, by rounds on a working set.
 
 use crate::active_set::rounds::{Rounds, State};
+use crate::linalg::rounding;
 use crate::linalg::vector::{difference, norm};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
@@ -12,8 +13,6 @@ const REFUSAL_FALL: f64 = 0.03;
 /// Rounds that may pass without halving the error: when they still change the point, and when they do not.
 const PATIENCE: usize = 60;
 const IDLE_PATIENCE: usize = 3;
-/// A round that changes the residual by less than this share has not changed the point.
-const IDLE: f64 = 1e-13;
 
 /// For a squared fit or a noise bound.
 pub struct Refinement<'a> {
@@ -55,7 +54,7 @@ impl<'a> Refinement<'a> {
             (self.mark, self.waited, self.idled) = (self.error, 0, 0);
         } else {
             let change = norm(&difference(&before, &self.rounds.state.residual));
-            self.idled += usize::from(change.is_nan() || change <= IDLE * norm(&before));
+            self.idled += usize::from(change.is_nan() || change <= rounding::ACCUMULATED * norm(&before));
             self.waited += 1;
         }
         Ok(!self.try_to_prove() && self.waited < PATIENCE && self.idled < IDLE_PATIENCE)

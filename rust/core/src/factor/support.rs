@@ -12,6 +12,7 @@ use crate::factor::selection::Selection;
 use crate::linalg::matvec::{add_lines, dots};
 use crate::linalg::panel_solve::divide_by_adjoint;
 use crate::linalg::rank_update::add_gram;
+use crate::linalg::rounding;
 use crate::linalg::triangle::Triangle;
 use crate::linalg::vector::{self, axpy, difference, dot, norm};
 use crate::linalg::{cholesky, gemm};
@@ -20,9 +21,7 @@ use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::memory;
 
-/// The squared sine of the angle to the other columns below which the Gram matrix cannot tell a column from them.
-const GRAM_RESOLUTION: f64 = 1e-9;
-/// The sine below which Q cannot either.
+/// The sine of the angle to the other columns below which Q cannot tell a column from them.
 const ORTHOGONAL_RESOLUTION: f64 = 2e-14;
 /// Columns factored at a time, between two looks at the clock.
 const BATCH: usize = 256;
@@ -305,7 +304,7 @@ impl<'a> Support<'a> {
         self.lower.solve(&mut row);
         let pivot = square - dot(&row, &row);
         self.norms.push(square.sqrt());
-        let pivot = if pivot > GRAM_RESOLUTION * square { pivot } else { cholesky::HUGE_PIVOT * square };
+        let pivot = if pivot > rounding::GRAM * square { pivot } else { cholesky::HUGE_PIVOT * square };
         self.lower.push(&row, pivot.sqrt(), control)
     }
 
@@ -321,7 +320,7 @@ impl<'a> Support<'a> {
         divide_by_adjoint(panel.rb_mut(), top.rb().subcols(0, old), control)?;
         add_gram(corner.rb_mut(), panel.rb(), -1.0, control)?;
         cholesky::scale_and_shift(corner.rb_mut(), &inverses, 0.0);
-        let finite = cholesky::factor(corner.rb_mut(), GRAM_RESOLUTION, control)?;
+        let finite = cholesky::factor(corner.rb_mut(), rounding::GRAM, control)?;
         (0..count)
             .for_each(|j| vector::update(&mut gemm::column(corner.rb_mut(), j)[j..], &norms[j..], |a, norm| a * norm));
         self.norms.extend(norms.iter().map(|&norm| if finite { norm } else { 0.0 }));

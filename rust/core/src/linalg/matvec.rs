@@ -3,12 +3,12 @@
 use super::simd::{self, with_simd};
 use super::vector::{dot, update};
 use super::vectorized;
-use crate::runtime::parallel;
+use crate::runtime::{parallel, rates};
 
 /// Work of streaming a matrix through a product, in the unit of [`crate::operator::Operator::cost`].
 pub fn streaming_cost(entries: usize) -> f64 {
     const FITS_IN_CACHE: usize = 1 << 20;
-    entries as f64 * if entries <= FITS_IN_CACHE { 4.0 } else { 12.0 }
+    entries as f64 * if entries <= FITS_IN_CACHE { rates::CACHED } else { rates::STREAMED }
 }
 
 /// outᵢ = ⟨lineᵢ, x⟩, for lines of the length of `x`.

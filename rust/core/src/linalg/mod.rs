@@ -13,6 +13,7 @@ pub mod panel_solve;
 pub mod rank_update;
 pub mod ranking;
 pub mod real;
+pub mod rounding;
 mod scalar;
 pub mod simd;
 pub mod sparse_cholesky;

@@ -3,18 +3,18 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 use faer::c64;
 
-use super::picks::PASS_COST;
 use super::{Csc, Direction, Operator};
 use crate::linalg::vectorized;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::parallel;
+use crate::runtime::rates;
 
 pub struct ComplexDiagonal<'a>(pub &'a [c64]);
 
 /// out = gains ∘ source, with the gains conjugated for the adjoint. Without a source, in place.
 pub(super) fn multiply(direction: Direction, gains: &[c64], source: Option<&[c64]>, out: &mut [c64]) {
-    parallel::for_chunks(2.0 * PASS_COST * out.len() as f64, out, |first, out| {
+    parallel::for_chunks(2.0 * rates::SEQUENTIAL * out.len() as f64, out, |first, out| {
         let (gains, source) = (&gains[first..][..out.len()], source.map(|source| &source[first..][..out.len()]));
         let sign = if direction == Direction::Forward { 1.0 } else { -1.0 };
         vectorized(
@@ -53,7 +53,7 @@ impl Operator for ComplexDiagonal<'_> {
     }
 
     fn cost(&self) -> f64 {
-        PASS_COST * self.rows() as f64
+        rates::SEQUENTIAL * self.rows() as f64
     }
 
     fn orthogonal_rows(&self) -> Option<Vec<f64>> {

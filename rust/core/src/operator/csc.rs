@@ -10,10 +10,9 @@ use crate::linalg::sparse_cholesky::Analysis;
 use crate::linalg::{gemm, vector};
 use crate::runtime::control::Control;
 use crate::runtime::error::{Error, Flow};
+use crate::runtime::rates;
 use crate::runtime::{memory, parallel};
 
-/// The work of one multiply–add through an index.
-pub(super) const ENTRY_COST: f64 = 25.0;
 const GRAM_BAND: usize = 4;
 const COLUMNS_PER_POLL: usize = 256;
 
@@ -223,7 +222,7 @@ impl Operator for Csc {
     }
 
     fn cost(&self) -> f64 {
-        ENTRY_COST * (self.entries() + 3 * self.columns()) as f64
+        rates::INDEXED * (self.entries() + 3 * self.columns()) as f64
     }
 
     fn structure(&self) -> Structure<'_> {
@@ -277,7 +276,7 @@ impl Operator for Csc {
     }
 
     fn gram_cost(&self) -> f64 {
-        ENTRY_COST * self.gram_products() + 4.0 * self.cost()
+        rates::INDEXED * self.gram_products() + 4.0 * self.cost()
     }
 }
 

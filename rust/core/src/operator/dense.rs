@@ -12,12 +12,11 @@ use crate::linalg::simd::prefetch;
 use crate::linalg::vector;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
+use crate::runtime::rates;
 use crate::runtime::{memory, parallel};
 
 /// Columns that go into the weighted Gram matrix at a time.
 const PANEL: usize = 384;
-/// The work of an entry read out of order: a cache miss, of which several overlap.
-const GATHER_COST: f64 = 100.0;
 /// The head of a column is asked for this long before it is read.
 const COLUMNS_AHEAD: usize = 16;
 const ROWS_AHEAD: usize = 32;
@@ -177,7 +176,7 @@ impl Operator for Dense<'_> {
     }
 
     fn column_cost(&self) -> f64 {
-        self.rows as f64 * if self.layout == Layout::RowMajor { GATHER_COST } else { 20.0 }
+        self.rows as f64 * if self.layout == Layout::RowMajor { rates::CACHE_MISS } else { 20.0 }
     }
 
     fn row_norms(&self, _: &Control) -> Flow<Vec<f64>> {

@@ -36,12 +36,10 @@ pub use product::Product;
 
 use faer::MatMut;
 
+use crate::linalg::rounding;
 use crate::linalg::vector;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
-
-/// Values that differ by this share are equal but for rounding.
-const UNIFORM_TOLERANCE: f64 = 16.0 * f64::EPSILON;
 
 /// A real linear map A.
 pub trait Operator: Send + Sync {
@@ -105,7 +103,7 @@ pub trait Operator: Send + Sync {
 
     /// Whether Aᵀ is known to be the inverse of A.
     fn is_unitary(&self) -> bool {
-        let is_one = |square: f64| (square - 1.0).abs() <= UNIFORM_TOLERANCE;
+        let is_one = |square: f64| (square - 1.0).abs() <= rounding::PRODUCT;
         self.rows() == self.columns() && self.orthogonal_columns().is_some_and(|all| all.into_iter().all(is_one))
     }
 
@@ -258,7 +256,7 @@ fn fits_single_precision(gains: &[f64]) -> bool {
 /// The one value that all have, if they do.
 fn uniform(values: &[f64]) -> Option<f64> {
     let first = *values.first()?;
-    values.iter().all(|value| (value - first).abs() <= UNIFORM_TOLERANCE * first.abs()).then_some(first)
+    values.iter().all(|value| (value - first).abs() <= rounding::PRODUCT * first.abs()).then_some(first)
 }
 
 /// diag(scale) A, in the same kind of storage where that is cheaper than a wrapper.

@@ -11,10 +11,7 @@ use crate::linalg::{vector, vectorized};
 use crate::runtime::control::Control;
 use crate::runtime::error::{Error, Flow};
 use crate::runtime::memory;
-
-/// The work of an entry that is read or written in order, and through an index.
-pub(super) const PASS_COST: f64 = 10.0;
-const INDEX_COST: f64 = 25.0;
+use crate::runtime::rates;
 
 #[derive(Clone)]
 pub struct Picks {
@@ -109,7 +106,8 @@ impl Operator for Picks {
     }
 
     fn cost(&self) -> f64 {
-        PASS_COST * self.columns as f64 + self.sources.as_ref().map_or(0.0, |all| INDEX_COST * all.len() as f64)
+        rates::SEQUENTIAL * self.columns as f64
+            + self.sources.as_ref().map_or(0.0, |all| rates::INDEXED * all.len() as f64)
     }
 
     fn structure(&self) -> Structure<'_> {

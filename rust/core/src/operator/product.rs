@@ -9,12 +9,12 @@ use std::sync::{Arc, OnceLock};
 use faer::MatMut;
 
 use super::by_rows::ByRows;
-use super::csc::ENTRY_COST;
 use super::{Csc, Operator, Structure, gram_by_products};
 use crate::linalg::gemm;
 use crate::linalg::simd::{self, with_simd};
 use crate::runtime::control::{Control, WORK_PER_POLL};
 use crate::runtime::error::{Error, Flow, Stop};
+use crate::runtime::rates;
 use crate::runtime::{memory, parallel};
 
 /// Columns of the Gram matrix computed together, so that each sparse entry feeds whole vector registers.
@@ -159,7 +159,7 @@ impl Operator for Product {
     }
 
     fn column_cost(&self) -> f64 {
-        self.left.column_cost() * self.right.column_cost() / ENTRY_COST + 4.0 * self.rows() as f64
+        self.left.column_cost() * self.right.column_cost() / rates::INDEXED + 4.0 * self.rows() as f64
     }
 
     fn row_norms(&self, control: &Control) -> Flow<Vec<f64>> {

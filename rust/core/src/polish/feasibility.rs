@@ -1,11 +1,9 @@
 //! Moves a point towards the constraint by conjugate gradients, which needs no factorisation.
 
+use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, dot, map_pairs, norm, sphere_crossings, update};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
-
-/// The gradient of ‖r‖², relative to ‖r‖, at which the least residual is reached.
-const STATIONARY: f64 = 1e-14;
 
 /// Changes `x` a little so that it meets the constraint, or else has the least residual. Returns the residual.
 ///
@@ -29,7 +27,7 @@ pub fn restore(run: &Run, x: &mut [f64], steps: usize) -> Flow<Vec<f64>> {
             penalty.clip(&mut gradient);
         }
         let square = dot(&gradient, &gradient);
-        if square.sqrt() <= STATIONARY * norm(&residual) || !square.is_finite() {
+        if square.sqrt() <= rounding::SOLVE * norm(&residual) || !square.is_finite() {
             break;
         }
         update(&mut direction, &gradient, |direction, gradient| gradient + square / previous * direction);

@@ -5,9 +5,7 @@ use qd::Quad;
 use crate::linalg::vector::{max_abs, norm, power_of_two, scaled, sum_abs, sum_pairs, update};
 use crate::linalg::wide::Wide;
 use crate::runtime::parallel;
-
-/// The work of a proximal map, for each measurement.
-const ENTRY_COST: f64 = 40.0;
+use crate::runtime::rates;
 
 /// P is the [`super::Penalty`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -81,7 +79,7 @@ impl Fit {
             Self::Squared(_) => (1.0, f64::INFINITY),
             Self::Absolute(_) => (0.0, 1.0),
         };
-        parallel::for_chunks(ENTRY_COST * target.len() as f64, target, |first, target| {
+        parallel::for_chunks(rates::ELEMENTWISE * target.len() as f64, target, |first, target| {
             let metric = &metric[first..][..target.len()];
             update(target, metric, move |target, m| (target / (tau * m + damping)).clamp(-limit, limit));
         });

@@ -1,10 +1,8 @@
 //! The solutions at the knots of a path, as the columns of a sparse matrix.
 
+use crate::linalg::rounding;
 use crate::runtime::error::Error;
 use crate::runtime::memory;
-
-/// Knots closer than this, relatively, are one knot.
-const SAME_KNOT: f64 = 1e-11;
 
 #[derive(Debug, Default)]
 pub struct Path {
@@ -20,7 +18,7 @@ pub struct Path {
 
 /// Whether `level`, which must not be far above `knot`, is that knot.
 pub fn is_same_knot(knot: f64, level: f64) -> bool {
-    level >= knot * (1.0 - SAME_KNOT)
+    level >= knot * (1.0 - rounding::HARMLESS)
 }
 
 impl Path {

@@ -7,3 +7,4 @@ pub mod control;
 pub mod error;
 pub mod memory;
 pub mod parallel;
+pub mod rates;

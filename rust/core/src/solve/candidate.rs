@@ -8,6 +8,7 @@ use crate::operator::Structure;
 use crate::problem::form::Preconditioning;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
+use crate::runtime::rates;
 
 /// A forecast that is not Newton's counts for no more than this multiple of the work that it rests on. So one that
 /// would end far sooner than it thinks gets the inverse share of the work to find out. A long shot gets the square.
@@ -24,9 +25,8 @@ const UNKNOWN: f64 = 3.0;
 const OVERRUN: f64 = 0.5;
 /// A forecast of a fixed number of factorisations is an upper one that is kept, and counts for this share of any other.
 const SURE: f64 = 0.6;
-/// The products that it takes to start a method, to pause it and to judge its point, and the work around each.
+/// The products that it takes to start a method, to pause it and to judge its point.
 const ENTRY_PRODUCTS: f64 = 10.0;
-const CALL_WORK: f64 = 5e4;
 /// No method that iterates on all columns expects to take fewer products, so it need not be asked before.
 const FEWEST_PRODUCTS: f64 = 200.0;
 /// The forecast for a sparse matrix orders its Gram matrix, which takes as long as forming it this often.
@@ -99,7 +99,7 @@ impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
     /// The forecast, as far as it is trusted. Before there is one, the work of getting it stands in.
     pub fn price(&self) -> f64 {
         let (operator, nature) = (self.session.problem().operator, self.capability.nature);
-        let product = operator.cost() + CALL_WORK;
+        let product = operator.cost() + rates::CALL;
         let entry = ENTRY_PRODUCTS * product;
         let Some(work_estimate) = self.work_estimate else {
             let is_sparse = || operator.sampling().is_none() && matches!(operator.structure(), Structure::Sparse(_));

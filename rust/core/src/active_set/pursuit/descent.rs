@@ -10,6 +10,7 @@ use crate::linalg::vector::{axpy, difference, dot, larger, max_abs, norm, update
 use crate::operator::Operator;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
+use crate::runtime::rates;
 
 /// The bounds are first drawn tighter by this share. It shrinks like 1 / steps, as a long search shows little room.
 pub const FIRST_MARGIN: f64 = 0.1;
@@ -19,8 +20,6 @@ const PATIENCE: usize = 12;
 const FAR: f64 = 0.5;
 /// With a correlation of this many times its weight, the vertex is unlikely to be optimal at all.
 const HOPELESS: f64 = 20.0;
-/// The work of a step on the smallest problem.
-const STEP_COST: f64 = 1e5;
 
 pub struct Descent<'d, 'a> {
     pub run: &'d Run<'d>,
@@ -54,7 +53,7 @@ impl Descent<'_, '_> {
             if worst - 1.0 < 0.5 * mark {
                 (mark, marked_at) = (worst - 1.0, step);
             }
-            let cost = STEP_COST
+            let cost = rates::STEP
                 + 1.5 * self.operator.cost()
                 + 15.0 * correlation.len() as f64
                 + self.span.factor().map_or(0.0, |_| self.span.solve_cost());

@@ -8,14 +8,13 @@ use super::excess::{Excess, beyond};
 use super::{Vertex, terms_of};
 use crate::factor::restricted::Restricted;
 use crate::linalg::float::widened;
+use crate::linalg::rounding;
 use crate::linalg::vector::{norm, scaled};
 use crate::operator::{Operator, Structure, probe};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// The relative violation below which a bound counts as met,
-const SLACK: f64 = 1e-11;
-/// and below which pins are likely to mend it.
+/// The relative violation below which pins are likely to mend a bound.
 const NEARLY: f64 = 1e-4;
 /// The error in the equations that the descent can start from, and that a proof can end with, as a share of `tol`.
 const LOOSE: f64 = 0.03;
@@ -143,7 +142,7 @@ impl Vertex<'_> {
             let mut correlation = operator.adjoint(dual);
             self.span.indices().iter().for_each(|&j| correlation[j] = 0.0);
             let (pinned, rounding) = (self.len(), 1e-14 * norm(dual));
-            let mut pins = penalty.strongest(&correlation, 1.0 + SLACK, PINS_PER_ROUND + 1);
+            let mut pins = penalty.strongest(&correlation, 1.0 + rounding::HARMLESS, PINS_PER_ROUND + 1);
             pins.retain(|&term| penalty.magnitude(&correlation, term) > rounding);
             let is_near = penalty.gauge(&correlation) <= 1.0 + NEARLY;
             if pins.len() > PINS_PER_ROUND && !is_near {

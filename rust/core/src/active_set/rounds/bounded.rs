@@ -8,8 +8,6 @@ use crate::linalg::vector::{difference, dot, gather, max_abs, scatter};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// The work of a pivot, for each entry of M.
-pub const PIVOT_COST: f64 = 16.0;
 /// Variables seldom enter or leave more than once, but rounding can make them cycle.
 const PIVOTS_PER_VARIABLE: usize = 4;
 

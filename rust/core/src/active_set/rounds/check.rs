@@ -11,14 +11,13 @@ use crate::operator::Structure;
 use crate::problem::Problem;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
+use crate::runtime::rates;
 
 /// Columns whose change shows how far all have moved, and the factor from the largest among them to that among all.
 const PROBES: usize = 24;
 const PROBE_MARGIN: f64 = 2.5;
 /// The share of a whole product up to which looking at some columns pays.
 const WORTHWHILE: f64 = 0.5;
-/// The work of finding the columns near their bounds, for each column.
-const SEARCH_COST: f64 = 40.0;
 
 #[derive(Default)]
 pub struct Checks {
@@ -41,7 +40,7 @@ impl Checks {
     /// Looks at the live terms and at those that may violate `level`. Returns the work.
     pub fn near(&mut self, problem: Problem, state: &mut State, level: f64, control: &Control) -> Flow<f64> {
         let Problem { operator, penalty, .. } = problem;
-        let search = SEARCH_COST * operator.columns() as f64;
+        let search = rates::ELEMENTWISE * operator.columns() as f64;
         let column = Columns::new(operator).cost(&[0])
             + Selection::product_cost(operator, operator.columns()) / operator.columns() as f64;
         let column =

@@ -6,7 +6,7 @@ use faer::MatMut;
 use faer::reborrow::{Reborrow, ReborrowMut};
 
 use super::bounded::Bounded;
-use super::model::{DAMPING, ENTRY_COST, MODEL_COST, Model};
+use super::model::{DAMPING, Model};
 use super::subproblem::{Subproblem, length};
 use crate::linalg::matvec::{add_lines_with, dots_with};
 use crate::linalg::panel_solve::divide_by_adjoint;
@@ -15,10 +15,11 @@ use crate::linalg::vector::{axpy, scaled};
 use crate::linalg::{cholesky, gemm};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
+use crate::runtime::rates;
 
 /// The work of setting up a model with `order` variables.
 pub fn cost(order: usize, coordinates: usize) -> f64 {
-    (order as f64).powi(3) / 4.0 + ENTRY_COST * (order * coordinates) as f64 + MODEL_COST
+    (order as f64).powi(3) / 4.0 + rates::CACHE_MISS * (order * coordinates) as f64 + rates::STEP
 }
 
 /// A direction inside one term.

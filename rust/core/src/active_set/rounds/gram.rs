@@ -4,13 +4,14 @@
 use faer::{MatMut, MatRef};
 
 use super::columns::Columns;
-use super::pool::{COPY_COST, Pool};
+use super::pool::Pool;
 use crate::linalg::gemm;
 use crate::linalg::vector::{gather, scatter};
 use crate::operator::Operator;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::memory;
+use crate::runtime::rates;
 
 /// Copies of the matrix that Newton's method holds at its peak.
 const COPIES: usize = 8;
@@ -48,7 +49,7 @@ impl<'a> Gram<'a> {
     /// The work of [`Self::follow`].
     pub fn cost(&self, coordinates: &[usize]) -> f64 {
         match self.lines(coordinates) {
-            Some((_, cost)) => cost + COPY_COST * (coordinates.len() as f64).powi(2),
+            Some((_, cost)) => cost + rates::CACHE_MISS * (coordinates.len() as f64).powi(2),
             None => self.pool.cost(coordinates),
         }
     }
@@ -156,6 +157,6 @@ impl Lines {
 
     pub fn product_cost(&self) -> f64 {
         let order = self.columns.len() as f64;
-        order * (order * (self.count as f64 + 4.0) + COPY_COST * self.count as f64)
+        order * (order * (self.count as f64 + 4.0) + rates::CACHE_MISS * self.count as f64)
     }
 }

@@ -10,7 +10,7 @@ use faer::{Mat, MatMut, MatRef};
 
 use super::bounded::Bounded;
 use super::gram::Lines;
-use super::model::{DAMPING, ENTRY_COST, MODEL_COST, Model};
+use super::model::{DAMPING, Model};
 use super::subproblem::{Subproblem, Term, length};
 use crate::linalg::panel_solve::divide_by_adjoint;
 use crate::linalg::rank_update::add_gram;
@@ -18,6 +18,7 @@ use crate::linalg::vector::{axpy, difference, dot, map_pairs, scaled};
 use crate::linalg::{cholesky, gemm};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
+use crate::runtime::rates;
 
 pub struct JointModel<'a> {
     program: Bounded,
@@ -66,7 +67,7 @@ pub fn suits(subproblem: &Subproblem, lines: &Lines, level: f64) -> bool {
 /// The work of setting up a model.
 pub fn cost(lines: &Lines) -> f64 {
     let order = lines.shape().0 as f64;
-    order * order * (5.0 * order + 3.0 * ENTRY_COST) + 10.0 * lines.product_cost() + MODEL_COST
+    order * order * (5.0 * order + 3.0 * rates::CACHE_MISS) + 10.0 * lines.product_cost() + rates::STEP
 }
 
 impl<'a> JointModel<'a> {

@@ -12,9 +12,6 @@ use crate::runtime::error::Flow;
 /// What each variable adds to the unit diagonal, in rounding units. It makes dependent columns solvable, and the next
 /// step takes out its bias.
 pub const DAMPING: f64 = 4.0 * f64::EPSILON;
-/// The work of setting up a model, for each entry of its matrix, and as a whole.
-pub const ENTRY_COST: f64 = 100.0;
-pub const MODEL_COST: f64 = 1e5;
 
 pub trait Model {
     fn program(&self) -> &Bounded;

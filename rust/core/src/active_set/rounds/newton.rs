@@ -2,7 +2,6 @@
 //!
 //! It costs a factorisation a step, and does not slow down where columns are nearly parallel.
 
-use super::bounded::PIVOT_COST;
 use super::dense_model::{self, DenseModel};
 use super::descent::Aim;
 use super::gram::Lines;
@@ -14,6 +13,7 @@ use crate::linalg::vector::{axpy, difference, dot, larger, map_pairs};
 use crate::problem::Fit;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
+use crate::runtime::rates;
 
 const STEPS: usize = 12;
 /// Steps that wide terms typically take.
@@ -74,7 +74,7 @@ struct Target {
 
 /// The likely work of a solve in which `entering` terms may enter.
 pub fn cost(subproblem: &Subproblem, joint: Option<&Lines>, entering: usize) -> f64 {
-    let pivots = entering as f64 * PIVOT_COST * (subproblem.terms.len() as f64).powi(2);
+    let pivots = entering as f64 * rates::COPY * (subproblem.terms.len() as f64).powi(2);
     // A term at zero is one variable, and about half of those that enter stay.
     let (count, terms) = (subproblem.len(), subproblem.terms.len());
     let order = count - entering.min(terms) * (count - terms) / (2 * terms).max(1);
@@ -191,7 +191,7 @@ impl<'a> Newton<'a> {
         model.vanishing_coordinates().into_iter().for_each(|i| change[i] = -subproblem.origin[i]);
         let mut vanishing = model.vanishing_terms();
         vanishing.retain(|&term| subproblem.terms[term].places.len() > 1);
-        let pivoting = model.program().pivots as f64 * PIVOT_COST * (model.program().solution.len() as f64).powi(2);
+        let pivoting = model.program().pivots as f64 * rates::COPY * (model.program().solution.len() as f64).powi(2);
         self.work += model.work() + pivoting;
         Ok(Some(Target { change, level, vanishing }))
     }

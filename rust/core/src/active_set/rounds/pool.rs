@@ -7,9 +7,7 @@ use crate::linalg::gemm;
 use crate::operator::Operator;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
-
-/// The work of moving an entry to another matrix, in memory that is seldom in the cache.
-pub const COPY_COST: f64 = 80.0;
+use crate::runtime::rates;
 
 pub struct Pool<'a> {
     pub columns: Columns<'a>,
@@ -33,7 +31,9 @@ impl<'a> Pool<'a> {
         }
         let (count, known) = (coordinates.len() as f64, kept(&self.indices, coordinates).len() as f64);
         let entry = self.operator.column_algebra().map_or(self.operator.rows() as f64, |algebra| algebra.entry_cost());
-        self.columns.cost(coordinates) + 0.5 * (count * count - known * known) * entry + COPY_COST * count * count
+        self.columns.cost(coordinates)
+            + 0.5 * (count * count - known * known) * entry
+            + rates::CACHE_MISS * count * count
     }
 
     /// Makes these the columns; see [`Columns::follow`].

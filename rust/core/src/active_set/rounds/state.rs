@@ -1,10 +1,8 @@
 //! A point with its residual and its correlations, and how far these are from a proof.
 
+use crate::linalg::rounding;
 use crate::linalg::vector::{dot, larger, max_pairs, norm, positions, scaled, sum_pairs};
 use crate::problem::{Fit, Problem};
-
-/// The rounding error of a residual, which the certificate allows beyond a noise bound.
-const ROUNDING: f64 = 4e-15;
 
 #[derive(Clone)]
 pub struct State {
@@ -66,7 +64,7 @@ impl State {
             Fit::Within(radius) if cost == 0.0 && misfit <= radius => return 0.0,
             Fit::Within(radius) => {
                 let gap = (cost - (gain + misfit * (misfit - radius)) / gauge).abs() / cost;
-                (gap.min(1.0).max((misfit - radius - ROUNDING) / radius), gauge)
+                (gap.min(1.0).max((misfit - radius - rounding::PRODUCT) / radius), gauge)
             }
             fit if problem.ridge > 0.0 => {
                 let (level, value) = (fit.level(), objective(problem, &self.x, &self.residual));

@@ -14,10 +14,8 @@ use crate::linalg::simd::{self, with_simd};
 use crate::linalg::vector::{axpy, difference, dot, gather, larger, map_pairs, max_abs, scaled, sum_pairs};
 use crate::linalg::vectorized;
 use crate::operator::{Csc, Operator};
+use crate::runtime::rates;
 
-/// The work of the vector arithmetic around a step, for each coordinate, and for the step as a whole.
-const COORDINATE_COST: f64 = 400.0;
-const STEP_COST: f64 = 4e4;
 /// The most by which a gradient step may be longer than the one before it.
 const LENGTHENING: f64 = 4.0;
 
@@ -247,7 +245,7 @@ pub fn gram_cost(entries: usize) -> f64 {
 
 /// The work of a step on `count` coordinates, given that of its products.
 pub fn cost(count: usize, products: f64) -> f64 {
-    products + COORDINATE_COST * count as f64 + STEP_COST
+    products + rates::BOOKKEEPING * count as f64 + rates::CALL
 }
 
 /// The product with a symmetric matrix.

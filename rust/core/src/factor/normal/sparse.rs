@@ -18,13 +18,13 @@ use crate::operator::{Csc, Operator};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::memory;
+use crate::runtime::rates;
 
 /// The share of nonzeros in C Cᵀ from which the dense factorisation is faster.
 const DENSE_SHARE: f64 = 0.3;
 /// Up to this bandwidth, no ordering saves as much as its indices cost.
 pub const NARROW_BAND: usize = 32;
-/// The work of adding a product to an entry, and of the passes over each column.
-const PRODUCT_COST: f64 = 25.0;
+/// The work of the passes over each column.
 const COLUMN_COST: f64 = 150.0;
 
 pub enum Layout {
@@ -162,7 +162,7 @@ pub fn gram_cost(matrix: &Csc, inner: &Groups) -> f64 {
         let entries: usize = inner.members[at].iter().map(|&j| matrix.pattern(j).len()).sum();
         products += 0.5 * (entries.min(matrix.rows()) as f64).powi(2) + 4.0 * entries as f64;
     });
-    PRODUCT_COST * (products + 4.0 * matrix.entries() as f64) + COLUMN_COST * matrix.columns() as f64
+    rates::INDEXED * (products + 4.0 * matrix.entries() as f64) + COLUMN_COST * matrix.columns() as f64
 }
 
 /// Adds C W Cᵀ to the lower triangle of a dense matrix.

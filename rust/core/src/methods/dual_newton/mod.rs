@@ -14,6 +14,7 @@ use crate::problem::Problem;
 use crate::proof::run::Run;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
+use crate::runtime::rates;
 
 /// The first ridge, as a share of ‖A‖², and the factor from each to the next.
 const FIRST_RIDGE: f64 = 1e-3;
@@ -31,8 +32,6 @@ const PATIENCE: usize = 100;
 const LENGTH_ACCURACY: f64 = 0.05;
 const FLAT_SLOPE: f64 = 1e-6;
 const MAX_TRIES: usize = 30;
-/// The work of a step for each coordinate of x, apart from the Newton system.
-const COORDINATE_COST: f64 = 300.0;
 
 /// Whether the dual is smooth: there is a ridge, and no term is free of it.
 pub fn applies(problem: Problem) -> bool {
@@ -71,7 +70,7 @@ fn steps_to(goal: f64, ridge: f64) -> f64 {
 }
 
 fn vector_cost(problem: Problem) -> f64 {
-    2.0 * problem.operator.cost() + COORDINATE_COST * problem.operator.columns() as f64
+    2.0 * problem.operator.cost() + rates::BOOKKEEPING * problem.operator.columns() as f64
 }
 
 struct DualNewton<'a> {

@@ -5,6 +5,7 @@
 
 use super::walk::Goal;
 use crate::linalg::matvec::add_lines_with;
+use crate::linalg::rounding;
 use crate::linalg::triangle::Triangle;
 use crate::linalg::vector::{axpy, dot, larger, max_abs};
 use crate::linalg::vectorized;
@@ -13,8 +14,6 @@ use crate::problem::penalty::Penalty;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// The squared sine, and the relative rate, below which G cannot tell a column from those of the support.
-const RESOLUTION: f64 = 1e-9;
 /// The work of a knot on the smallest problem.
 const KNOT_OVERHEAD: f64 = 1e4;
 
@@ -112,7 +111,7 @@ impl<'a> GramPath<'a> {
                 for ((meeting, &c), (&d, &weight)) in columns {
                     let e = c - level * d;
                     let rate = weight - if e < 0.0 { -d } else { d };
-                    *meeting = larger(e, mirror * e) / larger(RESOLUTION * weight, rate);
+                    *meeting = larger(e, mirror * e) / larger(rounding::GRAM * weight, rate);
                 }
             },
         );
@@ -131,7 +130,7 @@ impl<'a> GramPath<'a> {
         row.iter_mut().zip(&self.support).for_each(|(value, &other)| *value = column[other]);
         self.lower.solve(row);
         let pivot = column[index] - dot(row, row);
-        let is_independent = pivot > RESOLUTION * column[index];
+        let is_independent = pivot > rounding::GRAM * column[index];
         if is_independent {
             self.lower.push(row, pivot.sqrt(), control)?;
             self.support.push(index);

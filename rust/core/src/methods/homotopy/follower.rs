@@ -14,9 +14,8 @@ use crate::problem::penalty::Penalty;
 use crate::proof::recorder::Recorder;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
+use crate::runtime::rates;
 
-/// The work of a step on the smallest problem.
-const STEP_OVERHEAD: f64 = 1e5;
 /// Columns of a working set beyond the support, at least.
 const SPARE_COLUMNS: usize = 128;
 /// The relative excess of a correlation that shows a column to be missing from the working set.
@@ -43,7 +42,7 @@ pub struct Follower<'a> {
 
 /// The work of a step with a support of `size` columns.
 pub fn step_cost(operator: &dyn Operator, size: usize) -> f64 {
-    STEP_OVERHEAD
+    rates::STEP
         + Candidates::cost(operator, size, spare_columns(operator, size))
         + 3.0 * Selection::product_cost(operator, size)
         + 10.0 * (size * size) as f64

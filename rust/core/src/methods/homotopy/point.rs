@@ -4,14 +4,13 @@
 //! perturbation of y at rounding level.
 
 use crate::factor::support::Support;
+use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, map_pairs, max_abs, norm, scaled, sphere_crossings};
 use crate::problem::penalty::Penalty;
 use crate::proof::recorder::Knot;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// A relative defect of the invariant that is harmless. Correcting less would only magnify rounding errors.
-const HARMLESS_DEFECT: f64 = 1e-11;
 /// A relative defect that shows the Gram matrix to be too inaccurate.
 const GRAM_DEFECT: f64 = 1e-6;
 
@@ -57,7 +56,7 @@ impl<'a> Point<'a> {
             let rounding = 10.0 * f64::EPSILON * norm(&self.residual);
             let visible =
                 map_pairs(&defect, self.support.norms(), |defect, norm| (defect.abs() - rounding * norm).max(0.0));
-            if max_abs(&visible) <= HARMLESS_DEFECT * self.level * penalty.smallest_weight().min(1.0) {
+            if max_abs(&visible) <= rounding::HARMLESS * self.level * penalty.smallest_weight().min(1.0) {
                 break;
             }
             if max_abs(&visible) > GRAM_DEFECT * self.level {

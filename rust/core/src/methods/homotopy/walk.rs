@@ -8,6 +8,7 @@
 use super::point::Point;
 use super::working_set::Candidates;
 use crate::active_set::ratio_test::{CycleGuard, LEVEL_FLOOR, REFRESH_RATIO, RatioTest};
+use crate::linalg::rounding;
 use crate::linalg::vector::{self, norm, sphere_crossings};
 use crate::problem::Fit;
 use crate::problem::penalty::Penalty;
@@ -16,8 +17,6 @@ use crate::runtime::error::Flow;
 
 /// Steps between two recomputations of the correlations.
 const REFRESH_INTERVAL: usize = 100;
-/// A knot comes from rounding errors if its level is below this share of the residual, or the residual below it of y.
-const SPURIOUS_KNOT: f64 = 1e-13;
 
 /// The path ends at this level, or earlier at this norm of the residual.
 #[derive(Clone, Copy)]
@@ -119,7 +118,7 @@ impl<'a> Walk<'a> {
         let unit = point.level.recip();
         vector::convert(&point.residual, &mut self.last_knot_dual, move |r| r * unit);
         let misfit = norm(&point.residual);
-        Ok(if point.level > SPURIOUS_KNOT * misfit && misfit > SPURIOUS_KNOT {
+        Ok(if point.level > rounding::ACCUMULATED * misfit && misfit > rounding::ACCUMULATED {
             Landing::Knot
         } else {
             Landing::Between

@@ -20,6 +20,7 @@ use program::Program;
 use system::System;
 
 use super::algorithm::{Algorithm, Step, WorkEstimate};
+use crate::linalg::rounding;
 use crate::operator::Operator;
 use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
@@ -38,8 +39,6 @@ const CHEAP_SHARPENING: f64 = 3e9;
 /// Factors are in single precision down to this error, unless an iteration has needed more solves to make up for that.
 const SINGLE_ERROR: f64 = 5e-4;
 const SINGLE_SOLVES: usize = 12;
-/// The error at which nothing more can be gained.
-const FINAL_ERROR: f64 = 1e-14;
 /// A centrality corrector is tried for each time that a factorisation costs this many directions.
 const DIRECTIONS_PER_CORRECTOR: f64 = 2.5;
 
@@ -108,7 +107,7 @@ impl Progress {
         (self.iterations, self.least_error) = (self.iterations + 1, Some(least.min(error)));
         self.idle = if error < 0.9 * least { 0 } else { self.idle + 1 };
         let patience = if least <= 0.01 * tol { LATE_PATIENCE } else { PATIENCE };
-        error > FINAL_ERROR && self.idle <= patience && self.iterations < MAX_ITERATIONS
+        error > rounding::SOLVE && self.idle <= patience && self.iterations < MAX_ITERATIONS
     }
 }
 

@@ -9,6 +9,7 @@ use super::errors::Errors;
 use crate::active_set::ratio_test::RatioTest;
 use crate::factor::selection::Selection;
 use crate::linalg::lu::UpdatableLu;
+use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, difference, dot, gather, map_pairs, max_abs, norm, scaled, scatter, sum_abs};
 use crate::operator::Operator;
 use crate::problem::Fit;
@@ -19,10 +20,6 @@ use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::memory;
 
-/// A pivot below this share of the largest entry of its edge counts as zero.
-const PIVOT_TOLERANCE: f64 = 1e-11;
-/// By how much a basic variable may pass zero in the ratio test, for data of unit size.
-const PRIMAL_RELAXATION: f64 = 1e-14;
 /// Updates between two factorisations: at least this many, and so many that factoring is a small part of the work.
 const MIN_UPDATES: usize = 100;
 const CAREFUL_UPDATES: usize = 10;
@@ -178,7 +175,7 @@ impl<'a> Basis<'a> {
 
     /// The basic variables that reach a kink of their cost along `edge`.
     pub fn ratio_test(&self, edge: &Edge, penalty: &Penalty) -> RatioTest<Variable> {
-        let (mut test, smallest) = (RatioTest::new(f64::INFINITY), PIVOT_TOLERANCE * edge.length);
+        let (mut test, smallest) = (RatioTest::new(f64::INFINITY), rounding::HARMLESS * edge.length);
         for (position, &j) in self.support().iter().enumerate() {
             let unit = self.signs[position] * self.norms[position];
             if -unit * edge.x[position] > smallest && !penalty.is_unrestricted(j) {
@@ -186,7 +183,7 @@ impl<'a> Basis<'a> {
                     Variable::Column(position),
                     unit * self.x[position],
                     -unit * edge.x[position],
-                    PRIMAL_RELAXATION,
+                    rounding::SOLVE,
                 );
             }
         }
@@ -196,7 +193,7 @@ impl<'a> Basis<'a> {
             move |change, _| if change.abs() > smallest { change.abs() } else { 0.0 },
         );
         let distances = self.errors.room(&edge.slack);
-        test.consider_all(Variable::Slack, &distances, &rates, PRIMAL_RELAXATION);
+        test.consider_all(Variable::Slack, &distances, &rates, rounding::SOLVE);
         test
     }
 

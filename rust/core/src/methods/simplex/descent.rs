@@ -4,6 +4,7 @@
 
 use super::basis::{Basis, Edge, Variable};
 use crate::active_set::ratio_test::{CycleGuard, LEVEL_FLOOR, Prices, REFRESH_RATIO, RatioTest};
+use crate::linalg::rounding;
 use crate::linalg::vector::norm;
 use crate::problem::path::is_same_knot;
 use crate::problem::penalty::Penalty;
@@ -11,8 +12,6 @@ use crate::proof::recorder::Recorder;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
-/// The relaxation of the bounds on vᵢ in the ratio test.
-const DUAL_RELAXATION: f64 = 1e-12;
 /// The relative difference between a rate computed from the row and from the column that calls for a fresh factor.
 const RATE_MISMATCH: f64 = 1e-7;
 
@@ -117,7 +116,7 @@ impl<'a> Descent<'a> {
                         (Variable::Slack(position), sign),
                         sign * (self.basis.errors.slope_beside(i, sign) - self.basis.dual[i]),
                         rate,
-                        DUAL_RELAXATION,
+                        rounding::TIE,
                     );
                 }
             }

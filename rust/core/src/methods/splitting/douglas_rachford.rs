@@ -16,9 +16,8 @@ use crate::problem::form::Metric;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 use crate::runtime::parallel;
+use crate::runtime::rates;
 
-/// The work of the passes over the signal in one iteration, for each entry.
-const PASS_COST: f64 = 40.0;
 /// The first threshold is the peak of the back-projection. A peak of more than this many times the mean marks a
 /// compressible signal, whose many small entries decide the speed and want a far lower threshold.
 const SPARSE_PEAK: f64 = 14.0;
@@ -31,7 +30,7 @@ const DIVERGED: f64 = 1e13;
 
 /// The work of an iteration.
 pub fn cost(operator: &dyn Operator) -> f64 {
-    1.7 * operator.cost() + PASS_COST * (operator.columns() + 4 * operator.rows()) as f64 + 3e4
+    1.7 * operator.cost() + rates::ELEMENTWISE * (operator.columns() + 4 * operator.rows()) as f64 + 3e4
 }
 
 /// The pair (p, u).
@@ -158,7 +157,7 @@ impl<'a> Splitting<'a> {
     }
 
     fn pass_work(&self) -> f64 {
-        PASS_COST * self.x.len() as f64
+        rates::ELEMENTWISE * self.x.len() as f64
     }
 
     fn next_image(&self) -> Vec<f64> {

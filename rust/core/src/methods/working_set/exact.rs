@@ -1,7 +1,7 @@
 //! The exact fit: a greedy search for a sparse x with A x = y, and then a search for the dual that proves it.
 //!
 //! If either fails, the solution is probably not sparse. A slower method can go on from there, and says so in its
-//! work_estimate.
+//! estimate.
 
 use super::continuation::{self, Continuation};
 use crate::active_set::pursuit::{self, SPARSE_SHARE, StagewiseOmp, Vertex};

@@ -4,10 +4,10 @@ use faer::{Mat, MatMut};
 
 use super::Part;
 use crate::linalg::vector::axpy;
-use crate::operator::picks::PASS_COST;
 use crate::operator::{ColumnAlgebra, Csc, Operator, scratch};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
+use crate::runtime::rates;
 
 pub struct Stack<'a>(Vec<Part<'a>>);
 
@@ -62,7 +62,7 @@ impl Operator for Stack<'_> {
     }
 
     fn cost(&self) -> f64 {
-        self.0.iter().map(|part| part.cost() + 0.5 * PASS_COST * part.columns() as f64).sum()
+        self.0.iter().map(|part| part.cost() + 0.5 * rates::SEQUENTIAL * part.columns() as f64).sum()
     }
 
     fn sparse_adjoint_cost(&self, nonzeros: usize) -> f64 {

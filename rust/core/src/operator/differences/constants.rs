@@ -2,9 +2,7 @@
 
 use crate::linalg::vector::sum_pairs;
 use crate::operator::Operator;
-
-/// The work of copying or adding an entry.
-const ENTRY_COST: f64 = 20.0;
+use crate::runtime::rates;
 
 pub struct Constants {
     /// The length of each axis, and whether the tensors are constant along it. Neighbours of a kind are merged.
@@ -76,6 +74,6 @@ impl Operator for Constants {
     }
 
     fn cost(&self) -> f64 {
-        ENTRY_COST * self.rows() as f64
+        rates::COPY * self.rows() as f64
     }
 }

@@ -16,11 +16,10 @@ use super::{Csc, Operator};
 use crate::linalg::float::Float;
 use crate::linalg::vectorized;
 use crate::runtime::parallel;
+use crate::runtime::rates;
 
 /// Values that stay in the first-level cache while all pieces are added to them.
 const BLOCK: usize = 2048;
-/// The work of one piece, for each entry.
-const PIECE_COST: f64 = 15.0;
 
 pub struct Differences {
     shape: Vec<usize>,
@@ -146,7 +145,7 @@ impl Operator for Differences {
     }
 
     fn cost(&self) -> f64 {
-        PIECE_COST * f64::from(self.order) * self.rows() as f64
+        rates::COPY * f64::from(self.order) * self.rows() as f64
     }
 
     fn norm_bound(&self) -> Option<f64> {

@@ -2,9 +2,9 @@
 
 use crate::runtime::error::Error;
 use crate::runtime::memory;
+use crate::runtime::rates;
 
-/// The work of a complex FFT for each entry and each halving of the length, and that of moving an entry in and out.
-const BUTTERFLY_COST: f64 = 7.0;
+/// The work of moving an entry into an FFT and out.
 const MOVE_COST: f64 = 30.0;
 /// Words for each entry of a line that its plan and buffers can take, which they do for a prime length.
 const PLAN_WORDS: f64 = 24.0;
@@ -55,7 +55,7 @@ impl Grid {
 /// The work of a complex FFT of this length, for each entry.
 pub(super) fn fft_cost(len: usize) -> f64 {
     // Other lengths take two transforms of up to twice the length.
-    MOVE_COST + BUTTERFLY_COST * (len as f64).log2() * if is_smooth(len) { 1.0 } else { 4.0 }
+    MOVE_COST + rates::BUTTERFLY * (len as f64).log2() * if is_smooth(len) { 1.0 } else { 4.0 }
 }
 
 /// Whether the FFT has a butterfly for each prime factor.

@@ -12,11 +12,11 @@ use crate::linalg::simd::with_simd;
 use crate::operator::lines::{Strip, strips};
 use crate::operator::{Direction, Operator, scratch};
 use crate::runtime::parallel;
+use crate::runtime::rates;
 
 /// Lines that are transformed together: long enough rows for the vector loop, with planes that stay in the cache.
 const STRIP_WIDTH: usize = 64;
-/// The work for each entry of a pass, and for each of its taps.
-const COPY_COST: f64 = 16.0;
+/// The work of a tap, for each entry of a pass.
 const TAP_COST: f64 = 1.0;
 
 /// For each shift: the weights of the first plane in the two outputs, then those of the second.
@@ -82,7 +82,7 @@ impl Wavelet {
     }
 
     fn pass_cost(&self) -> f64 {
-        COPY_COST + TAP_COST * 2.0 * self.analysis.len() as f64
+        rates::COPY + TAP_COST * 2.0 * self.analysis.len() as f64
     }
 }
 

@@ -8,23 +8,22 @@
 use qd::Quad;
 
 use super::dictionary::{Atom, Dictionary};
+use crate::linalg::rounding;
 use crate::linalg::vector::norm;
 use crate::linalg::wide::Wide;
 use crate::linalg::wide_qr::{Split, WideQr};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 use crate::runtime::memory;
+use crate::runtime::rates;
 
-/// The sine of the angle to the other atoms below which one of the first guess is left out,
-const GUESS_RESOLUTION: f64 = 1e-13;
-/// the same for an unrestricted one, which would never leave again,
+/// The sine of the angle to the other atoms below which an unrestricted one, which would never leave, is left out,
 const FREE_RESOLUTION: f64 = 1e-2;
 /// and below which a violator can only replace another.
 const RESOLUTION: f64 = 1e-20;
 /// At level 0, a residual of this share of the tolerance needs no dual.
 const PERFECT_FIT: f64 = 0.01;
-/// The work of a step, for each entry of Q, and apart from that.
-const ENTRY_COST: f64 = 150.0;
+/// The work of a step, apart from that on Q.
 const STEP_OVERHEAD: f64 = 1e6;
 /// A small problem that needs more steps than this for each row is not converging.
 const STEPS_PER_ROW: f64 = 100.0;
@@ -55,7 +54,7 @@ impl<'a> ActiveSet<'a> {
         guess.truncate(rows);
         let budget = budget.min(STEPS_PER_ROW * (rows + 10) as f64 * step_cost(rows, rows));
         let count = guess.len() as f64;
-        let work = count * (dictionary.operator.column_cost() + 0.25 * ENTRY_COST * count * rows as f64);
+        let work = count * (dictionary.operator.column_cost() + 0.25 * rates::DOUBLE_DOUBLE * count * rows as f64);
         if work > 0.5 * budget {
             return Ok(None);
         }
@@ -65,7 +64,8 @@ impl<'a> ActiveSet<'a> {
         for (atom, size) in guess {
             let column = set.dictionary.column(&atom)?;
             let split = set.factor.split(&column);
-            let resolution = if set.dictionary.is_unrestricted(&atom) { FREE_RESOLUTION } else { GUESS_RESOLUTION };
+            let resolution =
+                if set.dictionary.is_unrestricted(&atom) { FREE_RESOLUTION } else { rounding::ACCUMULATED };
             if norm(split.outside.rounded()) > resolution * norm(column.rounded()) {
                 set.push(atom, size.into(), split)?;
             }
@@ -208,5 +208,5 @@ impl<'a> ActiveSet<'a> {
 }
 
 pub fn step_cost(rows: usize, atoms: usize) -> f64 {
-    STEP_OVERHEAD + ENTRY_COST * rows as f64 * atoms as f64
+    STEP_OVERHEAD + rates::DOUBLE_DOUBLE * rows as f64 * atoms as f64
 }

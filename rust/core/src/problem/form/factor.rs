@@ -11,6 +11,7 @@ use faer::{Mat, MatRef, Par};
 
 use super::Preconditioning;
 use crate::linalg::rank_update::add_gram;
+use crate::linalg::rounding;
 use crate::linalg::vector::is_safe_square;
 use crate::linalg::{Scalar, cholesky, gemm};
 use crate::operator::kronecker::norms_of_columns;
@@ -20,8 +21,6 @@ use crate::runtime::memory;
 
 /// The largest inverse singular value for which Cholesky whitening, with its squared error, is orthonormal to 1e-10.
 const CHOLESKY_AMPLIFICATION: f64 = 1e3;
-/// Singular values below this share of the largest, times the root of the longer side, are rounding errors.
-const RANK_TOLERANCE: f64 = 4.0 * f64::EPSILON;
 
 pub struct Preconditioned<T> {
     pub factor: Mat<T>,
@@ -154,7 +153,7 @@ fn left_singular_pairs<T: Scalar>(matrix: Mat<T>, longer_side: usize, control: &
     let (left, values) = control
         .run_stoppably(work, decompose)?
         .ok_or_else(|| Error::Invalid("A has a factor whose singular values do not converge".to_owned()))?;
-    let cutoff = RANK_TOLERANCE * (longer_side as f64).sqrt() * values[0];
+    let cutoff = rounding::ENTRY * (longer_side as f64).sqrt() * values[0];
     let rank = values.iter().filter(|&&value| value > cutoff).count();
     Ok((left.subcols(0, rank).adjoint().to_owned(), values[..rank].to_vec()))
 }

@@ -9,12 +9,9 @@ use faer::{MatMut, MatRef, c64};
 use crate::linalg::simd::{self, with_simd};
 use crate::linalg::{Scalar, gemm};
 use crate::operator::lines::{LineMap, map_lines};
-use crate::operator::picks::PASS_COST;
 use crate::operator::{Csc, Direction, Factors, Operator, Repeated, Structure, scratch};
 use crate::runtime::parallel;
-
-/// The work of a multiply–add along a row of the tensor.
-const ROW_COST: f64 = 4.0;
+use crate::runtime::rates;
 
 pub fn is_matrix(operator: &dyn Operator) -> bool {
     matches!(operator.structure(), Structure::Dense(_) | Structure::Kronecker(Factors::Complex([_])))
@@ -22,12 +19,12 @@ pub fn is_matrix(operator: &dyn Operator) -> bool {
 
 pub fn cost(shape: Repeated) -> f64 {
     let (inner, lines) = (shape.inner, shape.lines() as f64);
-    let moves = PASS_COST * lines * (inner.rows() + inner.columns()) as f64;
+    let moves = rates::SEQUENTIAL * lines * (inner.rows() + inner.columns()) as f64;
     moves
         + match inner.structure() {
             _ if is_matrix(inner) => inner.cost() + lines * inner.rows() as f64 * inner.columns() as f64,
             Structure::Sparse(matrix) if shape.count > 1 && shape.width == 1 => {
-                shape.before as f64 * inner.cost() + ROW_COST * lines * matrix.entries() as f64
+                shape.before as f64 * inner.cost() + rates::CACHED * lines * matrix.entries() as f64
             }
             _ => lines * inner.cost(),
         }

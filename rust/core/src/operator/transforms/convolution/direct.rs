@@ -6,11 +6,11 @@ use crate::linalg::vector::nonzeros;
 use crate::operator::sparse_algebra::merged;
 use crate::operator::{Csc, Direction, Operator};
 use crate::runtime::parallel;
+use crate::runtime::rates;
 
 /// Entries of a line that stay in the cache while every tap is added.
 const PIECE: usize = 1024;
-/// The work of a tap for each entry, and for each line.
-const TAP_COST: f64 = 4.0;
+/// The work of a tap for each line.
 const LINE_COST: f64 = 300.0;
 /// With more taps, a sparse copy is too large to be of use.
 const SPARSE_TAPS: usize = 128;
@@ -92,7 +92,8 @@ impl Operator for Direct {
 
     fn cost(&self) -> f64 {
         let lines: usize = self.window.result[..self.last].iter().product();
-        (self.taps.len() + 2) as f64 * (TAP_COST * self.rows().max(self.columns()) as f64 + LINE_COST * lines as f64)
+        (self.taps.len() + 2) as f64
+            * (rates::CACHED * self.rows().max(self.columns()) as f64 + LINE_COST * lines as f64)
     }
 
     fn gram_bound(&self) -> Option<Vec<f64>> {

@@ -15,9 +15,7 @@ use crate::operator::transforms::real_fourier::HalfSpectrum;
 use crate::operator::{Csc, Direction, Operator, scratch};
 use crate::runtime::error::Error;
 use crate::runtime::memory;
-
-/// The work of padding, multiplying and cropping, for each value.
-const PASS_COST: f64 = 40.0;
+use crate::runtime::rates;
 
 enum Transform<T: Real> {
     Real(HalfSpectrum<T>),
@@ -100,7 +98,8 @@ fn padded_grid(window: &Window) -> Grid {
 impl<T: Real> Spectral<T> {
     pub fn cost_of(window: &Window, is_complex: bool) -> f64 {
         let grid = padded_grid(window);
-        (1.2 * T::SHARE * grid.fft_cost() + PASS_COST * grid.size() as f64) * if is_complex { 1.7 } else { 1.0 }
+        (1.2 * T::SHARE * grid.fft_cost() + rates::ELEMENTWISE * grid.size() as f64)
+            * if is_complex { 1.7 } else { 1.0 }
     }
 
     fn width(&self) -> usize {
