@@ -1,1 +1,1 @@
-"""What version 0.1.0 (commit a4ceb15) offered, and objects that it pickled. `record.py` wrote the data files."""
+"""What each release offered, and objects that it pickled, in a folder named for its commit. `record.py` wrote them."""

@@ -1,4 +1,6 @@
-"""Records the public interface and some pickles. Run it with the release on the path, and the oldest NumPy and SciPy.
+"""Records the public interface and some pickles.
+
+Usage, with the release on the path: python tests/released/record.py COMMIT
 
 The tests call the same functions on today's package, and compare.
 """
@@ -7,6 +9,7 @@ import enum
 import inspect
 import json
 import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +18,15 @@ import scipy.sparse as sp
 import kcs_rs as kcs
 
 FOLDER = Path(__file__).parent
-MODULES = (kcs, kcs.plot, kcs.sensing, kcs.theory)
+MODULES = (kcs, kcs.estimators, kcs.plot, kcs.sensing, kcs.theory)
 
 
 def examples():
     """One or more objects of each public class."""
     A, B = np.array([[1.0, 0, 2, -1], [0, 3, 1, 1], [2, 1, 0, 5]]), np.array([[1.0, 2], [0, -1]])
     y, mask = np.array([4.0, 2, 1]), np.array([[True, False], [True, True], [False, True]])
+    X = np.sin(np.arange(36.0).reshape(12, 3) ** 2)
+    target = X @ [2.0, 0, -1] + 0.6 * np.cos(np.arange(12.0) ** 3)
     return {
         "kronecker": kcs.Kronecker(A, B),
         "kronecker_single": kcs.Kronecker(A.astype("f4"), sp.csr_array(B), 1j * B),
@@ -36,6 +41,29 @@ def examples():
         "status": kcs.Status.INFEASIBLE,
         "warning": kcs.SolverWarning("not proven"),
         "phase_transition": kcs.theory.PhaseTransition((9,), ((2,), (8,)), (1,), np.array([[0.25], [1.0]]), False),
+        "product_of_three": kcs.Product(A.T, kcs.Cosine(3), A),
+        "sampled_indices": kcs.Sampled(kcs.Fourier((2, 3)), indices=[4, 0, 4]),
+        "adjoint": kcs.Fourier((2, 3)).H,
+        "convolution": kcs.Convolution(B, (3, 4)),
+        "convolution_circular": kcs.Convolution([1.0, 2j, 3, 4], 6, mode="circular"),
+        "cosine": kcs.Cosine((2, 3), axes=1),
+        "diagonal": kcs.Diagonal(B + 1j),
+        "fourier": kcs.Fourier((3, 4), axes=0),
+        "hadamard": kcs.Hadamard(4),
+        "identity": kcs.Identity((2, 3)),
+        "stack": kcs.Stack([A, kcs.Cosine(4)]),
+        "wavelet": kcs.Wavelet(16, "db2", level=2),
+        "analysis": kcs.Analysis(np.diff(np.eye(12), axis=0)),
+        "analysis_wavelet": kcs.Analysis(kcs.Wavelet((3, 4), "haar", axes=1)),
+        "groups": kcs.Groups(np.arange(12) % 5),
+        "groups_axis": kcs.Groups(axis=0),
+        "total_variation": kcs.TotalVariation(),
+        "total_variation_options": kcs.TotalVariation(order=2, axes=(0, 1), isotropic=False, shape=(3, 4)),
+        "result_with_penalty_dual": kcs.lasso(np.eye(3), y, 0.25, penalty=kcs.TotalVariation(), tol=1e-12),
+        "cross_validation": kcs.lasso_cv(X, target, lams=[9, 0.3, 0.03, 0], folds=3, tol=1e-12),
+        "lasso": kcs.estimators.Lasso(0.1, l1_ratio=0.5, groups=[0, 0, 1], tol=1e-12).fit(X, target),
+        "lasso_unfitted": kcs.estimators.Lasso(0.2, positive=True),
+        "lad_lasso": kcs.estimators.LADLasso(0.1).fit(X, target),
     }
 
 
@@ -65,6 +93,8 @@ def _parameters(thing):
 
 
 if __name__ == "__main__":
-    (FOLDER / "interface.json").write_text(json.dumps(interface(), indent=1) + "\n", encoding="utf-8")
+    folder = FOLDER / sys.argv[1]
+    folder.mkdir()
+    (folder / "interface.json").write_text(json.dumps(interface(), indent=1) + "\n", encoding="utf-8")
     for name, example in examples().items():
-        (FOLDER / f"{name}.pickle").write_bytes(pickle.dumps(example, protocol=4))
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(example, protocol=4))
