@@ -9,6 +9,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import linear_model
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -119,6 +120,17 @@ def test_a_grid_search_over_a_pipeline_keeps_feature_names(rng, estimator):
 def test_a_bad_parameter_is_named_by_fit(rng, name, value):
     with pytest.raises((TypeError, ValueError), match=f"^{name} .*must"):
         Lasso(**{name: value}).fit(*table(rng))
+
+
+@both_estimators
+@pytest.mark.parametrize("was_fitted", [False, True])
+def test_a_fit_that_fails_leaves_no_model(rng, estimator, was_fitted):
+    X, y, _ = table(rng)
+    model = estimator().fit(X, y) if was_fitted else estimator()
+    with pytest.raises(ValueError, match="alpha"):
+        model.set_params(alpha=-1).fit(X[:, :5], y)
+    with pytest.raises(NotFittedError):
+        model.predict(X[:, :5])
 
 
 def test_without_scikit_learn_the_import_says_what_to_install():

@@ -47,6 +47,9 @@ class _LinearModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         SolverWarning
             If the fit is not proven optimal.
         """
+        # Validation replaces `n_features_in_`, so no earlier model may outlive a fit that fails.
+        for name in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
+            delattr(self, name)
         X, y = validate_data(self, X, y, accept_sparse=_SPARSE_FORMATS, dtype=float, y_numeric=True)
         regression = Regression(X, y, sample_weight, flag("fit_intercept", self.fit_intercept))
         self.result_ = self._solve(regression)
@@ -68,6 +71,9 @@ class _LinearModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         X = validate_data(self, X, accept_sparse=_SPARSE_FORMATS, reset=False)
         return np.asarray(X @ self.coef_ + self.intercept_)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
