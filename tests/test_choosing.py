@@ -4,13 +4,15 @@ import itertools
 import pickle
 import threading
 import time
+import tracemalloc
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import LinearOperator
-from sklearn.linear_model import ElasticNet
+from sklearn.linear_model import ElasticNet, LassoCV
+from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
 
 import kcs_rs as kcs
 from harness.assertions import assert_certified, assert_identical
@@ -135,6 +137,74 @@ def test_leaving_one_out_gives_the_errors_of_scikit_learns_elastic_net(rng):
         model = ElasticNet((lam + ridge) / 12, l1_ratio=lam / (lam + ridge), fit_intercept=False, tol=1e-12)
         fits = (model.fit(np.delete(A, i, 0), np.delete(y, i)).predict(A[[i]])[0] for i in range(12))
         assert_allclose(np.sort(errors), np.sort((np.fromiter(fits, float) - y) ** 2), rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:The best lam")
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("splitter", [KFold(4), TimeSeriesSplit(3), ShuffleSplit(1, random_state=0)], ids=repr)
+def test_pairs_give_the_errors_of_scikit_learn(rng, splitter, threads):
+    (A, y), lams = measured(rng, (40, 8)), np.geomspace(100, 1, 5)
+    theirs = LassoCV(alphas=lams / 40, cv=splitter, fit_intercept=False, tol=1e-13, max_iter=100_000).fit(A, y)
+    for folds in splitter.split(A), list(splitter.split(A)):
+        choice = kcs.lasso_cv(A, y, lams=lams, folds=folds, threads=threads, tol=1e-12)
+        assert_allclose(choice.errors, theirs.mse_path_.reshape(5, -1).T, rtol=1e-5)
+
+
+def test_labels_hold_out_their_measurements_together(rng):
+    operator, y = kcs.Kronecker(gaussian(rng, (6, 4)), gaussian(rng, (5, 3))), gaussian(rng, (6, 5))
+    labels = rng.choice(["b", "a", "c"], (6, 5))
+    masks = [(labels.ravel() != name, labels.ravel() == name) for name in "abc"]
+    errors = [kcs.lasso_cv(operator, y, lams=[1], folds=folds).errors for folds in (labels, [*labels.flat], masks)]
+    assert_array_equal(errors[:2], errors[1:])
+
+
+@pytest.mark.parametrize(
+    "folds",
+    [
+        np.zeros(40),
+        np.arange(39),
+        np.r_[np.nan, np.arange(39)],
+        [None, 1] * 20,
+        [],
+        iter([]),
+        iter([1, 2]),
+        [([0, 1], [])],
+        [([0, 1], [40])],
+        [([0.5, 1], [2])],
+        [([0, 1], [2], [3])],
+        KFold(),
+        "five",
+    ],
+    ids=lambda folds: type(folds).__name__,
+)
+def test_bad_folds_are_named(rng, folds):
+    with pytest.raises((TypeError, ValueError), match=r"^folds must"):
+        kcs.lasso_cv(*measured(rng), folds=folds)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_fold_is_built_only_when_its_turn_comes(rng, threads):
+    rows, products = 20_000, itertools.count()
+
+    def forward(x):
+        if next(products) > 200:
+            raise ZeroDivisionError("the first few folds are done")
+        return np.full(rows, x.sum())
+
+    operator = LinearOperator((rows, 1), forward, lambda v: v.sum(keepdims=True), dtype=float)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ZeroDivisionError):
+            kcs.lasso_cv(operator, np.ones(rows), lams=[1], folds=rows, threads=threads)
+        assert tracemalloc.get_traced_memory()[1] < 1000 * rows
+    finally:
+        tracemalloc.stop()
+
+
+def test_lam_1se_is_the_largest_value_within_a_standard_error():
+    errors = np.array([[9, 2.9, 3.1, 1, 2.5], [9, 2.9, 3.1, 3, 2.5]])
+    assert kcs.CrossValidation(2.0, None, np.arange(5.0, 0, -1), errors).lam_1se == 4
+    assert kcs.CrossValidation(2.0, None, np.arange(5.0, 0, -1), errors[:1]).lam_1se == 2
 
 
 def test_the_choice_is_the_least_mean_error_and_its_result_is_proven(rng):

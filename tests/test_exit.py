@@ -44,6 +44,8 @@ SCRIPTS = {
     "in a callback that never returns": "in_background(kcs.basis_pursuit, A, y, callback=endless); started.wait()",
     "in the products of a batch": "in_background(kcs.basis_pursuit_many, by_products(started.set), [y] * 50)\n"
     "started.wait(); time.sleep(0.05)",
+    "in a cross-validation": "big, noise = large()\n"
+    "in_background(kcs.lasso_cv, big, noise, lams=np.geomspace(1, 1e-4, 2000)); time.sleep(0.5)",
     "by sys.exit in a callback": "kcs.basis_pursuit(*large(), callback=lambda _: sys.exit(0)); sys.exit(1)",
     "by Ctrl-C in a batch": "big, noise = large()\n"
     "signal.signal(signal.SIGINT, lambda *_: sys.exit(0))\n"
@@ -65,3 +67,13 @@ worker = threading.Thread(target=solve, daemon=True)
 worker.start()
 """
     assert run_python(PRELUDE.format(first=first) + script) == "True"
+
+
+def test_cross_validation_works_on_a_thread_that_outlives_the_main_one():
+    script = """
+def late():
+    threading.main_thread().join()
+    print(kcs.lasso_cv(A, y, lams=[1.0]).result.success)
+threading.Thread(target=late).start()
+"""
+    assert run_python(PRELUDE.format(first="") + script) == "True"

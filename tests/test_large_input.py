@@ -1,10 +1,14 @@
 """Calls on large data run on a thread of their own. They behave like any other, and stop even during set-up."""
 
+import gc
+import math
 import mmap
 import os
 import signal
 import threading
 import time
+import weakref
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -15,7 +19,7 @@ import kcs_rs as kcs
 from harness.assertions import assert_recovers
 from harness.instances import gaussian, sparse_signal
 from harness.isolation import run_isolated, run_python
-from kcs_rs._supervision import Supervisor
+from kcs_rs._supervision import LARGE, SetUpTimeoutError, Supervisor
 
 DELAY = 0.05
 # The promise is one second. The rest is room for a busy machine.
@@ -93,10 +97,26 @@ def run_out_of_time():
     assert result.fun == pytest.approx(y @ y / 2)
 
 
+def series(A, y):
+    """Each returns a list of results."""
+    yield partial(kcs.lasso_many, A, [y, y], 0.1)
+    yield partial(kcs.lasso_grid, A, y, [0.1, 0.2])
+    yield lambda **options: [kcs.lasso_cv(A, y, lams=[0.1], folds=2, **options).result]
+
+
+def run_out_of_time_in_a_series():
+    for call in series(*slow_to_convert()):
+        start = time.monotonic()
+        with pytest.warns(kcs.SolverWarning, match="time limit"):
+            results = call(time_limit=DELAY)
+        assert_prompt(start)
+        assert {(result.status, result.x.any()) for result in results} == {(kcs.Status.LIMIT_REACHED, False)}
+
+
 def press_ctrl_c():
     signal.signal(signal.SIGINT, signal.default_int_handler)
     A, y = slow_to_convert()
-    for call in partial(kcs.basis_pursuit, A, y), partial(kcs.Product, sp.identity(len(y)), A):
+    for call in partial(kcs.basis_pursuit, A, y), partial(kcs.Product, sp.identity(len(y)), A), *series(A, y):
         start = time.monotonic()
         threading.Timer(DELAY, os.kill, [os.getpid(), signal.SIGINT]).start()
         with pytest.raises(KeyboardInterrupt):
@@ -104,8 +124,52 @@ def press_ctrl_c():
         assert_prompt(start)
 
 
-def test_time_limit_during_conversion():
-    run_isolated(run_out_of_time)
+@pytest.mark.parametrize("script", [run_out_of_time, run_out_of_time_in_a_series])
+def test_time_limit_during_conversion(script):
+    run_isolated(script)
+
+
+class SlowToDescribe(kcs.Identity):
+    """Stands for a large operator whose native form takes long to build."""
+
+    def _bulk(self):
+        return LARGE
+
+    def _describe(self, fields):
+        time.sleep(10)
+        return super()._describe(fields)
+
+
+def run_out_of_time_on_an_operator():
+    for call in series(SlowToDescribe(6), np.ones(6)):
+        start = time.monotonic()
+        with pytest.warns(kcs.SolverWarning, match="time limit"):
+            assert not call(time_limit=DELAY)[0].success
+        assert_prompt(start)
+
+
+def test_time_limit_while_a_series_describes_its_operator():
+    run_isolated(run_out_of_time_on_an_operator)
+
+
+@pytest.mark.parametrize("is_interrupted", [False, True], ids=["failed", "left behind"])
+def test_what_a_stopped_job_held_is_freed_without_the_collector(is_interrupted):
+    freed, left = threading.Event(), threading.Event()
+
+    def job():
+        copy = np.ones(3)
+        weakref.finalize(copy, freed.set)
+        left.wait(30 * is_interrupted)
+        raise KeyboardInterrupt
+
+    gc.disable()
+    try:
+        with suppress(KeyboardInterrupt, SetUpTimeoutError):
+            Supervisor().run(job, 0 if is_interrupted else math.inf)
+        left.set()
+        assert freed.wait(30)
+    finally:
+        gc.enable()
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")

@@ -8,10 +8,10 @@ behind ends at the solver's next look at its `Watch`.
 import math
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from threading import Thread, get_ident
+from threading import Event, Thread, get_ident
 from typing import Any, TypeVar
 
 from ._core import Watch
@@ -28,10 +28,10 @@ class SetUpTimeoutError(Exception):
 
 
 class Supervisor:
-    """Runs one job on another thread."""
+    """Runs one job on another thread. A caller that Ctrl-C does not reach is stopped through `cancelled`."""
 
-    def __init__(self) -> None:
-        self.watch, self._caller = Watch(), get_ident()
+    def __init__(self, cancelled: Event | None = None) -> None:
+        self.watch, self._caller, self._cancelled = Watch(), get_ident(), cancelled
         self._errands: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._replies: SimpleQueue[Any] = SimpleQueue()
 
@@ -48,19 +48,13 @@ class Supervisor:
 
     def run(self, job: Callable[[], _Output], deadline: float = math.inf) -> _Output:
         """Return or raise what `job` does. `deadline` is a value of `time.perf_counter`."""
-        outcome: Future[_Output] = Future()
-
-        def work() -> None:
-            try:
-                outcome.set_result(job())
-            except BaseException as error:
-                outcome.set_exception(error)
-            self._errands.put(lambda: None)
-
+        errands = self._errands
         try:
-            if not _start_thread(work):
-                return job()
+            outcome = in_background(job)
+            outcome.add_done_callback(lambda _: errands.put(lambda: None))
             while not outcome.done():
+                if self._cancelled is not None and self._cancelled.is_set():
+                    raise CancelledError
                 if time.perf_counter() > deadline and not self.watch.has_iterated():
                     raise SetUpTimeoutError
                 self._next_errand()()
@@ -69,6 +63,8 @@ class Supervisor:
             self.watch.abandon()
             # The job may be waiting for a reply.
             self._replies.put(None)
+            # This frame must let go of it, for the reason given in `_settle`.
+            outcome = Future()
 
     def _next_errand(self) -> Callable[[], None]:
         with suppress(Empty):
@@ -76,10 +72,24 @@ class Supervisor:
         return lambda: None
 
 
-def _start_thread(work: Callable[[], None]) -> bool:
-    """This fails for lack of memory, and from Python 3.12 on during the exit."""
+def in_background(job: Callable[[], _Output]) -> Future[_Output]:
+    """Start `job` on a thread that the exit does not wait for, or run it here if no thread can be had.
+
+    That happens for lack of memory, and from Python 3.12 on during the exit.
+    """
+    outcome: Future[_Output] = Future()
+    outcome.set_running_or_notify_cancel()
+    with suppress(RuntimeError):
+        Thread(target=_settle, args=(outcome, job), name="kcs_rs", daemon=True).start()
+        return outcome
+    _settle(outcome, job)
+    return outcome
+
+
+def _settle(outcome: Future[_Output], job: Callable[[], _Output]) -> None:
     try:
-        Thread(target=work, name="kcs_rs", daemon=True).start()
-    except RuntimeError:
-        return False
-    return True
+        outcome.set_result(job())
+    except BaseException as error:
+        outcome.set_exception(error)
+        # A traceback holds its frames. If one held the future, the job's arrays would have to wait for the collector.
+        del outcome

@@ -12,14 +12,14 @@ from .._input.arrays import Array, check_shape, is_single_precision, numeric_arr
 from .._input.parameters import is_empty, one_for_each
 from .._input.scalars import flag
 from .._native import Absolute, Bounded, Fit, Squared
-from .._operators import as_operator, posed
+from .._operators import posed
 from .._results import Result
 from .._team import Team
 from .options import BatchOptions, Options, takes
-from .outcome import warn_about_many
+from .outcome import Answer, warn_about_many
 from .progress import counting
 from .request import make_request
-from .series import Report, Series
+from .series import Report, Series, converted
 
 
 @takes(BatchOptions)
@@ -114,7 +114,7 @@ def lad_lasso_many(
 def _solve_many(
     A: Any, ys: Any, fit: Callable[[float], Fit], name: str, parameter: Any, executor: Any, options: Options
 ) -> list[Result]:
-    operator, executor = as_operator("A", A), _as_executor(executor)
+    (operator, options), executor = converted(A, options), _as_executor(executor)
     if is_empty(ys):
         return []
     items = numeric_array("ys", ys)
@@ -124,11 +124,10 @@ def _solve_many(
     series = Series(operator, options, is_single_precision(ys))
     with counting(flag("progress", options.progress), len(items), "item") as report:
         if executor is None:
-            results = series.solve_each(items, fits, report)
+            answers = series.solve_each(items, fits, report)
         else:
-            results = _distribute(executor, series, items, fits, report)
-    warn_about_many(results, 4)
-    return results
+            answers = _distribute(executor, series, items, fits, report)
+    return warn_about_many(answers, 4)
 
 
 def _as_executor(executor: Any) -> Any:
@@ -140,13 +139,13 @@ def _as_executor(executor: Any) -> Any:
     return executor
 
 
-def _distribute(executor: Executor, series: Series, items: Array, fits: list[Fit], report: Report) -> list[Result]:
+def _distribute(executor: Executor, series: Series, items: Array, fits: list[Fit], report: Report) -> list[Answer]:
     # Bad options are reported here, not by a worker.
     make_request(series.operator, items, fits[0], series.options)
     team, threads, done = Team(), series.options.threads, 0
     series = series._replace(options=series.options._replace(threads=1 if threads is None else threads), team=team)
 
-    def tick(chunks: list[list[Result]]) -> None:
+    def tick(chunks: list[list[Answer]]) -> None:
         nonlocal done
         done += sum(map(len, chunks))
         if report is not None:
@@ -156,4 +155,4 @@ def _distribute(executor: Executor, series: Series, items: Array, fits: list[Fit
     size = math.isqrt(len(items) - 1) + 1
     chunks = (slice(first, first + size) for first in range(0, len(items), size))
     tasks = (partial(series.solve_each, items[chunk], fits[chunk]) for chunk in chunks)
-    return [result for chunk in team.gather(executor, tasks, tick) for result in chunk]
+    return [answer for chunk in team.gather(executor, tasks, tick) for answer in chunk]

@@ -17,7 +17,7 @@ from .._operators.native import zero
 from .._results import Path, Result
 from .._supervision import SetUpTimeoutError, Supervisor
 from .options import Options
-from .outcome import make_result, warn_about
+from .outcome import Answer, make_answer, warn_about
 from .progress import reporting
 from .request import Request, checked_time_limit, make_request
 
@@ -31,7 +31,7 @@ def solve(A: Any, y: Any, fit: Fit, options: Options) -> Result:
     return warn_about(solve_quietly(A, y, fit, options), _CALLER)
 
 
-def solve_quietly(A: Any, y: Any, fit: Fit, options: Options) -> Result:
+def solve_quietly(A: Any, y: Any, fit: Fit, options: Options) -> Answer:
     def native(request: Request, measurements: Array) -> _core.Solution:
         start = request.start(options.x0, measurements.size)
         return _core.solve(request, fit, request.coordinates(measurements), start)
@@ -41,10 +41,10 @@ def solve_quietly(A: Any, y: Any, fit: Fit, options: Options) -> Result:
 
 def solve_with(
     native: Callable[[Request, Array], _core.Solution], A: Any, name: str, y: Any, fit: Fit, options: Options
-) -> Result:
+) -> Answer:
     """A quiet solve by one of the native functions. Errors call y by its `name`."""
     operator, request, measurements, solution = _run(native, A, name, y, fit, options)
-    return make_result(solution, operator, request, fit, measurements, is_single_precision(y))
+    return make_answer(solution, operator, request, fit, measurements, is_single_precision(y))
 
 
 def trace(A: Any, y: Any, fit: Fit, options: Options) -> Path:
@@ -52,7 +52,7 @@ def trace(A: Any, y: Any, fit: Fit, options: Options) -> Path:
         return _core.trace(request, fit, request.coordinates(measurements))
 
     operator, request, measurements, path = _run(native, A, "y", y, fit, options)
-    end = warn_about(make_result(path.end, operator, request, fit, measurements, is_single_precision(y)), _CALLER)
+    end = warn_about(make_answer(path.end, operator, request, fit, measurements, is_single_precision(y)), _CALLER)
     coefs = sp.csc_array((path.coefs.values, path.coefs.rows, path.coefs.starts), (operator.shape[1], len(path.knots)))
     interpolation: Literal["linear", "constant"] = "linear" if isinstance(fit, Squared) else "constant"
     return Path(path.knots, coefs, end.status, end.message, interpolation, operator.signal_shape)

@@ -1,7 +1,9 @@
 """The lam that best predicts measurements which were held out."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,17 +11,18 @@ from numpy.typing import ArrayLike
 
 from .._input.arrays import Array, numeric_array
 from .._input.parameters import nonnegative_numbers
-from .._input.scalars import flag, generator, integer
+from .._input.scalars import flag
 from .._native import Squared
-from .._operators import as_operator
 from .._results import Result, SolverWarning
 from .call import solve_quietly
-from .folds import Fold, held_out_errors
+from .folds import held_out_errors, sampled_fold
 from .grid import find_lam_max, pose
 from .options import BatchOptions, Options, takes
 from .outcome import warn_about
 from .progress import counting
 from .request import make_request
+from .series import converted
+from .splits import checked_splits
 
 # The default grid, as shares of lam_max. The error is flat near its minimum, so steps of a fifth lose nothing.
 _DEFAULT_GRID = np.geomspace(1, 1e-3, 40)
@@ -46,6 +49,14 @@ class CrossValidation:
     lams: Array
     errors: Array
 
+    @property
+    def lam_1se(self) -> float:
+        """The largest value whose mean error is within one standard error of the least. It gives a sparser x."""
+        means, folds = self.errors.mean(axis=0), len(self.errors)
+        best = means.argmin()
+        spread = self.errors[:, best].std(ddof=1) / np.sqrt(folds) if folds > 1 else 0.0
+        return float(self.lams[means <= means[best] + spread].max(initial=self.lam))
+
     def __repr__(self) -> str:
         grid = f"{len(self.lams)} values from {self.lams[0]:.6g} to {self.lams[-1]:.6g}"
         return f"CrossValidation(lam={self.lam:.6g}, {len(self.errors)} folds, {grid}, {self.result!r})"
@@ -57,14 +68,14 @@ def lasso_cv(
     y: ArrayLike,
     *,
     lams: ArrayLike | None = None,
-    folds: int = 5,
+    folds: int | ArrayLike | Iterable[tuple[ArrayLike, ArrayLike]] = 5,
     seed: int | np.random.Generator | None = 0,
     ridge: float = 0.0,
     **options: Unpack[BatchOptions],
 ) -> CrossValidation:
     """Choose `lam` for `lasso` by cross-validation, when the noise level is unknown.
 
-    The measurements are dealt at random into `folds` parts. Each part is held out in turn, and predicted from the rest.
+    Each fold of the measurements is held out in turn, and predicted from the rest.
 
     Parameters
     ----------
@@ -73,8 +84,9 @@ def lasso_cv(
     lams : array_like, optional
         The values to try. By default 40, from `lam_max` down to a thousandth of it. `TotalVariation` and `Analysis`
         have no default.
-    folds : int, default 5
-        From 2 to the number of measurements.
+    folds : int, array_like or iterable of pairs, default 5
+        How many to deal at random, from 2 to the number of measurements. Or a label for each measurement, where those
+        with one label are held out together. Or (train, test) pairs of flat indices, as scikit-learn's splitters give.
     seed : int, Generator or None, default 0
         Of the deal.
     **options
@@ -90,14 +102,14 @@ def lasso_cv(
 
     Notes
     -----
-    A fold multiplies `lam` and `ridge` by the share of the measurements that it keeps, as the misfit shrinks by that.
+    A fold multiplies `lam` and `ridge` by the share of the measurements that it trains on, like the misfit.
     """
-    operator, y, settings = as_operator("A", A), numeric_array("y", y), Options(ridge=ridge, **options)
+    (operator, settings), y = converted(A, Options(ridge=ridge, **options)), numeric_array("y", y)
     whole, measurements = pose(operator, y, settings)
     request, rows = make_request(whole, measurements, Squared(0.0), settings), operator.shape[0]
     if rows < 2:
         raise ValueError("y must have at least 2 measurements for one to be held out, got 1")
-    deal = generator(seed).permutation(rows) % integer("folds", folds, 2, rows)
+    count, splits = checked_splits(folds, operator._measurement_shapes, seed)
     has_bar, settings = flag("progress", settings.progress), settings._replace(progress=False, ridge=request.ridge)
     if lams is None:
         refusal = "lams must be given under TotalVariation or Analysis, such as lams=np.geomspace(1, 1e-3, 10)"
@@ -105,21 +117,17 @@ def lasso_cv(
     levels = np.unique(nonnegative_numbers("lams", lams))[::-1].copy()
 
     table = measurements if whole._column_count is None else measurements.reshape(rows, -1)
-    parts = [Fold(operator, table, deal != fold, levels) for fold in range(deal.max() + 1)]
-    with counting(has_bar, len(parts) * len(levels) + 1, "fit") as report:
-        errors = held_out_errors(parts, settings, request.threads, report)
+    with counting(has_bar, count and count * len(levels) + 1, "fit") as report:
+        fold = partial(sampled_fold, operator, table)
+        errors = held_out_errors(fold, splits, count, levels, settings, report, 3)
         best = int(errors.mean(axis=0).argmin())
-        result = solve_quietly(operator, y, Squared(levels[best]), settings)
+        answer = solve_quietly(operator, y, Squared(levels[best]), settings)
         if report is not None:
             report(errors.size + 1)
 
-    failures = [message for part in parts for message in part.failures]
-    if failures:
-        message = f"{len(failures)} of the folds' {errors.size} fits are not proven optimal. The first: {failures[0]}"
-        warnings.warn(message, SolverWarning, stacklevel=3)
     if len(levels) > 1 and best in (0, len(levels) - 1) and levels[best] > 0:
         warnings.warn(_at_an_end(levels[best], best == 0), SolverWarning, stacklevel=3)
-    return CrossValidation(float(levels[best]), warn_about(result, 3), levels, errors)
+    return CrossValidation(float(levels[best]), warn_about(answer, 3), levels, errors)
 
 
 def _at_an_end(lam: float, is_largest: bool) -> str:

@@ -1,64 +1,93 @@
 """The lasso on part of the measurements, judged by the rest."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+import warnings
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._input.arrays import Array
-from .._native import Fit, Squared
+from .._input.scalars import thread_count
+from .._native import Squared
 from .._operators import Operator, Sampled
+from .._results import SolverWarning
 from .._team import Team
 from .grid import pose
 from .options import Options
 from .series import Report, Series
+from .splits import Split
 
 
-class Fold:
-    """`table` has a row for each measurement, and `kept` is the mask of those that are fitted."""
+class Fold(NamedTuple):
+    """A problem to train on."""
 
-    def __init__(self, operator: Operator, table: Array, kept: Array, lams: Array) -> None:
-        self._operator, self._table, self._kept, self._lams = operator, table, kept, lams
-        self.fits_done = 0
-        # The messages of the fits that are not proven.
-        self.failures: list[str] = []
-
-    def errors(self, options: Options, team: Team | None, tick: Callable[[], Any] = lambda: None) -> Array:
-        """The mean squared misfit of what is held out, for each lam. `tick` runs when `fits_done` has changed."""
-
-        def report(done: int) -> None:
-            self.fits_done = done
-            tick()
-
-        share = float(self._kept.mean())
-        options = options._replace(ridge=share * options.ridge)
-        sampled, y = pose(Sampled(self._operator, self._kept), self._table[self._kept], options)
-        fits: list[Fit] = [Squared(share * lam) for lam in self._lams]
-        results = Series(sampled, options, team=team).solve_in_turn(y, fits, report)
-        self.failures = [result.message for result in results if not result.success]
-        signals = np.stack([result.x for result in results], axis=-1).reshape(self._operator.shape[1], -1)
-        with nullcontext() if team is None else team.turn:
-            predicted = self._operator._apply_to_columns(signals, False).reshape(*self._table.shape, -1)
-        misfits = np.abs(predicted[~self._kept] - self._table[~self._kept, ..., None])
-        return np.asarray(np.square(misfits).reshape(-1, len(results)).mean(axis=0))
+    operator: Operator
+    y: Array
+    # The factor of lam and of the ridge.
+    share: float
+    # The error on what is held out, for flat solutions along a last axis.
+    errors: Callable[[Array], Array]
 
 
-def held_out_errors(folds: list[Fold], options: Options, threads: int | None, report: Report) -> Array:
-    """A row for each fold. The folds run side by side, and share any threads that are left over."""
+def sampled_fold(operator: Operator, table: Array, train: Array, test: Array) -> Fold:
+    """`table` has a row for each measurement."""
+
+    def errors(solutions: Array) -> Array:
+        signals, matrix = solutions.reshape(operator.shape[1], -1), Sampled(operator, indices=test)._matrix()
+        predicted = operator._apply_to_columns(signals, False)[test] if matrix is None else matrix @ signals
+        misfits = np.abs(predicted.reshape(len(test), *table.shape[1:], -1) - table[test, ..., None])
+        return np.asarray(np.square(misfits).reshape(-1, solutions.shape[-1]).mean(axis=0))
+
+    return Fold(Sampled(operator, indices=train), table[train], len(train) / len(table), errors)
+
+
+def held_out_errors(
+    make_fold: Callable[[Array, Array], Fold],
+    splits: Iterable[Split],
+    count: int | None,
+    lams: Array,
+    options: Options,
+    report: Report,
+    stacklevel: int,
+) -> Array:
+    """A row for each of the `count` splits. They run side by side, and share any threads that are left over."""
+    threads = min(thread_count(options.threads) or _core.cores(), _core.cores())
+    workers = min(threads, count or threads)
+    team, options = Team() if workers > 1 else None, options._replace(threads=threads // workers)
+    # The messages of the fits that are not proven, and the number of fits that each task has added to the bar.
+    failures: dict[int, list[str]] = {}
+    steps: list[int] = []
+    fits_done = 0
 
     def tick(*_: Any) -> None:
+        nonlocal fits_done
+        while steps:
+            fits_done += steps.pop()
         if report is not None:
-            report(sum(fold.fits_done for fold in folds))
+            report(fits_done)
 
-    threads = min(threads or _core.cores(), _core.cores())
-    workers = min(threads, len(folds))
-    options = options._replace(threads=threads // workers)
-    if workers == 1:
-        return np.array([fold.errors(options, None, tick) for fold in folds])
-    team = Team()
-    with ThreadPoolExecutor(workers, "kcs_rs") as executor:
-        return np.array(team.gather(executor, [partial(fold.errors, options, team) for fold in folds], tick))
+    def task(place: int, split: Split) -> Array:
+        fold, counted = make_fold(*split), 0
+
+        def count_fits(done: int) -> None:
+            nonlocal counted
+            steps.append(done - counted)
+            counted = done
+            if team is None:
+                tick()
+
+        settings = options._replace(ridge=fold.share * options.ridge)
+        operator, y = pose(fold.operator, fold.y, settings)
+        series = Series(operator, settings, team=team)
+        answers = series.solve_in_turn(y, [Squared(fold.share * lam) for lam in lams], report and count_fits)
+        failures[place] = [result.message for result, _ in answers if not result.success]
+        return series.in_its_turn(partial(fold.errors, np.stack([result.x.ravel() for result, _ in answers], axis=-1)))
+
+    tasks = (partial(task, place, split) for place, split in enumerate(splits))
+    errors = np.array([task() for task in tasks] if team is None else team.gather(workers, tasks, tick))
+    if messages := [message for place in sorted(failures) for message in failures[place]]:
+        summary = f"{len(messages)} of the folds' {errors.size} fits are not proven optimal."
+        warnings.warn(f"{summary} The first: {messages[0]}", SolverWarning, stacklevel=stacklevel + 1)
+    return errors

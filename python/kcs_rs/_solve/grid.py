@@ -9,14 +9,14 @@ from .._input.arrays import Array, flat_vector, numeric_array
 from .._input.parameters import is_empty, nonnegative_numbers
 from .._input.scalars import flag
 from .._native import Squared
-from .._operators import Operator, as_operator, posed
+from .._operators import Operator, posed
 from .._results import Result
 from .call import solve_quietly
 from .options import BatchOptions, Options, takes
 from .outcome import warn_about, warn_about_many
 from .progress import counting
 from .request import make_request
-from .series import Series
+from .series import Series, converted
 
 
 @takes(BatchOptions)
@@ -47,7 +47,8 @@ def lam_max(A: Any, y: ArrayLike, *, ridge: float = 0.0, **options: Unpack[Batch
     4.0
     """
     refusal = "lam_max is not defined under TotalVariation or Analysis; try a range of values with lasso_grid"
-    return find_lam_max(as_operator("A", A), numeric_array("y", y), Options(ridge=ridge, **options), refusal)
+    operator = converted(A, Options())[0]
+    return find_lam_max(operator, numeric_array("y", y), Options(ridge=ridge, **options), refusal)
 
 
 @takes(BatchOptions)
@@ -76,17 +77,15 @@ def lasso_grid(
     SolverWarning
         Once, if any of them is not proven optimal.
     """
-    settings = Options(ridge=ridge, **options)
-    operator, measurements = pose(as_operator("A", A), numeric_array("y", y), settings)
+    operator, settings = converted(A, Options(ridge=ridge, **options))
+    operator, measurements = pose(operator, numeric_array("y", y), settings)
     if is_empty(lams):
         return []
     levels = nonnegative_numbers("lams", lams)
     falling = np.argsort(-levels, kind="stable")
     with counting(flag("progress", settings.progress), len(levels), "lam") as report:
         found = Series(operator, settings).solve_in_turn(measurements, [*map(Squared, levels[falling])], report)
-    results = [found[place] for place in np.argsort(falling)]
-    warn_about_many(results, 3)
-    return results
+    return warn_about_many([found[place] for place in np.argsort(falling)], 3)
 
 
 def pose(operator: Operator, y: Array, options: Options) -> tuple[Operator, Array]:

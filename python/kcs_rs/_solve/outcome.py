@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,9 +31,15 @@ _HARMFUL_SHARE = 2e-3
 _NEAR_MISS = 0.1
 
 
-def make_result(
+class Answer(NamedTuple):
+    result: Result
+    # Whether its message is worth a warning: it is unproven, or fitted to rounding errors.
+    needs_care: bool
+
+
+def make_answer(
     solution: Solution, operator: Operator, request: Request, fit: Fit, y: Array, single_precision: bool
-) -> Result:
+) -> Answer:
     """`single_precision` tells whether y came in fewer than 64 bits."""
     x, dual, second, success = solution.x, solution.dual, solution.penalty_dual, solution.outcome == Outcome.OPTIMAL
     support = solution.nonzeros
@@ -45,10 +52,11 @@ def make_result(
         dual = dual.view(complex) / PHASE if request.fields.is_turned else dual.view(complex)
     single_precision = single_precision or operator._is_single_precision
     if success:
-        status, message = Status.OPTIMAL, _PROVEN + (_fitted_rounding(solution, fit, y) if single_precision else "")
+        caveat = _fitted_rounding(solution, fit, y, "But the") if single_precision else ""
+        status, message, advises_sigma = Status.OPTIMAL, _PROVEN + caveat, bool(caveat)
     else:
-        status, message = _failure(solution, operator, request, fit, y, single_precision)
-    if request.method == "simplex" and "sigma" in message:
+        status, message, advises_sigma = _failure(solution, operator, request, fit, y, single_precision)
+    if advises_sigma and request.method == "simplex":
         message += ' A sigma above 0 needs another method than "simplex".'
     # The constructor of a frozen class alone takes as long as all of this function, which a batch calls for each item.
     result = object.__new__(Result)
@@ -66,41 +74,44 @@ def make_result(
         method=solution.method,
         penalty_dual=None if second is None else second.reshape(request.layout.transform_shape or -1),
     )
-    return result
+    return Answer(result, advises_sigma or not success)
 
 
 def _shaped(flat: Array, shape: Shape) -> Array:
     return flat if len(shape) == 1 else flat.reshape(shape)
 
 
-def warn_about(result: Result, stacklevel: int) -> Result:
+def warn_about(answer: Answer, stacklevel: int) -> Result:
     """Warn unless the result is proven and trustworthy. `stacklevel` counts from the caller."""
-    if result.message != _PROVEN:
-        warnings.warn(result.message, SolverWarning, stacklevel=stacklevel + 1)
-    return result
+    if answer.needs_care:
+        warnings.warn(answer.result.message, SolverWarning, stacklevel=stacklevel + 1)
+    return answer.result
 
 
-def warn_about_many(results: Sequence[Result], stacklevel: int) -> None:
+def warn_about_many(answers: Sequence[Answer], stacklevel: int) -> list[Result]:
     """`warn_about`, once for all."""
+    results = [answer.result for answer in answers]
     failed = [index for index, result in enumerate(results) if not result.success]
-    concerned = failed or [index for index, result in enumerate(results) if result.message != _PROVEN]
+    concerned = failed or [index for index, answer in enumerate(answers) if answer.needs_care]
     if concerned:
         summary = f"{len(concerned)} of {len(results)} items {'are not proven optimal' if failed else 'need care'}."
         message = f"{summary} Item {concerned[0]}: {results[concerned[0]].message}"
         warnings.warn(message, SolverWarning, stacklevel=stacklevel + 1)
+    return results
 
 
 def _failure(
     solution: Solution, operator: Operator, request: Request, fit: Fit, y: Array, single_precision: bool
-) -> tuple[Status, str]:
+) -> tuple[Status, str, bool]:
+    """The status, the message, and whether that advises a sigma."""
     if solution.outcome in _LIMITS:
-        return Status.LIMIT_REACHED, _unproven(solution, request.tol)
+        return Status.LIMIT_REACHED, _unproven(solution, request.tol), False
     is_exact = isinstance(fit, Bounded) and fit.sigma == 0
     hint = _precision_hint(solution, request.tol, single_precision, y) if is_exact else ""
     if solution.outcome == Outcome.INFEASIBLE:
-        return Status.INFEASIBLE, _infeasible(request, fit, solution.residual_norm) + hint
+        return Status.INFEASIBLE, _infeasible(request, fit, solution.residual_norm) + hint, is_exact
     explain = _coarse_products if operator._is_coarse else _unproven
-    return Status.NUMERICAL_TROUBLE, explain(solution, request.tol) + hint
+    return Status.NUMERICAL_TROUBLE, explain(solution, request.tol) + hint, bool(hint)
 
 
 def _infeasible(request: Request, fit: Fit, residual_norm: float) -> str:
@@ -153,21 +164,21 @@ def _rounded_up(value: float) -> str:
     return f"{math.ceil(value / unit) * unit:.0e}"
 
 
-def _fitted_rounding(solution: Solution, fit: Fit, y: Array) -> str:
+def _fitted_rounding(solution: Solution, fit: Fit, y: Array, opening: str) -> str:
     """A change of y moves the optimum by its product with the dual, so a huge dual shows that rounding was fitted."""
     error = _SINGLE_PRECISION_ERROR * float(np.linalg.norm(y))
     is_tight = isinstance(fit, Bounded) and fit.sigma < 0.1 * error
     if not is_tight or error * np.linalg.norm(solution.dual) <= _HARMFUL_SHARE * solution.objective:
         return ""
     return (
-        " But the data are float32 or shorter, and the problem is so sensitive that x is fitted to their rounding: "
-        f"pass sigma={error:.1e} to allow for it, or compute the data in float64."
+        f" {opening} data are float32 or shorter, and the problem is so sensitive that x is fitted to their "
+        f"rounding: pass sigma={error:.1e} to allow for it, or compute the data in float64."
     )
 
 
 def _precision_hint(solution: Solution, tol: float, single_precision: bool, y: Array) -> str:
     if solution.infeasibility <= tol:
-        return _fitted_rounding(solution, Bounded(0.0), y).replace(" But the", " The") if single_precision else ""
+        return _fitted_rounding(solution, Bounded(0.0), y, "The") if single_precision else ""
     remedy = f"pass sigma={2 * solution.residual_norm:.1e} to allow for it, or compute the data in float64"
     if single_precision:
         return f" The data are float32 or shorter, and their rounding alone can make A x = y unsolvable: {remedy}."

@@ -20,7 +20,7 @@ def progress_bar(shown: bool, **options: Any) -> Iterator[Any]:
 
 
 @contextmanager
-def counting(shown: bool, total: int, unit: str) -> Iterator[Callable[[int], Any] | None]:
+def counting(shown: bool, total: int | None, unit: str) -> Iterator[Callable[[int], Any] | None]:
     """A hook that takes the number of things done so far to a bar, or None."""
     with progress_bar(shown, total=total, unit=unit) as bar:
         yield None if bar is None else lambda done: bar.update(done - bar.n)

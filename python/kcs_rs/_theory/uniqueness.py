@@ -102,7 +102,7 @@ def _strict_dual(
     for margin in _MARGINS:
         lowered = np.where(in_support, costs, (1 - margin) * costs)
         options = Options(weights=lowered, nonnegative=nonnegative, tol=_ACCURACY * margin)
-        result = solve_quietly(operator, y, Bounded(0.0), options)
+        result = solve_quietly(operator, y, Bounded(0.0), options).result
         dual = result.dual.ravel()
         if columns.size:
             dual = dual + np.linalg.lstsq(columns.T, wanted - dual @ columns, rcond=None)[0]
@@ -127,5 +127,5 @@ def _can_move_for_free(columns: Array, idle: Array, dual: Array) -> bool:
     # For a mix of them, the rows are its part outside the span, its gain, and its sum, which alone must not vanish.
     rows = np.vstack([idle - basis @ (basis.T @ idle), gains, np.ones(len(gains))])
     options = Options(nonnegative=True, method="homotopy")
-    nearest = solve_quietly(rows, np.eye(1, len(rows), len(rows) - 1)[0], Squared(0.0), options)
+    nearest = solve_quietly(rows, np.eye(1, len(rows), len(rows) - 1)[0], Squared(0.0), options).result
     return nearest.residual_norm <= _MARGINS[-1]
