@@ -1,6 +1,7 @@
 """Sensing operators: the public ones, and wrappers that give every other kind of `A` the same interface."""
 
-from .base import Operator
+from .adjoint import Adjoint
+from .base import Operator, builders
 from .columns import posed
 from .conversion import as_operator, is_large, stand_in
 from .convolution import Convolution
@@ -8,11 +9,14 @@ from .cosine import Cosine
 from .diagonal import Diagonal, Identity
 from .fourier import Fourier
 from .hadamard import Hadamard
-from .kronecker import Kronecker
+from .kronecker import FlatKronecker, Kronecker
+from .phase import turned
 from .product import Product
 from .sampled import Sampled
 from .stack import Stack
 from .wavelet import Wavelet
+
+builders.adjoint, builders.product, builders.flat_kronecker, builders.turned = Adjoint, Product, FlatKronecker, turned
 
 __all__ = [
     "Convolution",

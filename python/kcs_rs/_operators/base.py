@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -63,9 +63,7 @@ class Operator:
     @property
     def H(self) -> "Operator":
         """The adjoint, whose `measure` is this operator's `backproject`."""
-        from .adjoint import Adjoint
-
-        return Adjoint(self)
+        return builders.adjoint(self)
 
     def measure(self, x: ArrayLike) -> Array:
         """Apply the operator.
@@ -132,14 +130,10 @@ class Operator:
 
     def __matmul__(self, other: Any) -> Any:
         """The `Product` with an operator or a sparse matrix, or the measurements of an array."""
-        from .product import Product
-
-        return Product(self, other) if has_products(other) or is_sparse(other) else self.measure(other)
+        return builders.product(self, other) if has_products(other) or is_sparse(other) else self.measure(other)
 
     def __rmatmul__(self, other: Any) -> "Operator":
-        from .product import Product
-
-        return Product(other, self)
+        return builders.product(other, self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         arguments, keywords = self._arguments()
@@ -172,9 +166,7 @@ class Operator:
     def _describe(self, fields: Fields) -> Description:
         """The operator for the native solver."""
         if fields.is_turned:
-            from .phase import turned
-
-            return turned(self)._describe(fields._replace(is_turned=False))
+            return builders.turned(self)._describe(fields._replace(is_turned=False))
         description = self._lower(_ONE_LINE[fields.signal])
         if fields.measurements == (fields.signal or self._is_complex):
             return description
@@ -227,6 +219,21 @@ class Operator:
     @abstractmethod
     def _lower(self, layout: Layout) -> Description:
         """The operator for the native solver, on each line of a tensor."""
+
+
+class Builders:
+    """The one seam at which a module calls others that import it: any operator can be a part, and any A a combination.
+
+    The package fills it in.
+    """
+
+    adjoint: Callable[[Operator], Operator]
+    product: Callable[[Any, Any], Operator]
+    flat_kronecker: Callable[..., Operator]
+    turned: Callable[[Operator], Operator]
+
+
+builders = Builders()
 
 
 def has_products(value: Any) -> bool:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from .._input.arrays import Array, bulk
 from .._supervision import LARGE
-from .base import Operator, has_products
+from .base import Operator, builders, has_products
 from .explicit import Explicit
 from .matrix_free import MatrixFree
 
@@ -31,9 +31,7 @@ def as_operator(name: str, value: Any, *, finite: bool = False) -> Operator:
     if len(factors) == 1:
         return Explicit(name, factors[0], finite)
     # Its factors are converted here in turn.
-    from .kronecker import FlatKronecker
-
-    return FlatKronecker(*factors)
+    return builders.flat_kronecker(*factors)
 
 
 def is_large(value: Any, y: Array) -> bool:
