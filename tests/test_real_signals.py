@@ -106,3 +106,33 @@ def test_a_scipy_operator_need_not_say_that_it_is_real_linear(rng, dtype):
     scrambled = kcs.Product(A, kcs.Diagonal(rng.choice([-1, 1], 64)))
     assert_recovers(kcs.basis_pursuit(scrambled, scrambled @ x), x)
     assert_allclose(scrambled.toarray() @ x, scrambled @ x, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda M: pylops.MatrixMult(M) @ pylops.Real(M.shape[1], dtype=float),
+        lambda M: pylops.MatrixMult(M) @ pylops.Conj(M.shape[1], dtype=float),
+        lambda M: LinearOperator(M.shape, lambda x: M @ x.real, lambda v: M.T @ v.real, dtype=float),
+    ],
+    ids=["Real", "Conj", "scipy"],
+)
+def test_an_operator_that_changes_imaginary_parts_is_no_real_matrix(rng, build):
+    M, x = gaussian(rng, (20, 30)), sparse_signal(rng, 30, 3)
+    A, F = build(M), kcs.Fourier(20)
+    for call in (
+        lambda: kcs.basis_pursuit(A, (1 + 1j) * M @ x),
+        lambda: kcs.basis_pursuit(F @ A, F @ (M @ x)),
+        lambda: kcs.lasso(kcs.Identity(30), 1j * x, 0.1, penalty=kcs.Analysis(A)),
+    ):
+        with pytest.raises(ValueError, match="real=True"):
+            call()
+    assert_recovers(kcs.basis_pursuit(A, M @ x), x)
+    assert_recovers(kcs.basis_pursuit(F @ A, F @ (M @ x), real=True), x)
+
+
+@pytest.mark.parametrize("casting", ["safe", "unsafe"])
+def test_a_routine_for_real_arrays_acts_on_both_parts(rng, casting):
+    M, x = gaussian(rng, (20, 30)), sparse_signal(rng, 30, 3, complex)
+    products = [lambda v, M=M: M @ v.astype(float, casting=casting) for M in (M, M.T)]
+    assert_recovers(kcs.basis_pursuit(LinearOperator(M.shape, *products, dtype=float), M @ x), x)

@@ -3,7 +3,9 @@
 A few products with random vectors tell which side is complex, whether the adjoint is right, and the precision.
 """
 
+import warnings
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -73,6 +75,18 @@ class MatrixFree(Operator):
                 f"but for random x and v, Re <v, A x> = {left:.6g} and Re <A^H v, x> = {right:.6g}"
             )
 
+    @cached_property
+    def _is_matrix_on_complex(self) -> bool:
+        """Whether a real operator acts on both parts of complex data, or else is a routine that takes only reals."""
+        x = np.random.default_rng(1).standard_normal(2 * self.shape[1]).view(complex)
+        expected = self._forward(x)
+        with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
+            try:
+                found = self._call("matvec", x)
+            except Exception:
+                return True
+        return _error(found, expected) <= _ADJOINT_TOLERANCE
+
     def _call(self, product: str, vector: Array) -> Array:
         # A copy, because a product may overwrite its argument.
         result, size = np.asarray(getattr(self._operator, product)(vector.copy())), self.shape[product == "rmatvec"]
@@ -104,6 +118,14 @@ class MatrixFree(Operator):
         return self._apply("rmatvec", y, self._has_real_measurements)
 
     def _lower(self, layout: Layout) -> Description:
+        if layout.is_complex and not self._is_complex:
+            with turn.get():
+                if not self._is_matrix_on_complex:
+                    raise ValueError(
+                        f"{self._name} drops or changes imaginary parts, so on complex data it is not the real matrix "
+                        "that its dtype says; pass real=True, or real data, or an operator that is linear over the "
+                        "complex numbers"
+                    )
         return on_each_line(self._lower_line, self._is_complex, layout, self.shape[1])
 
     def _lower_line(self, on_complex: bool) -> Description:
