@@ -137,6 +137,14 @@ def test_a_mask_of_zeros_and_ones(dtype):
     assert_array_equal(sampled.indices, [1, 2])
 
 
+@pytest.mark.parametrize("shape", [(3, 1, 1), (1, 4, 1), (3, 1, 5), (1, 1, 1)], ids=str)
+def test_a_mask_with_all_axes_broadcasts(rng, shape):
+    x, mask = gaussian(rng, (3, 4, 5)), np.arange(np.prod(shape)).reshape(shape) % 2 == 0
+    sampled, whole = kcs.Sampled(kcs.Identity(x.shape), mask), np.broadcast_to(mask, x.shape)
+    assert_array_equal(sampled.mask, whole, strict=True)
+    assert_array_equal(pickle.loads(pickle.dumps(sampled)) @ x, x[whole])
+
+
 def test_a_repeated_sample_must_agree_with_itself():
     sampled = kcs.Sampled(kcs.Cosine(8), indices=[3, 1, 3.0, -1])
     assert kcs.basis_pursuit(sampled, [1, 2, 1, 0]).success
@@ -167,6 +175,7 @@ def test_a_pickle_holds_what_was_built(build, form):
     [
         (lambda: kcs.Sampled(np.eye(3)), "either a mask or indices"),
         (lambda: kcs.Sampled(np.eye(3), [2, 0]), "indices="),
+        (lambda: kcs.Sampled(kcs.Identity((3, 4)), [1, 0, 1, 1]), r"shape \(3, 4\)"),
         (lambda: kcs.Sampled(np.eye(3), indices=[True, False, True]), "as the mask"),
         (lambda: kcs.Sampled(np.eye(3), indices=[3]), "from 0 to 2"),
         (lambda: kcs.Sampled(np.eye(3), indices=[0.5]), "whole"),

@@ -1,5 +1,6 @@
 """Chosen measurements of another operator."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ class Sampled(Operator):
     operator : array_like, sparse matrix or operator
         Anything that the solvers accept as A.
     mask : array_like of bool, or of 0 and 1, optional
-        True where a measurement is kept. In the operator's measurement shape, or flat.
+        True where a measurement is kept. In the operator's measurement shape, or flat. An axis of length 1 is
+        broadcast.
     indices : array_like of int, optional
         In place of a mask: the flat positions of the measurements, in the order in which they were taken. They may
         repeat.
@@ -108,11 +110,17 @@ def _checked_mask(value: Any, shapes: list[Shape]) -> Array:
             f"mask must hold booleans, or 0 and 1, got {strangers[0]}; pass positions as indices=, or keep all that is "
             "not zero with mask != 0"
         )
+    if mask.size != math.prod(shapes[0]):
+        mask = next((np.broadcast_to(mask, shape).copy() for shape in shapes if _broadcasts(mask.shape, shape)), mask)
     check_shape("mask", mask.shape, shapes)
     if not mask.any():
         raise ValueError("mask must keep at least one measurement, got none")
     mask.flags.writeable = False
     return mask
+
+
+def _broadcasts(found: Shape, shape: Shape) -> bool:
+    return len(found) == len(shape) and all(length in (1, whole) for length, whole in zip(found, shape, strict=True))
 
 
 def _checked_indices(value: Any, operator: Operator) -> Array:
