@@ -215,3 +215,16 @@ def test_one_unproven_knot_denies_the_whole_path(data, trace, end):
         path = trace(LinearOperator(A.shape, forward, lambda v: A.T @ v, dtype=float), y, **{end: whole.knots[8]})
     assert path.status == kcs.Status.NUMERICAL_TROUBLE
     assert_allclose(path.knots, whole.knots[:9])
+
+
+@both_paths
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_dependent_columns_of_a_tall_matrix_make_no_knots_near_zero(trace, seed, nonnegative):
+    rng = np.random.default_rng(seed)
+    A, y = gaussian(rng, (24, 9)), gaussian(rng, 24)
+    A = np.hstack([A, A[:, :4], -2 * A[:, 4:6], A[:, :3].sum(axis=1, keepdims=True)])
+    path = trace(A, y, weights=rng.uniform(0.5, 2, 16), nonnegative=nonnegative)
+    assert path.status == kcs.Status.OPTIMAL
+    assert path.knots[-1] == 0
+    assert path.knots[-2] > 1e-9

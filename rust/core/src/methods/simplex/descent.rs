@@ -88,9 +88,12 @@ impl<'a> Descent<'a> {
         if let Some((entering, sign, rate)) = self.lower_level(penalty) {
             let edge = self.basis.edge(entering, sign, penalty, self.run.control)?;
             let agrees = (edge.rate - rate).abs() <= RATE_MISMATCH * edge.rate_scale;
+            // At a knot the cost of ε falls as fast as μ P(x) grows. Where that is a rounding error, as when a column
+            // would replace its cheaper copy, the true knot is at μ = 0.
+            let gains = self.basis.level * edge.rate > rounding::PRODUCT * edge.length * norm(&self.basis.dual);
             if !agrees && !self.basis.is_fresh() {
                 self.basis.mark_stale();
-            } else if edge.rate <= 0.0 || !self.pivot(edge, penalty)? {
+            } else if !gains || !self.pivot(edge, penalty)? {
                 self.bar(entering);
             }
         }
