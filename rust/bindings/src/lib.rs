@@ -11,11 +11,11 @@ mod request;
 mod shutdown;
 mod transform;
 
-use kcs_core::allocator::HugePages;
+use kcs_core::allocator::Allocator;
 use pyo3::prelude::*;
 
 #[global_allocator]
-static ALLOCATOR: HugePages = HugePages;
+static ALLOCATOR: Allocator = Allocator;
 
 #[pymodule(gil_used = true)]
 mod _core {
@@ -42,7 +42,6 @@ mod _core {
 
     #[pymodule_init]
     fn init(module: &Bound<PyModule>) -> PyResult<()> {
-        kcs_core::allocator::keep_freed_memory();
         crate::shutdown::register(module.py())
     }
 

@@ -1,52 +1,99 @@
 //! Spares a solve the first touch of fresh pages, which costs several times what filling them does.
+//!
+//! The system's allocator returns the working space after each solve, and its settings belong to the host. So the
+//! blocks that were freed last are kept here, for the next request of the same size.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::ops::RangeInclusive;
+use std::sync::Mutex;
 
 /// A block of this size holds at least one aligned huge page.
 const LARGE: usize = 4 << 20;
+/// The bytes that are kept at most, and the sizes of the blocks among them.
+const KEPT: usize = 32 << 20;
+const KEPT_SIZES: RangeInclusive<usize> = 128 << 10..=KEPT / 2;
 
-/// Up to twice this many freed bytes stay with the process.
-const KEPT: usize = 16 << 20;
+/// Nobody waits for the lock, since one that is held during a fork stays held in the child.
+static SPARE: Mutex<Spare> = Mutex::new(Spare { blocks: Vec::new(), bytes: 0 });
 
-/// glibc sets what it keeps by the largest block that the process has freed, as mallopt(3) describes. Without one, it
-/// returns the working space to the system after each solve.
-pub fn keep_freed_memory() {
-    let mut block = Vec::<u8>::new();
-    std::hint::black_box((block.try_reserve_exact(KEPT).is_ok(), &block));
+struct Spare {
+    /// The oldest first. The list is too short to be kept itself.
+    blocks: Vec<(*mut u8, Layout)>,
+    bytes: usize,
 }
 
-/// The system's allocator, which asks for huge pages for large blocks, as NumPy does.
-pub struct HugePages;
+// SAFETY: the blocks are in nobody's use, and any thread may free them.
+unsafe impl Send for Spare {}
 
-// SAFETY: every call goes to the system's allocator unchanged, and advice alters no content.
-unsafe impl GlobalAlloc for HugePages {
+impl Spare {
+    fn take(layout: Layout) -> Option<*mut u8> {
+        let mut spare = KEPT_SIZES.contains(&layout.size()).then(|| SPARE.try_lock().ok())??;
+        let place = spare.blocks.iter().rposition(|&(_, other)| other == layout)?;
+        spare.bytes -= layout.size();
+        Some(spare.blocks.remove(place).0)
+    }
+
+    fn trim_to(&mut self, bytes: usize) {
+        while self.bytes > bytes {
+            let (block, layout) = self.blocks.remove(0);
+            self.bytes -= layout.size();
+            // SAFETY: the block came from the system with this layout, and has left the list.
+            unsafe { System.dealloc(block, layout) }
+        }
+    }
+}
+
+/// The system's allocator, with spare blocks, and with huge pages for large ones, as NumPy asks for.
+pub struct Allocator;
+
+// SAFETY: every block comes from the system's allocator, is reused only for the same layout, and has one user at a time.
+unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller keeps the contract, which is the same.
-        advised(unsafe { System.alloc(layout) }, layout.size())
+        Spare::take(layout).unwrap_or_else(|| fresh(layout.size(), || unsafe { System.alloc(layout) }))
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: as above.
-        advised(unsafe { System.alloc_zeroed(layout) }, layout.size())
+        // SAFETY: the block has that size.
+        let spare = Spare::take(layout).inspect(|block| unsafe { block.write_bytes(0, layout.size()) });
+        // SAFETY: as in `alloc`.
+        spare.unwrap_or_else(|| fresh(layout.size(), || unsafe { System.alloc_zeroed(layout) }))
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        // SAFETY: as above.
-        advised(unsafe { System.realloc(block, layout, size) }, size)
+        // SAFETY: as in `alloc`. A failure leaves the block as it was.
+        fresh(size, || unsafe { System.realloc(block, layout, size) })
     }
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        // SAFETY: as above.
-        unsafe { System.dealloc(block, layout) }
+        if KEPT_SIZES.contains(&layout.size())
+            && let Ok(mut spare) = SPARE.try_lock()
+            && spare.blocks.try_reserve(1).is_ok()
+        {
+            spare.trim_to(KEPT - layout.size());
+            spare.blocks.push((block, layout));
+            spare.bytes += layout.size();
+        } else {
+            // SAFETY: as in `alloc`.
+            unsafe { System.dealloc(block, layout) }
+        }
     }
 }
 
+/// A block from the system, which gets the spare ones back if it runs short.
 #[inline]
-fn advised(block: *mut u8, size: usize) -> *mut u8 {
+fn fresh(size: usize, allocate: impl Fn() -> *mut u8) -> *mut u8 {
+    let mut block = allocate();
+    if block.is_null()
+        && let Ok(mut spare) = SPARE.try_lock()
+    {
+        spare.trim_to(0);
+        block = allocate();
+    }
     if size >= LARGE && !block.is_null() {
         #[cfg(target_os = "linux")]
         // SAFETY: this advice changes no memory, and its failure does no harm. The range covers whole pages, so that
