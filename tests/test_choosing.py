@@ -91,6 +91,21 @@ def test_a_grid_agrees_with_single_solves(rng, has_ridge):
         assert result.fun == pytest.approx(kcs.lasso(A, y, lam, **options).fun, rel=2e-8)
 
 
+def test_the_ridge_can_move_along_a_grid(rng):
+    (A, y), lams, ridges = measured(rng), [1.0, 30.0, 5.0, 5.0, 0.0], [0.5, 15.0, 0.0, 2.5, 4.0]
+    for lam, ridge, result in zip(lams, ridges, kcs.lasso_grid(A, y, lams, ridge=ridges), strict=True):
+        assert_certified(Problem(A, y, "lasso", lam, ridge=ridge), result)
+    with pytest.raises(ValueError, match=r"^ridge must"):
+        kcs.lasso_grid(A, y, lams, ridge=ridges[:2])
+
+
+def test_each_lam_of_a_cross_validation_keeps_its_ridge(rng):
+    (A, y), lams, ridges = measured(rng), [0.01, 100.0, 5.0], [0.0, 50.0, 0.5]
+    choice = kcs.lasso_cv(A, y, lams=lams, ridge=ridges)
+    assert_allclose(choice.errors[:, 1], kcs.lasso_cv(A, y, lams=[5], ridge=0.5).errors[:, 0], rtol=1e-4)
+    assert_certified(Problem(A, y, "lasso", 5.0, ridge=0.5), choice.result)
+
+
 def test_a_grid_starts_from_the_neighbour(rng):
     first, again = kcs.lasso_grid(*measured(rng), [2.0, 2.0])
     assert again.nit == 0 < first.nit

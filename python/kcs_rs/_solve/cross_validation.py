@@ -10,18 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.arrays import Array, numeric_array
-from .._input.parameters import nonnegative_numbers
 from .._input.scalars import flag
 from .._native import Squared
 from .._results import Result, SolverWarning
 from .call import solve_quietly
 from .folds import held_out_errors, sampled_fold
-from .grid import find_lam_max, pose
+from .grid import checked_grid, find_lam_max, pose
 from .options import BatchOptions, Options, takes
 from .outcome import warn_about
 from .progress import counting
 from .request import make_request
-from .series import converted
+from .series import Grid, converted
 from .splits import checked_splits
 
 # The default grid, as shares of lam_max. The error is flat near its minimum, so steps of a fifth lose nothing.
@@ -70,7 +69,7 @@ def lasso_cv(
     lams: ArrayLike | None = None,
     folds: int | ArrayLike | Iterable[tuple[ArrayLike, ArrayLike]] = 5,
     seed: int | np.random.Generator | None = 0,
-    ridge: float = 0.0,
+    ridge: ArrayLike = 0.0,
     **options: Unpack[BatchOptions],
 ) -> CrossValidation:
     """Choose `lam` for `lasso` by cross-validation, when the noise level is unknown.
@@ -79,7 +78,7 @@ def lasso_cv(
 
     Parameters
     ----------
-    A, y, ridge
+    A, y
         As for `lasso`. With several columns, a measurement is held out in all of them.
     lams : array_like, optional
         The values to try. By default 40, from `lam_max` down to a thousandth of it. `TotalVariation` and `Analysis`
@@ -89,6 +88,8 @@ def lasso_cv(
         with one label are held out together. Or (train, test) pairs of flat indices, as scikit-learn's splitters give.
     seed : int, Generator or None, default 0
         Of the deal.
+    ridge : float or array_like, default 0
+        As for `lasso_grid`.
     **options
 
     Returns
@@ -104,24 +105,26 @@ def lasso_cv(
     -----
     A fold multiplies `lam` and `ridge` by the share of the measurements that it trains on, like the misfit.
     """
-    (operator, settings), y = converted(A, Options(ridge=ridge, **options)), numeric_array("y", y)
+    (operator, settings), y = converted(A, Options(**options)), numeric_array("y", y)
     whole, measurements = pose(operator, y, settings)
-    request, rows = make_request(whole, measurements, Squared(0.0), settings), operator.shape[0]
+    # Bad options are reported here, not by a fold.
+    make_request(whole, measurements, Squared(0.0), settings)
+    rows = operator.shape[0]
     if rows < 2:
         raise ValueError("y must have at least 2 measurements for one to be held out, got 1")
     count, splits = checked_splits(folds, operator._measurement_shapes, seed)
-    has_bar, settings = flag("progress", settings.progress), settings._replace(progress=False, ridge=request.ridge)
+    has_bar, settings = flag("progress", settings.progress), settings._replace(progress=False)
     if lams is None:
         refusal = "lams must be given under TotalVariation or Analysis, such as lams=np.geomspace(1, 1e-3, 10)"
         lams = find_lam_max(operator, y, settings, refusal) * _DEFAULT_GRID
-    levels = np.unique(nonnegative_numbers("lams", lams))[::-1].copy()
+    levels, ridges = np.unique(checked_grid(lams, ridge), axis=1)[:, ::-1].copy()
 
     table = measurements if whole._column_count is None else measurements.reshape(rows, -1)
     with counting(has_bar, count and count * len(levels) + 1, "fit") as report:
         fold = partial(sampled_fold, operator, table)
-        errors = held_out_errors(fold, splits, count, levels, settings, report, 3)
+        errors = held_out_errors(fold, splits, count, Grid(levels, ridges), settings, report, 3)
         best = int(errors.mean(axis=0).argmin())
-        answer = solve_quietly(operator, y, Squared(levels[best]), settings)
+        answer = solve_quietly(operator, y, Squared(levels[best]), settings._replace(ridge=ridges[best]))
         if report is not None:
             report(errors.size + 1)
 

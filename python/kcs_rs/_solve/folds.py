@@ -10,13 +10,12 @@ import numpy as np
 from .. import _core
 from .._input.arrays import Array
 from .._input.scalars import thread_count
-from .._native import Squared
 from .._operators import Operator, Sampled
 from .._results import SolverWarning
 from .._team import Team
 from .grid import pose
 from .options import Options
-from .series import Report, Series
+from .series import Grid, Report, Series
 from .splits import Split
 
 
@@ -31,12 +30,20 @@ class Fold(NamedTuple):
     errors: Callable[[Array], Array]
 
 
+def rows_of(matrix: Any, indices: Array) -> Any:
+    """``matrix[indices]``, which NumPy is slow to form from a matrix in Fortran order."""
+    is_by_columns = isinstance(matrix, np.ndarray) and matrix.flags.f_contiguous
+    return matrix.T.take(indices, axis=1).T if is_by_columns else matrix[indices]
+
+
 def sampled_fold(operator: Operator, table: Array, train: Array, test: Array) -> Fold:
     """`table` has a row for each measurement."""
 
     def errors(solutions: Array) -> Array:
-        signals, matrix = solutions.reshape(operator.shape[1], -1), Sampled(operator, indices=test)._matrix()
-        predicted = operator._apply_to_columns(signals, False)[test] if matrix is None else matrix @ signals
+        signals, matrix = solutions.reshape(operator.shape[1], -1), operator._matrix()
+        predicted = (
+            operator._apply_to_columns(signals, False)[test] if matrix is None else rows_of(matrix, test) @ signals
+        )
         misfits = np.abs(predicted.reshape(len(test), *table.shape[1:], -1) - table[test, ..., None])
         return np.asarray(np.square(misfits).reshape(-1, solutions.shape[-1]).mean(axis=0))
 
@@ -47,7 +54,7 @@ def held_out_errors(
     make_fold: Callable[[Array, Array], Fold],
     splits: Iterable[Split],
     count: int | None,
-    lams: Array,
+    grid: Grid,
     options: Options,
     report: Report,
     stacklevel: int,
@@ -78,10 +85,9 @@ def held_out_errors(
             if team is None:
                 tick()
 
-        settings = options._replace(ridge=fold.share * options.ridge)
-        operator, y = pose(fold.operator, fold.y, settings)
-        series = Series(operator, settings, team=team)
-        answers = series.solve_in_turn(y, [Squared(fold.share * lam) for lam in lams], report and count_fits)
+        operator, y = pose(fold.operator, fold.y, options)
+        series = Series(operator, options, team=team)
+        answers = series.solve_in_turn(y, grid.times(fold.share), report and count_fits)
         failures[place] = [result.message for result, _ in answers if not result.success]
         return series.in_its_turn(partial(fold.errors, np.stack([result.x.ravel() for result, _ in answers], axis=-1)))
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._input.arrays import Array, flat_vector, numeric_array
 from .._input.parameters import is_empty, nonnegative_numbers
-from .._input.scalars import flag
+from .._input.scalars import flag, nonnegative_number
 from .._native import Squared
 from .._operators import Operator, posed
 from .._results import Result
@@ -16,7 +16,7 @@ from .options import BatchOptions, Options, takes
 from .outcome import warn_about, warn_about_many
 from .progress import counting
 from .request import make_request
-from .series import Series, converted
+from .series import Grid, Series, converted
 
 
 @takes(BatchOptions)
@@ -53,7 +53,7 @@ def lam_max(A: Any, y: ArrayLike, *, ridge: float = 0.0, **options: Unpack[Batch
 
 @takes(BatchOptions)
 def lasso_grid(
-    A: Any, y: ArrayLike, lams: ArrayLike, *, ridge: float = 0.0, **options: Unpack[BatchOptions]
+    A: Any, y: ArrayLike, lams: ArrayLike, *, ridge: ArrayLike = 0.0, **options: Unpack[BatchOptions]
 ) -> list[Result]:
     """Solve `lasso` for each of `lams`, from the largest down, starting each from its neighbour.
 
@@ -61,10 +61,12 @@ def lasso_grid(
 
     Parameters
     ----------
-    A, y, ridge
+    A, y
         As for `lasso`.
     lams : array_like
         Values of `lam`, in any order.
+    ridge : float or array_like, default 0
+        As for `lasso`: one value, or one for each of `lams`, as along the path of an elastic net.
     **options
 
     Returns
@@ -77,15 +79,26 @@ def lasso_grid(
     SolverWarning
         Once, if any of them is not proven optimal.
     """
-    operator, settings = converted(A, Options(ridge=ridge, **options))
+    operator, settings = converted(A, Options(**options))
     operator, measurements = pose(operator, numeric_array("y", y), settings)
     if is_empty(lams):
         return []
-    levels = nonnegative_numbers("lams", lams)
-    falling = np.argsort(-levels, kind="stable")
+    levels, ridges = checked_grid(lams, ridge)
+    falling = np.lexsort((-ridges, -levels))
     with counting(flag("progress", settings.progress), len(levels), "lam") as report:
-        found = Series(operator, settings).solve_in_turn(measurements, [*map(Squared, levels[falling])], report)
+        found = Series(operator, settings).solve_in_turn(measurements, Grid(levels[falling], ridges[falling]), report)
     return warn_about_many([found[place] for place in np.argsort(falling)], 3)
+
+
+def checked_grid(lams: Any, ridge: Any) -> tuple[Array, Array]:
+    """The values of lam and the ridge at each, in the caller's order."""
+    levels = nonnegative_numbers("lams", lams)
+    if not np.iterable(ridge) or isinstance(ridge, str):
+        return levels, np.full(len(levels), nonnegative_number("ridge", ridge))
+    ridges = nonnegative_numbers("ridge", ridge)
+    if len(ridges) not in (1, len(levels)):
+        raise ValueError(f"ridge must be one number, or one for each of the {len(levels)} lams, got {len(ridges)}")
+    return levels, np.broadcast_to(ridges, len(levels))
 
 
 def pose(operator: Operator, y: Array, options: Options) -> tuple[Operator, Array]:

@@ -27,6 +27,16 @@ _Output = TypeVar("_Output")
 Report = Callable[[int], Any] | None
 
 
+class Grid(NamedTuple):
+    """Values of lam, falling, and the ridge at each."""
+
+    lams: Array
+    ridges: Array
+
+    def times(self, factor: float) -> "Grid":
+        return Grid(factor * self.lams, factor * self.ridges)
+
+
 def converted(A: Any, options: Options) -> tuple[Operator, Options]:
     """A as an operator, and the options with the time that is left. If none is, the operator is a stand-in."""
     if has_products(A) or bulk(A) < LARGE or len(A.shape) != 2:
@@ -51,9 +61,14 @@ class Series(NamedTuple):
         """One problem for each item of `ys`, side by side."""
         return self._solve(_core.solve_many, ys, ys, fits, report)
 
-    def solve_in_turn(self, y: Array, fits: list[Fit], report: Report = None) -> list[Answer]:
-        """One problem for each fit of `y`, each started from the one before."""
-        return self._solve(_core.solve_grid, y, [y] * len(fits), fits, report)
+    def solve_in_turn(self, y: Array, grid: Grid, report: Report = None) -> list[Answer]:
+        """One lasso for each point of the grid, each started from those before."""
+
+        def native(request: Request, _: list[Fit], values: Array) -> list[_core.Solution]:
+            return _core.solve_grid(request, grid.lams.tolist(), grid.ridges.tolist(), values)
+
+        series = self._replace(options=self.options._replace(ridge=grid.ridges.max()))
+        return series._solve(native, y, [y] * len(grid.lams), [*map(Squared, grid.lams)], report)
 
     def level_to_resist(self, residual: Array) -> float:
         """The least lam at which `residual` pulls no penalised term away from zero. It has no time limit."""

@@ -105,9 +105,14 @@ mod _core {
     }
 
     #[pyfunction]
-    fn solve_grid(request: Request, fits: Vec<Fit>, y: PyReadonlyArray1<f64>) -> PyResult<Vec<Solution>> {
-        let (values, fits) = (y.as_slice()?, Vec::from_iter(fits.into_iter().map(Into::into)));
-        let solutions = request.run(|solver, observer| solver.solve_grid(values, &fits, observer))?;
+    fn solve_grid(
+        request: Request,
+        lams: Vec<f64>,
+        ridges: Vec<f64>,
+        y: PyReadonlyArray1<f64>,
+    ) -> PyResult<Vec<Solution>> {
+        let values = y.as_slice()?;
+        let solutions = request.run(|solver, observer| solver.solve_grid(values, &lams, &ridges, observer))?;
         Ok(solutions.into_iter().map(|solution| Solution::new(y.py(), solution)).collect())
     }
 

@@ -3,8 +3,9 @@
 use faer::{MatMut, MatRef};
 
 use super::{Operator, Structure};
-use crate::linalg::gemm::multiply_stoppably;
-use crate::linalg::vector::{self, map_pairs, norm, scaled, update};
+use crate::linalg::gemm::{copy_of, mirror, multiply_stoppably};
+use crate::linalg::rank_update::add_gram;
+use crate::linalg::vector::{self, norm, scaled, update};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
@@ -12,6 +13,8 @@ use crate::runtime::error::Flow;
 const FULL_WIDTH: usize = 64;
 /// The values that the vectors of one block may take.
 const BLOCK_VALUES: usize = 1 << 21;
+/// Rows that go into a Gram matrix at a time.
+const PANEL: usize = 96;
 
 /// The number of vectors worth collecting.
 pub fn block_size(operator: &dyn Operator) -> usize {
@@ -22,7 +25,7 @@ pub fn block_size(operator: &dyn Operator) -> usize {
 pub fn forward(operator: &dyn Operator, xs: &[&[f64]], control: &Control) -> Flow<Vec<f64>> {
     let (rows, columns) = (operator.rows(), operator.columns());
     let mut out = vec![0.0; rows * xs.len()];
-    let Structure::Dense(dense) = operator.structure() else {
+    let Some(Structure::Dense(dense)) = (!xs.is_empty()).then(|| operator.structure()) else {
         for (x, out) in xs.iter().zip(out.chunks_exact_mut(rows)) {
             control.check()?;
             operator.forward_into(x, out);
@@ -51,17 +54,59 @@ pub fn forward(operator: &dyn Operator, xs: &[&[f64]], control: &Control) -> Flo
 pub fn correlations(operator: &dyn Operator, vs: &[&[f64]], control: &Control) -> Flow<Vec<f64>> {
     let (rows, columns) = (operator.rows(), operator.columns());
     let mut out = vec![0.0; columns * vs.len()];
-    let directions = vs.iter().map(|v| scaled(v, norm(v).max(f64::MIN_POSITIVE).recip()));
-    let Structure::Dense(dense) = operator.structure() else {
-        for (v, out) in directions.zip(out.chunks_exact_mut(columns)) {
+    let shrinkage = |v: &[f64]| norm(v).max(f64::MIN_POSITIVE).recip();
+    let Some(Structure::Dense(dense)) = (!vs.is_empty()).then(|| operator.structure()) else {
+        for (v, out) in vs.iter().zip(out.chunks_exact_mut(columns)) {
             control.check()?;
-            operator.adjoint_into(&v, out);
+            operator.adjoint_into(&scaled(v, shrinkage(v)), out);
         }
         return Ok(out);
     };
     let (matrix, scale) = dense.parts();
-    let right = Vec::from_iter(directions.map(|v| map_pairs(&v, scale, |v, scale| v * scale))).concat();
+    let mut right = vs.concat();
+    for v in right.chunks_exact_mut(rows) {
+        let shrinkage = shrinkage(v);
+        update(v, scale, move |v, scale| v * shrinkage * scale);
+    }
     let product = MatMut::from_column_major_slice_mut(&mut out, columns, vs.len());
     multiply_stoppably(product, matrix.transpose(), MatRef::from_column_major_slice(&right, rows, vs.len()), control)?;
     Ok(out)
+}
+
+/// AᵀA, one column after another.
+pub fn gram(operator: &dyn Operator, control: &Control) -> Flow<Vec<f64>> {
+    let (rows, columns) = (operator.rows(), operator.columns());
+    let mut gram = vec![0.0; columns * columns];
+    let Some(matrix) = unscaled_matrix(operator) else {
+        let mut column = vec![0.0; rows];
+        for (j, out) in gram.chunks_exact_mut(columns).enumerate() {
+            control.check()?;
+            operator.write_columns(&[j], &mut column, control)?;
+            operator.adjoint_into(&column, out);
+        }
+        return Ok(gram);
+    };
+    let mut out = MatMut::from_column_major_slice_mut(&mut gram, columns, columns);
+    for top in (0..rows).step_by(PANEL) {
+        let panel = matrix.subrows(top, PANEL.min(rows - top)).transpose();
+        let copy = (panel.row_stride() != 1).then(|| copy_of(panel, |value| value));
+        add_gram(out.as_mut(), copy.as_ref().map_or(panel, |copy| copy.as_ref()), 1.0, control)?;
+    }
+    mirror(&mut gram, columns, 0);
+    Ok(gram)
+}
+
+/// The work of [`gram`].
+pub fn gram_cost(operator: &dyn Operator) -> f64 {
+    let columns = operator.columns() as f64;
+    match unscaled_matrix(operator) {
+        Some(_) => operator.cost() + 0.6 * operator.rows() as f64 * columns * columns,
+        None => columns * (operator.column_cost() + operator.cost()),
+    }
+}
+
+fn unscaled_matrix(operator: &dyn Operator) -> Option<MatRef<'_, f64>> {
+    let Structure::Dense(dense) = operator.structure() else { return None };
+    let (matrix, scale) = dense.parts();
+    scale.iter().all(|&scale| scale == 1.0).then_some(matrix)
 }

@@ -5,6 +5,7 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::mpsc;
 
+use super::proposal::Products;
 use super::shared_gram::SharedGram;
 use crate::operator::many;
 use crate::problem::solution::Solution;
@@ -95,11 +96,19 @@ impl Solver<'_> {
         gram: Option<&SharedGram>,
         observer: &dyn Observer,
     ) -> Result<Vec<Solution>, Error> {
-        let tried = gram.map(|gram| parallel::with_threads(threads, || gram.solve(items, observer)));
-        let mut proven = tried.transpose().map_err(Stop::into_error)?.into_iter().flatten();
-        items
-            .iter()
-            .map(|&data| proven.next().flatten().map_or_else(|| self.solve_on(threads, data, None, observer), Ok))
-            .collect()
+        let (operator, control) = (self.forms.operator, Control::new(observer, None, None));
+        let propose = || {
+            let found = gram.map_or(Ok(Vec::new()), |gram| gram.propose(items, &control))?;
+            let is_proposed = Vec::from_iter(found.iter().map(Option::is_some));
+            let proposals = Vec::from_iter(found.into_iter().flatten());
+            Ok((Products::new(operator, &proposals, &control)?, proposals, is_proposed))
+        };
+        let (products, proposals, is_proposed) = parallel::with_threads(threads, propose).map_err(Stop::into_error)?;
+        let mut proposals = proposals.into_iter().zip(products.each());
+        let solve = |(place, &data)| match (is_proposed.get(place) == Some(&true)).then(|| proposals.next()).flatten() {
+            Some((proposal, products)) => self.conclude(threads, proposal, products, observer),
+            None => self.solve_on(threads, data, None, observer),
+        };
+        items.iter().enumerate().map(solve).collect()
     }
 }

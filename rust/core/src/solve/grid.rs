@@ -1,12 +1,19 @@
 //! One right-hand side at many levels of the penalty: where the levels begin, and the walk down them.
 
-use super::solver::{Data, Solver};
+use super::proposal::{Products, Proposal};
+use super::reduction::Reduction;
+use super::solver::{Data, Options, Solver};
 use super::start::Start;
+use crate::linalg::vector::{map_pairs, update};
+use crate::operator::many;
 use crate::problem::Fit;
-use crate::problem::solution::Solution;
-use crate::runtime::control::Observer;
-use crate::runtime::error::Error;
-use crate::runtime::memory;
+use crate::problem::solution::{Solution, Status};
+use crate::runtime::control::{Control, Observer};
+use crate::runtime::error::{Error, Stop};
+use crate::runtime::{memory, parallel};
+
+/// A start is extrapolated over at most this multiple of the step before.
+const LONGEST_PREDICTION: f64 = 2.0;
 
 /// A grid reports its finished items, and not the iterations of each.
 struct OnlyInterruptions<'a>(&'a dyn Observer);
@@ -32,22 +39,111 @@ impl Solver<'_> {
         Ok(problem.penalty.gauge(&correlation).max(0.0) / problem.penalty.unit())
     }
 
-    /// Solves for each fit in turn, starting from the solution before. The limits apply to each.
-    pub fn solve_grid(&self, y: &[f64], fits: &[Fit], observer: &dyn Observer) -> Result<Vec<Solution>, Error> {
-        memory::ensure(fits.len() as f64 * (y.len() + self.forms.operator.columns()) as f64, "the grid of results")?;
-        let mut solutions: Vec<Solution> = Vec::with_capacity(fits.len());
-        for &fit in fits {
-            let start = solutions.last().map(|last| Start {
-                x: last.x.clone(),
-                dual: Some(last.dual.clone()),
-                penalty_dual: last.penalty_dual.clone(),
-            });
-            solutions.push(self.solve(Data::new(y, fit), start, &OnlyInterruptions(observer))?);
-            observer.items_done(solutions.len());
-            if observer.interrupted() {
-                return Err(Error::Interrupted);
+    /// Solves the lasso for each lam with its ridge in turn, starting from the solutions before. The limits apply to each.
+    pub fn solve_grid(
+        mut self,
+        y: &[f64],
+        lams: &[f64],
+        ridges: &[f64],
+        observer: &dyn Observer,
+    ) -> Result<Vec<Solution>, Error> {
+        let (operator, quiet) = (self.forms.operator, OnlyInterruptions(observer));
+        memory::ensure(lams.len() as f64 * (y.len() + operator.columns()) as f64, "the grid of results")?;
+        let (mut solutions, mut may_reduce) = (Vec::<Solution>::with_capacity(lams.len()), true);
+        while solutions.len() < lams.len() {
+            let (step, support) = (solutions.len(), solutions.last().map_or(0, |last| last.nonzeros().len()));
+            if may_reduce && Reduction::pays(operator, lams.len() - step, support) {
+                may_reduce = false;
+                if let Some(reduction) = self.reduce(y, observer)? {
+                    self.finish_reduced(&reduction, y, lams, ridges, &mut solutions, observer)?;
+                }
+                continue;
             }
+            let start = self.predict(&Vec::from_iter(solutions.iter().rev().take(2)), &lams[..=step]);
+            self.regularizer.ridge = ridges[step];
+            solutions.push(self.solve(Data::new(y, Fit::Squared(lams[step])), start, &quiet)?);
+            report(solutions.len(), observer)?;
         }
         Ok(solutions)
     }
+
+    fn reduce(&self, y: &[f64], observer: &dyn Observer) -> Result<Option<Reduction>, Error> {
+        memory::prepare_thread()?;
+        let control = Control::new(observer, None, self.options.time_limit);
+        match parallel::with_threads(self.threads(), || Reduction::new(self.forms.operator, y, &control)) {
+            Err(Stop::Limit(_) | Stop::Failed(Error::Memory { .. })) => Ok(None),
+            reduction => reduction.map_err(Stop::into_error),
+        }
+    }
+
+    /// Solves the rest of the grid on the square problem, and proves it on this one, a block at a time.
+    fn finish_reduced(
+        &mut self,
+        reduction: &Reduction,
+        y: &[f64],
+        lams: &[f64],
+        ridges: &[f64],
+        solutions: &mut Vec<Solution>,
+        observer: &dyn Observer,
+    ) -> Result<(), Error> {
+        let (operator, threads, quiet) = (self.forms.operator, self.threads(), OnlyInterruptions(observer));
+        // The other half of the tolerance is for the errors of the reduction.
+        let options = Options { tol: 0.5 * self.options.tol, ..self.options };
+        let mut square = Solver::new(&reduction.operator, self.regularizer.clone(), options);
+        let (mut found, first) = (Vec::<Solution>::new(), solutions.len());
+        let size = (lams.len() - first).div_ceil((lams.len() - first).div_ceil(many::block_size(operator)));
+        for block in Vec::from_iter(first..lams.len()).chunks(size) {
+            let mut proposals = Vec::with_capacity(block.len());
+            for &step in block {
+                let latest = Vec::from_iter(found.iter().rev().chain(solutions[..first].iter().rev()).take(2));
+                let start = self.predict(&latest, &lams[..=step]);
+                let start = start.map(|start| Start { dual: start.dual.filter(|_| step > first), ..start });
+                let fit = Fit::Squared(lams[step]);
+                square.regularizer.ridge = ridges[step];
+                let solution = square.solve(Data::new(&reduction.y, fit), start, &quiet)?;
+                proposals.push(Proposal {
+                    data: Data::new(y, fit),
+                    start: start_at(&solution),
+                    dual_scale: 1.0,
+                    method: solution.method,
+                    iterations: solution.iterations,
+                    limit: if let Status::Stopped(limit) = solution.status { Some(limit) } else { None },
+                });
+                found.push(solution);
+                report(step, observer)?;
+            }
+            let control = Control::new(observer, None, None);
+            let products = parallel::with_threads(threads, || Products::new(operator, &proposals, &control));
+            for (proposal, products) in proposals.into_iter().zip(products.map_err(Stop::into_error)?.each()) {
+                self.regularizer.ridge = ridges[solutions.len()];
+                solutions.push(self.conclude(threads, proposal, products, &quiet)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// The start for the last of `lams`, from the `latest` solutions, last first. Between the changes of its support, x is
+    /// linear in lam or nearly so. A term that would pass through zero stops there.
+    fn predict(&self, latest: &[&Solution], lams: &[f64]) -> Option<Start> {
+        let mut start = start_at(latest.first()?);
+        if let ([last, before], [.., earlier, lam, next], None) = (latest, lams, self.regularizer.analysis)
+            && let reach = (lam - next) / (earlier - lam)
+            && (0.0..=LONGEST_PREDICTION).contains(&reach)
+        {
+            update(&mut start.x, &before.x, move |last, before| last + reach * (last - before));
+            let terms = self.regularizer.penalty.terms();
+            let agreements = terms.sums(&map_pairs(&start.x, &last.x, |x, last| x * last), |product| product);
+            terms.apply(&mut start.x, &agreements, |x, agreement| if agreement > 0.0 { x } else { 0.0 });
+        }
+        Some(start)
+    }
+}
+
+fn start_at(solution: &Solution) -> Start {
+    Start { x: solution.x.clone(), dual: Some(solution.dual.clone()), penalty_dual: solution.penalty_dual.clone() }
+}
+
+fn report(done: usize, observer: &dyn Observer) -> Result<(), Error> {
+    observer.items_done(done);
+    if observer.interrupted() { Err(Error::Interrupted) } else { Ok(()) }
 }

@@ -5,6 +5,8 @@ mod candidate;
 mod capabilities;
 mod grid;
 mod infeasibility;
+mod proposal;
+mod reduction;
 mod schedule;
 mod session;
 mod shared_gram;

@@ -35,6 +35,7 @@ pub struct Options {
 }
 
 /// What the objective charges for x. The fields are those of the problem.
+#[derive(Clone)]
 pub struct Regularizer<'a> {
     pub penalty: Penalty,
     pub analysis: Option<Analysis<'a>>,
