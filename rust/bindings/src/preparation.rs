@@ -8,7 +8,7 @@ use numpy::{Element, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use crate::failure::to_exception;
-use crate::operator::views;
+use crate::operator::{Description, Factors, views};
 use crate::shutdown::detach;
 
 /// A solve takes the content out and puts it back, both under the GIL. So solves never share it or wait for each other,
@@ -25,9 +25,20 @@ impl Preparation {
     }
 }
 
+impl Description<'_> {
+    /// The operator out of `preparation`, if it is one that can be kept there.
+    pub fn take_from(&self, preparation: &Preparation) -> PyResult<Option<Prepared>> {
+        let take = |(py, factors)| match factors {
+            Factors::Real(factors) => preparation.take(py, factors),
+            Factors::Complex(factors) => preparation.take(py, factors),
+        };
+        self.factors().map(take).transpose()
+    }
+}
+
 impl Preparation {
     /// What was kept, unless the caller has changed the factors since.
-    pub fn take<T: Scalar + Element>(&self, py: Python, factors: &[PyReadonlyArray2<T>]) -> PyResult<Prepared> {
+    fn take<T: Scalar + Element>(&self, py: Python, factors: &[PyReadonlyArray2<T>]) -> PyResult<Prepared> {
         let (kept, views) = (self.0.lock().unwrap_or_else(PoisonError::into_inner).take(), views(factors)?);
         let renew = || -> Result<Prepared, Error> {
             kept.filter(|kept| kept.has_factors(&views))
