@@ -3,7 +3,7 @@
 import re
 import tracemalloc
 import warnings
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ import pytest
 import kcs_rs as kcs
 from harness.assertions import assert_recovers
 from harness.instances import every_method, gaussian, sparse_signal
-from harness.isolation import linux_only, process_memory, run_isolated
+from harness.isolation import address_space, linux_only, process_memory, run_isolated
 
 MEGABYTE = 2**20
 A_SIZE = r"\d\s*([kKMGTP]i?B|bytes)"
@@ -73,18 +73,6 @@ def test_every_method_that_a_refusal_advises_is_accepted(rng, solver):
         solver(operator, Y, 0.1, method="interior-point")
     for method in re.findall('"(.*?)"', str(caught.value)):
         assert solver([[1, 2]], [6], 0.1, method=method).success
-
-
-@contextmanager
-def address_space(headroom):
-    import resource  # Windows has no such module.
-
-    previous = resource.getrlimit(resource.RLIMIT_AS)
-    resource.setrlimit(resource.RLIMIT_AS, (process_memory("VmSize") + headroom * MEGABYTE, previous[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_AS, previous)
 
 
 def solve_short_of_memory(method):

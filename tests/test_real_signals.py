@@ -117,6 +117,7 @@ def test_a_scipy_operator_need_not_say_that_it_is_real_linear(rng, dtype):
     ],
     ids=["Real", "Conj", "scipy"],
 )
+@pytest.mark.filterwarnings("ignore:Casting complex values")
 def test_an_operator_that_changes_imaginary_parts_is_no_real_matrix(rng, build):
     M, x = gaussian(rng, (20, 30)), sparse_signal(rng, 30, 3)
     A, F = build(M), kcs.Fourier(20)

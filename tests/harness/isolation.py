@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -34,3 +35,16 @@ def process_memory(field):
     """A figure of this process in bytes, such as VmSize (address space) or VmHWM (peak resident memory)."""
     fields = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
     return 1024 * int(fields[field].split()[0])
+
+
+@contextmanager
+def address_space(headroom):
+    """Leave the process this many megabytes more than it has."""
+    import resource  # Windows has no such module.
+
+    previous = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (process_memory("VmSize") + headroom * 2**20, previous[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, previous)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._input.arrays import Array, Shape, flat_vector, is_single_precision, is_sparse, numeric_array
+from .axes import MOST_ENTRIES
 from .native import Description, Fields, Layout, Picked, chained, embedding, real_parts
 
 # Positional and keyword arguments.
@@ -18,6 +19,10 @@ Arguments = tuple[tuple[Any, ...], dict[str, Any]]
 
 _REAL = Fields(False, False)
 _ONE_LINE = {False: Layout(False), True: Layout(True)}
+# Each level of a combination takes up to three of Python's 1,000 frames.
+_DEEPEST = 256
+# Parts can be shared, so a few lines of code can make any number of them.
+_MOST_LEAVES = 10**7
 
 
 # Not an `ABC`, whose `isinstance` would show in the time of a small solve. Type checkers heed `abstractmethod` anyway.
@@ -32,6 +37,8 @@ class Operator:
     _column_count: int | None = None
     # Where the native solver may keep its work on this operator.
     _preparation: _core.Preparation | None = None
+    # The levels of combinations down to the innermost part, and the number of such parts, counting repeats.
+    _depth, _leaves = 0, 1
 
     def __init__(self, measurement_shape: Shape, signal_shape: Shape, is_complex: bool, source: Any = None) -> None:
         # Each starts with the operator's own shape; any others are also accepted as input. The last is the fullest.
@@ -144,7 +151,9 @@ class Operator:
         self, outputs: Sequence["Operator"], inputs: Sequence["Operator"], parts: Sequence["Operator"]
     ) -> None:
         """Take what follows from all `parts`, from those that give the measurements, and those that take the signal."""
+        depth = leaves = 0
         for part in parts:
+            depth, leaves = max(depth, part._depth_in(self)), leaves + part._leaves
             self._is_single_precision |= part._is_single_precision
             self._is_real_linear |= part._is_real_linear
             self._is_coarse |= part._is_coarse
@@ -153,7 +162,22 @@ class Operator:
         self._has_real_measurements = True
         for part in outputs:
             self._has_real_measurements &= part._has_real_measurements
+        self._depth, self._leaves = depth, leaves
+        if depth > _DEEPEST or leaves > _MOST_LEAVES:
+            raise ValueError(
+                f"a combination can be {_DEEPEST} levels deep and have {_MOST_LEAVES:,} parts, got {depth} and "
+                f"{leaves:,}; pass all operators to one Stack, and all indices to one Sampled"
+            )
+        if max(self.shape) > MOST_ENTRIES:
+            raise ValueError(
+                f"{type(self).__name__} must map between arrays that can exist, got shapes {self.signal_shape} and "
+                f"{self.measurement_shape}"
+            )
         self._signal_shapes = inputs[0]._signal_shapes
+
+    def _depth_in(self, whole: "Operator") -> int:
+        """The depth that this part gives to a combination."""
+        return self._depth + 1
 
     def _fields(self, y_is_complex: bool, real: bool = False) -> Fields:
         """Which sides are complex in a problem with this operator. `real` restricts the signal."""

@@ -4,13 +4,12 @@ The bindings read these classes by their names and fields.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .. import _core
-from .._input.arrays import Array
+from .._input.arrays import Array, Shape
 
 
 class Fields(NamedTuple):
@@ -89,11 +88,16 @@ class ComplexGains(NamedTuple):
 
 
 class Functions(NamedTuple):
+    """Products in Python. Ours state their `cost`, are thread-safe, and also take the number of threads to use."""
+
     rows: int
     columns: int
-    forward: Callable[[Array], Array]
-    adjoint: Callable[[Array], Array]
+    forward: Callable[..., Array]
+    adjoint: Callable[..., Array]
     precision: float = float(np.finfo(float).eps)
+    # Faster products that are right to single precision.
+    single: tuple[Callable[..., Array], Callable[..., Array]] | None = None
+    cost: float | None = None
 
 
 class Picked(NamedTuple):
@@ -105,9 +109,18 @@ class Picked(NamedTuple):
     gains: Array | None = None
 
 
+class Centered(NamedTuple):
+    """A Fourier transform, after ``np.fft.ifftshift`` of real coordinates that have this shape."""
+
+    inner: "Description"
+    shape: Shape
+    axes: Shape
+
+
 class Chained(NamedTuple):
-    left: "Description"
-    right: "Description"
+    """The last part is applied first."""
+
+    parts: "list[Description]"
 
 
 class Stacked(NamedTuple):
@@ -128,32 +141,34 @@ class Repeated(NamedTuple):
 
 
 _Leaf: TypeAlias = Dense | Sparse | SparsePair | RealFactors | ComplexFactors | ComplexGains | Functions
-Description: TypeAlias = _Leaf | _core.Transform | Picked | Chained | Stacked | Transposed | Repeated
+Description: TypeAlias = _Leaf | _core.Transform | Picked | Centered | Chained | Stacked | Transposed | Repeated
 
 
 def chained(parts: Sequence[Description]) -> Description:
     """The product, the last part applied first. Picks are merged and kept outermost, where the solver exploits them."""
-    return reduce(_times, parts)
+    pending, picks = [part for part in parts[::-1] if not _is_identity(part)], None
+    while pending and isinstance(outer := pending[-1], Picked):
+        picks = outer if picks is None else _picked_again(picks, outer)
+        pending[-1:] = [] if outer.inner is None else [outer.inner]
+    steps = [step for part in pending[::-1] for step in (part.parts if isinstance(part, Chained) else [part])]
+    inner = Chained(steps) if len(steps) > 1 else steps[0] if steps else None
+    if picks is not None:
+        return picks._replace(inner=inner)
+    return parts[0] if inner is None else inner
 
 
-def _times(left: Description, right: Description) -> Description:
-    if isinstance(right, Picked) and right.inner is None and right.sources is None and right.gains is None:
-        return left
-    if not isinstance(left, Picked):
-        return Chained(left, right)
-    if left.inner is not None:
-        return _times(left._replace(inner=None), _times(left.inner, right))
-    if left.sources is None and left.gains is None:
-        return right
-    if not isinstance(right, Picked):
-        return left._replace(inner=right)
+def _is_identity(part: Description) -> bool:
+    return isinstance(part, Picked) and part.inner is None and part.sources is None and part.gains is None
+
+
+def _picked_again(left: Picked, right: Picked) -> Picked:
     sources, gains = right.sources, right.gains
     if left.sources is not None:
         sources = left.sources if sources is None else sources[left.sources]
         gains = None if gains is None else gains[left.sources]
     if left.gains is not None:
         gains = left.gains if gains is None else left.gains * gains
-    return Picked(right.inner, right.length, sources, gains)
+    return Picked(None, right.length, sources, gains)
 
 
 def embedding(size: int) -> Picked:

@@ -12,6 +12,9 @@ from .conversion import as_operator
 from .explicit import Explicit, describe_sparse
 from .native import Description, Layout, SparsePair, chained, on_each_line
 
+# Beyond this many parts, pickles and adjoints drop the brackets, over which they would recurse.
+_MOST_NESTED = 32
+
 
 class Product(Operator):
     """The operator ``V @ W @ ...``, which is never multiplied out. The last factor is applied first.
@@ -60,23 +63,40 @@ class Product(Operator):
 
     @property
     def H(self) -> Operator:
-        adjoint = Product(*(part.H for part in reversed(self._parts)))
+        adjoint = Product(*(part.H for part in reversed(self._shallow_parts())))
         adjoint._is_sparse_pair = self._is_sparse_pair
         return adjoint
 
     def _arguments(self) -> Arguments:
-        return tuple(part._source() if self._is_sparse_pair else part for part in self._parts), {}
+        return tuple(part._source() if self._is_sparse_pair else part for part in self._shallow_parts()), {}
+
+    def _depth_in(self, whole: Operator) -> int:
+        return self._depth + (not isinstance(whole, Product))
+
+    def _shallow_parts(self) -> list[Operator]:
+        return self._parts if self._leaves <= _MOST_NESTED else self._factors()
+
+    def _factors(self) -> list[Operator]:
+        """The parts with all brackets removed, by a loop, since `@` nests to any depth."""
+        factors, pending = [], self._parts[::-1]
+        while pending:
+            part = pending.pop()
+            if isinstance(part, Product) and not part._is_sparse_pair:
+                pending += part._parts[::-1]
+            else:
+                factors.append(part)
+        return factors
 
     def _bulk(self) -> int:
-        return joint_bulk(self._parts)
+        return joint_bulk(self._factors())
 
     def _forward(self, x: Array) -> Array:
-        for part in reversed(self._parts):
+        for part in reversed(self._factors()):
             x = part._forward(x).ravel()
         return x
 
     def _adjoint(self, y: Array) -> Array:
-        for part in self._parts:
+        for part in self._factors():
             y = part._adjoint(y).ravel()
         return y
 
@@ -94,7 +114,7 @@ class Product(Operator):
         if self._is_sparse_pair:
             return on_each_line(self._lower_pair, self._is_complex, layout, self.shape[1])
         steps = []
-        for part in reversed(self._parts):
+        for part in reversed(self._factors()):
             steps.append(part._lower(layout))
             layout = layout.as_complex(part._is_complex)
         return chained(steps[::-1])

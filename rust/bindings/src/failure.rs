@@ -1,5 +1,6 @@
 //! Carries Python exceptions past the core, and turns the core's errors and panics into exceptions.
 
+use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 
@@ -33,9 +34,9 @@ impl Failure {
             return shutdown::attach(|py| Err(error.clone_ref(py)));
         }
         // PyO3 would raise a `BaseException`, which `except Exception` misses.
-        outcome
-            .map_err(|_| PyRuntimeError::new_err("internal error in kcs_rs; please report it with the data"))?
-            .map_err(to_exception)
+        let internal = |_| PyRuntimeError::new_err("internal error in kcs_rs; please report it with the data");
+        let unwound = |payload: Box<dyn Any + Send>| payload.downcast().map_or_else(internal, |e| to_exception(*e));
+        outcome.map_err(unwound)?.map_err(to_exception)
     }
 }
 

@@ -1,13 +1,12 @@
 //! Builds a core operator from its description, one of the classes of `kcs_rs._operators.native`. Copies are made
 //! without the GIL.
 
-use std::sync::Mutex;
-
+use kcs_core::operator::transforms::{Centered, Grid};
 use kcs_core::operator::{
     Adjoint, Along, Chain, ComplexDiagonal, Csc, Dense, Kronecker, Layout, Part, Picks, Product, Sampled, Stack,
     scratch,
 };
-use kcs_core::{Error, Prepared, Scalar, memory};
+use kcs_core::{Error, Scalar, memory};
 use numpy::{Complex64, Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
@@ -15,12 +14,17 @@ use pyo3::prelude::*;
 
 use crate::failure::{Failure, to_exception};
 use crate::matrix_free::{Functions, MatrixFree};
-use crate::preparation::Preparation;
 use crate::shutdown::detach;
 use crate::transform::Transform;
 
 /// A description, with the arrays that the operator borrows held read-only.
 pub struct Description<'py>(Python<'py>, Kind<'py>);
+
+/// The matrices of a Kronecker product.
+pub enum Factors<'a, 'py> {
+    Real(&'a [PyReadonlyArray2<'py, f64>]),
+    Complex(&'a [PyReadonlyArray2<'py, Complex64>]),
+}
 
 enum Kind<'py> {
     Dense(PyReadonlyArray2<'py, f64>),
@@ -32,7 +36,8 @@ enum Kind<'py> {
     Functions(Functions),
     Transform(Py<Transform>),
     Picked(Picked<'py>, Option<Box<Self>>),
-    Chained(Box<Self>, Box<Self>),
+    Centered(Grid, Box<Self>),
+    Chained(Vec<Self>),
     Stacked(Vec<Self>),
     Transposed(Box<Self>),
     Repeated(Repeated, Box<Self>),
@@ -69,12 +74,11 @@ impl<'py> Description<'py> {
         self.1.build(self.0, failure)
     }
 
-    /// The operator out of `preparation`, if it is one that can be kept there.
-    pub fn take_from(&self, preparation: &Preparation) -> PyResult<Option<Prepared>> {
+    pub fn factors(&self) -> Option<(Python<'py>, Factors<'_, 'py>)> {
         match &self.1 {
-            Kind::RealFactors(factors) => preparation.take(self.0, factors).map(Some),
-            Kind::ComplexFactors(factors) => preparation.take(self.0, factors).map(Some),
-            _ => Ok(None),
+            Kind::RealFactors(factors) => Some((self.0, Factors::Real(factors))),
+            Kind::ComplexFactors(factors) => Some((self.0, Factors::Complex(factors))),
+            _ => None,
         }
     }
 }
@@ -89,6 +93,8 @@ impl Drop for Description<'_> {
 impl<'py> Kind<'py> {
     fn parse(node: &Bound<'py, PyAny>) -> PyResult<Self> {
         let part = |name| Self::parse(&node.getattr(name)?).map(Box::new);
+        let parts = || node.getattr("parts")?.try_iter()?.map(|part| Self::parse(&part?)).collect::<PyResult<_>>();
+        let list = |name| node.getattr(name)?.extract::<Vec<usize>>();
         Ok(match &*node.get_type().name()?.to_cow()? {
             "Dense" => Self::Dense(node.getattr(intern!(node.py(), "matrix"))?.extract()?),
             "Sparse" => Self::Sparse(node.extract()?),
@@ -100,10 +106,9 @@ impl<'py> Kind<'py> {
             "Transform" => Self::Transform(node.extract()?),
             "Picked" if node.getattr("inner")?.is_none() => Self::Picked(node.extract()?, None),
             "Picked" => Self::Picked(node.extract()?, Some(part("inner")?)),
-            "Chained" => Self::Chained(part("left")?, part("right")?),
-            "Stacked" => Self::Stacked(
-                node.getattr("parts")?.try_iter()?.map(|part| Self::parse(&part?)).collect::<PyResult<_>>()?,
-            ),
+            "Centered" => Self::Centered(Grid::new(&list("shape")?, &list("axes")?), part("inner")?),
+            "Chained" => Self::Chained(parts()?),
+            "Stacked" => Self::Stacked(parts()?),
             "Transposed" => Self::Transposed(part("inner")?),
             "Repeated" => Self::Repeated(node.extract()?, part("inner")?),
             other => return Err(PyTypeError::new_err(format!("{other} does not describe an operator"))),
@@ -112,6 +117,7 @@ impl<'py> Kind<'py> {
 
     fn build<'a>(&'a self, py: Python, failure: &'a Failure) -> PyResult<Part<'a>> {
         let part = |kind: &'a Self| kind.build(py, failure);
+        let parts = |kinds: &'a [Self]| kinds.iter().map(part).collect::<PyResult<Vec<_>>>();
         Ok(match self {
             Self::Dense(matrix) => {
                 Part::new(Dense::new(matrix.as_slice()?, matrix.shape()[0], matrix.shape()[1], layout(matrix)))
@@ -124,12 +130,13 @@ impl<'py> Kind<'py> {
             Self::RealFactors(factors) => Part::new(kronecker(py, factors)?),
             Self::ComplexFactors(factors) => Part::new(kronecker(py, factors)?),
             Self::ComplexGains(gains) => Part::new(ComplexDiagonal(gains.as_slice()?)),
-            Self::Functions(functions) => Part::new(MatrixFree { functions, failure, turn: Mutex::new(()) }),
+            Self::Functions(functions) => Part::new(MatrixFree::new(functions, failure)),
             Self::Transform(transform) => Part::Borrowed(transform.get().operator()),
             Self::Picked(picks, None) => Part::new(picks.copied(py)?),
             Self::Picked(picks, Some(inner)) => Part::new(Sampled::new(picks.copied(py)?, part(inner)?)),
-            Self::Chained(left, right) => Part::new(Chain::new(part(left)?, part(right)?).map_err(to_exception)?),
-            Self::Stacked(parts) => Part::new(Stack::new(parts.iter().map(part).collect::<PyResult<_>>()?)),
+            Self::Centered(grid, inner) => Part::new(Centered::new(part(inner)?, grid)),
+            Self::Chained(kinds) => Part::new(Chain::new(parts(kinds)?).map_err(to_exception)?),
+            Self::Stacked(kinds) => Part::new(Stack::new(parts(kinds)?)),
             Self::Transposed(inner) => Part::new(Adjoint(part(inner)?)),
             Self::Repeated(shape, inner) => Part::new(Along::new(part(inner)?, shape.before, shape.lines, shape.width)),
         })

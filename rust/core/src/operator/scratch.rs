@@ -4,16 +4,22 @@ use std::cell::RefCell;
 
 use bytemuck::{Pod, cast_slice_mut};
 
+use crate::runtime::memory;
+
 /// The size of a cache line, on which each buffer starts.
 const LINE: usize = 64;
 
 thread_local!(static SPARE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
 
 /// Lends `task` a buffer of `len` arbitrary values. Calls may nest.
+///
+/// A product returns no error, so without memory this unwinds, with the [`crate::Error`] as its payload.
 pub fn with<T: Pod, R>(len: usize, task: impl FnOnce(&mut [T]) -> R) -> R {
     let words = (len * size_of::<T>() + LINE).div_ceil(LINE) * (LINE / size_of::<f64>());
     let mut buffer = SPARE.with_borrow_mut(Vec::pop).filter(|buffer| buffer.len() >= words).unwrap_or_default();
     if buffer.is_empty() {
+        memory::ensure(words as f64, "the work space of a product")
+            .unwrap_or_else(|error| std::panic::resume_unwind(Box::new(error)));
         buffer = vec![0.0; words];
     }
     let start = buffer.as_ptr().addr().wrapping_neg() % LINE;

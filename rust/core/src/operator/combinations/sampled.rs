@@ -9,6 +9,7 @@ use crate::linalg::vector::{self, max_abs};
 use crate::operator::{ColumnAlgebra, Csc, GramTable, Operator, Picks, fits_single_precision, scratch, uniform};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
+use crate::runtime::memory;
 
 pub struct Sampled<'a> {
     picks: Picks,
@@ -132,7 +133,11 @@ impl ColumnAlgebra for Sampled<'_> {
     }
 
     fn gram(&self, left: &[usize], right: &[usize], mut out: MatMut<f64>) {
-        if let Some(table) = self.table.get_or_init(|| self.inner.tabulated()?.table(&self.picks.column_squares())) {
+        let build = || {
+            memory::ensure(4.0 * self.inner.rows() as f64, "a table of Gram entries").ok()?;
+            self.inner.tabulated()?.table(&self.picks.column_squares())
+        };
+        if let Some(table) = self.table.get_or_init(build) {
             return table.gram(left, right, out);
         }
         if left.len() < right.len() {

@@ -9,24 +9,27 @@ use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::rates;
 
-pub struct Stack<'a>(Vec<Part<'a>>);
+pub struct Stack<'a> {
+    parts: Vec<Part<'a>>,
+    rows: usize,
+}
 
 impl<'a> Stack<'a> {
     pub fn new(parts: Vec<Part<'a>>) -> Self {
         assert!(!parts.is_empty() && parts.iter().all(|part| part.columns() == parts[0].columns()));
-        Self(parts)
+        Self { rows: parts.iter().map(|part| part.rows()).sum(), parts }
     }
 
     /// Each part with its range of rows.
     fn blocks(&self) -> impl Iterator<Item = (&dyn Operator, std::ops::Range<usize>)> + Clone {
-        self.0.iter().scan(0, |end, part| {
+        self.parts.iter().scan(0, |end, part| {
             *end += part.rows();
             Some((&**part as &dyn Operator, *end - part.rows()..*end))
         })
     }
 
     fn sum(&self, fact: impl Fn(&dyn Operator) -> Option<Vec<f64>>) -> Option<Vec<f64>> {
-        self.0[1..].iter().try_fold(fact(&*self.0[0])?, |mut sum, part| {
+        self.parts[1..].iter().try_fold(fact(&*self.parts[0])?, |mut sum, part| {
             axpy(&mut sum, 1.0, &fact(&**part)?);
             Some(sum)
         })
@@ -40,11 +43,11 @@ impl<'a> Stack<'a> {
 
 impl Operator for Stack<'_> {
     fn rows(&self) -> usize {
-        self.0.iter().map(|part| part.rows()).sum()
+        self.rows
     }
 
     fn columns(&self) -> usize {
-        self.0[0].columns()
+        self.parts[0].columns()
     }
 
     fn forward_into(&self, x: &[f64], out: &mut [f64]) {
@@ -52,7 +55,7 @@ impl Operator for Stack<'_> {
     }
 
     fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
-        self.0[0].adjoint_into(&v[..self.0[0].rows()], out);
+        self.parts[0].adjoint_into(&v[..self.parts[0].rows()], out);
         scratch::with(out.len(), |term| {
             for (part, rows) in self.blocks().skip(1) {
                 part.adjoint_into(&v[rows], term);
@@ -62,11 +65,11 @@ impl Operator for Stack<'_> {
     }
 
     fn cost(&self) -> f64 {
-        self.0.iter().map(|part| part.cost() + 0.5 * rates::SEQUENTIAL * part.columns() as f64).sum()
+        self.parts.iter().map(|part| part.cost() + 0.5 * rates::SEQUENTIAL * part.columns() as f64).sum()
     }
 
     fn sparse_adjoint_cost(&self, nonzeros: usize) -> f64 {
-        self.cost() - self.0.iter().map(|part| part.cost() - part.sparse_adjoint_cost(nonzeros)).sum::<f64>()
+        self.cost() - self.parts.iter().map(|part| part.cost() - part.sparse_adjoint_cost(nonzeros)).sum::<f64>()
     }
 
     fn orthogonal_columns(&self) -> Option<Vec<f64>> {
@@ -92,15 +95,15 @@ impl Operator for Stack<'_> {
     }
 
     fn precision(&self) -> f64 {
-        self.0.iter().map(|part| part.precision()).fold(0.0, f64::max)
+        self.parts.iter().map(|part| part.precision()).fold(0.0, f64::max)
     }
 
     fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
-        Some(Box::new(Stack(Part::all_in_single_precision(&self.0)?)))
+        Some(Box::new(Stack::new(Part::all_in_single_precision(&self.parts)?)))
     }
 
     fn column_algebra(&self) -> Option<&dyn ColumnAlgebra> {
-        (self.algebras().count() == self.0.len()).then_some(self)
+        (self.algebras().count() == self.parts.len()).then_some(self)
     }
 
     fn write_columns(&self, indices: &[usize], out: &mut [f64], control: &Control) -> Flow {
@@ -120,11 +123,11 @@ impl Operator for Stack<'_> {
     }
 
     fn column_cost(&self) -> f64 {
-        self.0.iter().map(|part| part.column_cost()).sum()
+        self.parts.iter().map(|part| part.column_cost()).sum()
     }
 
     fn row_norms(&self, control: &Control) -> Flow<Vec<f64>> {
-        Ok(self.0.iter().map(|part| part.row_norms(control)).collect::<Flow<Vec<_>>>()?.concat())
+        Ok(self.parts.iter().map(|part| part.row_norms(control)).collect::<Flow<Vec<_>>>()?.concat())
     }
 }
 

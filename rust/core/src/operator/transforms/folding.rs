@@ -4,6 +4,8 @@
 //! earlier counts.
 
 use super::grid::Grid;
+use crate::runtime::error::Error;
+use crate::runtime::memory;
 
 pub struct Folding {
     /// The length and the stride of the halved axis.
@@ -19,13 +21,14 @@ pub(super) fn edges(len: usize) -> impl Iterator<Item = usize> {
 }
 
 impl Folding {
-    pub fn new(grid: &Grid) -> Self {
+    pub fn new(grid: &Grid) -> Result<Self, Error> {
         let ((len, inner), mut opposites) = (grid.passes().next().unwrap_or((1, grid.size())), vec![0]);
+        memory::ensure(2.0 * (grid.size() / (len * inner)) as f64, "the list of the opposite frequencies")?;
         for (axis, &n) in grid.shape[..grid.axes.first().copied().unwrap_or(0)].iter().enumerate() {
             let opposite = move |k: usize| if grid.axes.contains(&axis) { (n - k) % n } else { k };
-            opposites = opposites.iter().flat_map(|before| (0..n).map(move |k| before * n + opposite(k))).collect();
+            opposites = (0..opposites.len() * n).map(|index| opposites[index / n] * n + opposite(index % n)).collect();
         }
-        Self { len, inner, opposites }
+        Ok(Self { len, inner, opposites })
     }
 
     /// The row that holds a real coordinate of the whole spectrum, and the sign that it has there.

@@ -69,7 +69,7 @@ pub struct HalfSpectrum<T: Real = f64> {
 impl<T: Real> HalfSpectrum<T> {
     pub fn new(grid: &Grid) -> Result<Self, Error> {
         grid.ensure_plans()?;
-        let (folding, mut halved) = (Folding::new(grid), grid.clone());
+        let (folding, mut halved) = (Folding::new(grid)?, grid.clone());
         let len = folding.len;
         if !grid.axes.is_empty() {
             halved.shape[halved.axes.remove(0)] = len / 2 + 1;

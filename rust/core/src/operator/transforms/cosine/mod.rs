@@ -121,6 +121,7 @@ impl<T: Real> Tabulated for Cosine<T> {
         let (mut values, mut shape) = (weights.to_vec(), self.grid.clone());
         for &axis in &self.grid.axes {
             let len = shape.shape[axis];
+            Grid::new(&[2 * len], &[0]).ensure_plans().ok()?;
             shape.shape[axis] += 1;
             let (sums, mut next) = (CosineSums(f64::real_plans(2 * len).forward), vec![0.0; shape.size()]);
             map_lines(&sums, shape.stride(axis), self.cost(), Some(&values[..]), &mut next);
