@@ -1,18 +1,19 @@
 """Convolution with a fixed kernel."""
 
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._input.arrays import is_single_precision, numeric_array
-from .axes import ShapeLike, checked_shape
+from .._input.arrays import Shape, is_single_precision, numeric_array
+from .._input.scalars import integer
+from .axes import ShapeLike, checked_shape, items
 from .base import Arguments
 from .native import Description, Layout, on_any_field
 from .transform import Planned
 
-Mode = Literal["same", "full", "valid", "circular"]
+Mode = Literal["same", "full", "valid", "circular", "reflect"]
 
 
 class Convolution(Planned):
@@ -24,12 +25,16 @@ class Convolution(Planned):
         Real or complex, with as many axes as the signal; length 1 leaves an axis alone. It is copied.
     shape : int or tuple of int
         The shape of the signal.
-    mode : {"same", "full", "valid", "circular"}, default "same"
-        As in SciPy, where the signal is zero beyond its ends. "circular" is "same" for a signal that repeats.
+    mode : {"same", "full", "valid", "circular", "reflect"}, default "same"
+        As in SciPy, where the signal is zero beyond its ends. "circular" is "same" for a signal that repeats, and
+        "reflect" for one that is mirrored at its ends, as in `scipy.ndimage.convolve`. That suits a photograph.
+    center : int or tuple of int, optional
+        The index of the kernel's origin, for the modes that keep the shape. For k taps the default is ``(k - 1) // 2``
+        as in `scipy.signal`, and with "reflect" ``k // 2`` as in `scipy.ndimage`.
 
     Notes
     -----
-    A short kernel is applied tap by tap, and a long one through the FFT.
+    A short kernel is applied tap by tap, an outer product one axis at a time, and a long kernel through the FFT.
 
     Examples
     --------
@@ -37,7 +42,9 @@ class Convolution(Planned):
     array([ 1.,  3.,  5., -9.])
     """
 
-    def __init__(self, kernel: ArrayLike, shape: ShapeLike, *, mode: Mode = "same") -> None:
+    def __init__(
+        self, kernel: ArrayLike, shape: ShapeLike, *, mode: Mode = "same", center: ShapeLike | None = None
+    ) -> None:
         self._kernel, self._mode, shape = (
             np.array(numeric_array("kernel", kernel), order="C"),
             mode,
@@ -57,11 +64,13 @@ class Convolution(Planned):
                 "use 'same' or 'full'"
             )
         self._start, result = zip(*(_window(mode, n, k) for n, k in pairs), strict=True)
+        self._center = None if center is None else _checked_center(center, mode, self._kernel.shape)
+        self._start = self._center or self._start
         super().__init__(result, shape, self._kernel.dtype.kind == "c")
         self._is_single_precision = is_single_precision(kernel)
 
     def _arguments(self) -> Arguments:
-        return (self._kernel, self.signal_shape), {"mode": self._mode}
+        return (self._kernel, self.signal_shape), {"mode": self._mode, "center": self._center}
 
     def _lower(self, layout: Layout) -> Description:
         if self._is_complex:
@@ -75,7 +84,7 @@ class Convolution(Planned):
             signal=self._tensor(self.signal_shape, layout),
             result=self._tensor(self.measurement_shape, layout),
             start=(0, *self._start, 0),
-            is_circular=self._mode == "circular",
+            mode=self._mode,
         )
 
 
@@ -85,4 +94,14 @@ def _window(mode: Mode, length: int, taps: int) -> tuple[int, int]:
         return 0, length + taps - 1
     if mode == "valid":
         return min(length, taps) - 1, abs(length - taps) + 1
-    return (taps - 1) // 2, length
+    return (taps if mode == "reflect" else taps - 1) // 2, length
+
+
+def _checked_center(value: Any, mode: Mode, taps: Shape) -> Shape:
+    if mode in ("full", "valid"):
+        raise ValueError(f"center needs a mode that keeps the shape ('same', 'circular' or 'reflect'), got {mode!r}")
+    indices = list(items(value))
+    if len(indices) != len(taps):
+        raise ValueError(f"center must have an index for each axis of the kernel, of shape {taps}, got {value!r}")
+    name = f"each index of center, for a kernel of shape {taps},"
+    return tuple(integer(name, index, 0, length - 1) for index, length in zip(indices, taps, strict=True))

@@ -11,8 +11,7 @@ use crate::linalg::vectorized;
 use crate::operator::scratch;
 use crate::runtime::parallel;
 pub use number::{Cast, Real};
-use strips::gather;
-pub use strips::{Strip, strips};
+pub use strips::{Strip, gather, strips};
 
 /// The bytes of a row of a strip: two cache lines, which the processor fetches together.
 const STRIP_BYTES: usize = 128;

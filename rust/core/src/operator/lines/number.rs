@@ -4,40 +4,17 @@ use bytemuck::Pod;
 use kcs_fft::{Complex, Planned};
 
 /// `f32` or `f64`.
-pub trait Real: Planned + Pod {
+pub trait Real: Planned + crate::linalg::real::Real {
     /// The work of a transform in this type, against one in `f64`.
     const SHARE: f64;
-
-    fn narrowed(value: f64) -> Self;
-    fn widened(self) -> f64;
 }
 
 impl Real for f64 {
     const SHARE: f64 = 1.0;
-
-    #[inline(always)]
-    fn narrowed(value: f64) -> Self {
-        value
-    }
-
-    #[inline(always)]
-    fn widened(self) -> f64 {
-        self
-    }
 }
 
 impl Real for f32 {
     const SHARE: f64 = 0.65;
-
-    #[inline(always)]
-    fn narrowed(value: f64) -> Self {
-        value as f32
-    }
-
-    #[inline(always)]
-    fn widened(self) -> f64 {
-        self.into()
-    }
 }
 
 /// The same number in another precision.

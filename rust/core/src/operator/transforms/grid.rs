@@ -1,5 +1,7 @@
 //! The shape of a tensor, and the axes that a transform acts on.
 
+use crate::linalg::vector::convert;
+use crate::operator::lines::Real;
 use crate::runtime::error::Error;
 use crate::runtime::memory;
 use crate::runtime::rates;
@@ -77,4 +79,35 @@ pub(super) fn copy_corner(corner: &[usize], from: &[f64], from_shape: &[usize], 
     for (from, to) in from.chunks_exact(from_stride).zip(to.chunks_exact_mut(to_stride)).take(corner[0]) {
         copy_corner(&corner[1..], from, &from_shape[1..], to, &to_shape[1..]);
     }
+}
+
+/// Copies a tensor into another, `leads` further on along each axis. Beyond its ends it is periodic or zero.
+pub(super) fn extend<A: Real, B: Real>(
+    from: &[A],
+    from_shape: &[usize],
+    to: &mut [B],
+    to_shape: &[usize],
+    leads: &[usize],
+    is_periodic: bool,
+) {
+    let [from_stride, to_stride] = [from_shape, to_shape].map(|shape| shape[1..].iter().product::<usize>());
+    let is_plain = from_shape[1..] == to_shape[1..] && leads[1..].iter().all(|&lead| lead == 0);
+    let copy = |from: &[A], to: &mut [B]| {
+        if is_plain {
+            return convert(&from[..to.len()], to, |value| B::narrowed(value.widened()));
+        }
+        for (from, to) in from.chunks_exact(from_stride).zip(to.chunks_exact_mut(to_stride)) {
+            extend(from, &from_shape[1..], to, &to_shape[1..], &leads[1..], is_periodic);
+        }
+    };
+    let lead = if is_periodic { leads[0] % from_shape[0] } else { leads[0] };
+    let (before, rest) = to.split_at_mut(lead.min(to_shape[0]) * to_stride);
+    if is_periodic {
+        copy(&from[(from_shape[0] - lead) * from_stride..], before);
+        return rest.chunks_mut(from_shape[0] * to_stride).for_each(|period| copy(from, period));
+    }
+    let (inside, after) = rest.split_at_mut(rest.len().min(from_shape[0] * to_stride));
+    before.fill(B::ZERO);
+    copy(from, inside);
+    after.fill(B::ZERO);
 }

@@ -1,79 +1,153 @@
-//! A short real convolution, as a sum of shifted lines.
+//! A real convolution tap by tap. A kernel that is an outer product is applied along one axis after another.
 
-use super::window::{Window, unravel};
-use crate::linalg::simd::{self, with_simd};
-use crate::linalg::vector::nonzeros;
+use std::sync::Arc;
+
+use super::window::{Boundary, Window, unravel};
+use crate::linalg::rounding;
+use crate::linalg::vector::{max_abs, nonzeros, sum_abs};
+use crate::operator::lines::Real;
 use crate::operator::sparse_algebra::merged;
-use crate::operator::{Csc, Direction, Operator};
-use crate::runtime::parallel;
-use crate::runtime::rates;
+use crate::operator::transforms::grid::extend;
+use crate::operator::transforms::taps::{Store, Tap, filter};
+use crate::operator::{Csc, Direction, Operator, fits_single_precision, scratch};
+use crate::runtime::error::Error;
+use crate::runtime::{memory, parallel, rates};
 
-/// Entries of a line that stay in the cache while every tap is added.
-const PIECE: usize = 1024;
-/// The work of a tap for each line.
-const LINE_COST: f64 = 300.0;
+/// The entries of a long line that a thread takes at a time.
+const PIECE: usize = 4096;
 /// With more taps, a sparse copy is too large to be of use.
-const SPARSE_TAPS: usize = 128;
+pub const SPARSE_TAPS: usize = 128;
 
-#[derive(Clone)]
-pub struct Direct {
-    window: Window,
-    /// The shifts and the value of each tap that is not zero.
-    taps: Vec<(Vec<isize>, f64)>,
+/// One direction of one convolution: the input is extended beyond its ends, and each line is a sum of shifted ones.
+struct Pass<T> {
+    from: Vec<usize>,
+    to: Vec<usize>,
+    extended: Vec<usize>,
+    /// The entries that the extension puts in front, along each axis.
+    leads: Vec<usize>,
+    is_periodic: bool,
     /// The last axis that the kernel extends along. A line is this axis and all after it.
     last: usize,
+    taps: Vec<Tap<T, 1>>,
+    cost: f64,
 }
 
-impl Direct {
-    pub fn new(window: &Window, kernel: &[f64]) -> Self {
-        let taps = nonzeros(kernel).into_iter().map(|tap| (window.shifts(tap), kernel[tap])).collect();
-        Self { window: window.clone(), taps, last: window.kernel.iter().rposition(|&len| len > 1).unwrap_or(0) }
+impl<T: Real> Pass<T> {
+    fn new(window: &Window, kernel: &[f64], direction: Direction) -> Self {
+        let Window { signal, result, start, .. } = window;
+        let is_forward = direction == Direction::Forward;
+        let (from, to) = if is_forward { (signal, result) } else { (result, signal) };
+        let flipped = |axis: usize, t: usize| if is_forward { window.kernel[axis] - 1 - t } else { t };
+        let extended: Vec<usize> = to.iter().zip(&window.kernel).map(|(len, taps)| len + taps - 1).collect();
+        let mut index = vec![0; to.len()];
+        let tap = |position: usize| {
+            unravel(position, &window.kernel, &mut index);
+            let shift = (0..to.len()).fold(0, |shift, axis| shift * extended[axis] + flipped(axis, index[axis]));
+            (shift, [T::narrowed(kernel[position])])
+        };
+        let taps: Vec<_> = nonzeros(kernel).into_iter().map(tap).collect();
+        Self {
+            from: from.clone(),
+            to: to.clone(),
+            extended,
+            leads: (0..to.len()).map(|axis| flipped(axis, start[axis])).collect(),
+            is_periodic: window.boundary == Boundary::Periodic,
+            last: window.last_axis(),
+            cost: T::SHARE * pass_cost(window, kernel),
+            taps,
+        }
     }
 
-    /// The position of `index` moved by `sign` times `shifts` in a tensor of the given shape, if it stays inside.
-    fn moved(&self, index: &[usize], shifts: &[isize], sign: isize, shape: &[usize]) -> Option<usize> {
-        index.iter().zip(shifts).zip(shape).try_fold(0, |position, ((&i, shift), &len)| {
-            let i = i as isize + sign * shift;
-            let i = if self.window.is_circular { i.rem_euclid(len as isize) } else { i };
-            (0..len as isize).contains(&i).then(|| position * len + i as usize)
-        })
-    }
-
-    fn apply(&self, direction: Direction, input: &[f64], out: &mut [f64]) {
-        let Window { signal, result, is_circular, .. } = &self.window;
-        let (from, to, sign) = if direction == Direction::Forward { (signal, result, 1) } else { (result, signal, -1) };
-        let inner: usize = signal[self.last + 1..].iter().product();
-        let (source_len, len) = (from[self.last] * inner, to[self.last] * inner);
-        let lines = out.chunks_exact_mut(len).enumerate();
-        let pieces = lines.flat_map(|(line, out)| out.chunks_mut(PIECE).enumerate().map(move |piece| (line, piece)));
-        parallel::for_each(self.cost(), pieces, |(line, (piece, out))| {
-            crate::operator::scratch::with(self.last, |index| {
-                unravel(line, &to[..self.last], index);
-                out.fill(0.0);
-                with_simd!(|simd| {
-                    for (shifts, value) in &self.taps {
-                        let Some(source) = self.moved(index, shifts, sign, from) else { continue };
-                        let source = &input[source * source_len..][..source_len];
-                        let first = (piece * PIECE) as isize + sign * shifts[self.last] * inner as isize;
-                        if *is_circular {
-                            let (head, tail) = source.split_at(first.rem_euclid(source_len as isize) as usize);
-                            let (near, far) = out.split_at_mut(tail.len().min(out.len()));
-                            simd::axpy(simd, near, *value, tail);
-                            simd::axpy(simd, far, *value, head);
-                        } else {
-                            let source = source.get(first.max(0) as usize..).unwrap_or_default();
-                            let out = out.get_mut((-first).max(0) as usize..).unwrap_or_default();
-                            let count = out.len().min(source.len());
-                            simd::axpy(simd, &mut out[..count], *value, source);
-                        }
-                    }
-                });
+    fn apply<A: Real, B: Real>(&self, input: &[A], out: &mut [B]) {
+        scratch::with(self.extended.iter().product(), |extended: &mut [T]| {
+            extend(input, &self.from, extended, &self.extended, &self.leads, self.is_periodic);
+            let [len, pitch] = [&self.to, &self.extended].map(|shape| shape[self.last..].iter().product::<usize>());
+            let lines = out.chunks_exact_mut(len).enumerate();
+            let pieces =
+                lines.flat_map(|(line, out)| out.chunks_mut(PIECE).enumerate().map(move |piece| (line, piece)));
+            parallel::for_each(self.cost, pieces, |(mut line, (piece, out))| {
+                let (mut start, mut stride) = (piece * PIECE, pitch);
+                for axis in (0..self.last).rev() {
+                    start += line % self.to[axis] * stride;
+                    (line, stride) = (line / self.to[axis], stride * self.extended[axis]);
+                }
+                filter(&self.taps, 1, &extended[start..], Store::Replace, [out]);
             });
         });
     }
 }
 
-impl Operator for Direct {
+fn apply_all<T: Real, A: Real>(passes: &[Pass<T>], input: &[A], out: &mut [f64]) {
+    match passes {
+        [first, _, ..] => scratch::with(first.to.iter().product(), |inner: &mut [T]| {
+            first.apply(input, inner);
+            apply_all::<T, T>(&passes[1..], inner, out);
+        }),
+        _ => passes[0].apply(input, out),
+    }
+}
+
+pub fn tap_count(kernel: &[f64]) -> usize {
+    kernel.iter().filter(|&&value| value != 0.0).count()
+}
+
+fn pass_cost(window: &Window, kernel: &[f64]) -> f64 {
+    let size = |shape: &[usize]| shape.iter().map(|&len| len as f64).product::<f64>();
+    let (taps, lines) = (tap_count(kernel) as f64, size(&window.result[..window.last_axis()]));
+    (0.5 * rates::CACHED * taps + rates::COPY) * size(&window.signal).max(size(&window.result))
+        + (rates::ELEMENTWISE * taps + rates::BOOKKEEPING) * lines
+}
+
+/// The convolutions along single axes whose succession is this one to rounding, if there are such and they cost less.
+fn separated(window: &Window, kernel: &[f64]) -> Option<Vec<(Window, Vec<f64>)>> {
+    let axes: Vec<usize> = (0..window.kernel.len()).filter(|&axis| window.kernel[axis] > 1).collect();
+    let largest = max_abs(kernel);
+    let pivot = kernel.iter().position(|value| value.abs() == largest).filter(|_| axes.len() > 1 && largest > 0.0)?;
+    let (mut shape, mut index) = (window.signal.clone(), vec![0; window.kernel.len()]);
+    unravel(pivot, &window.kernel, &mut index);
+    let factor = |&axis: &usize| {
+        let (stride, ones) = (window.kernel[axis + 1..].iter().product::<usize>(), vec![1; shape.len()]);
+        let unit = if axis == axes[0] { 1.0 } else { kernel[pivot] };
+        let line = kernel[pivot - index[axis] * stride..].iter().step_by(stride).take(window.kernel[axis]);
+        let mut along = Window { signal: shape.clone(), kernel: ones, start: vec![0; shape.len()], ..window.clone() };
+        (shape[axis], along.kernel[axis]) = (window.result[axis], window.kernel[axis]);
+        (along.result, along.start[axis]) = (shape.clone(), window.start[axis]);
+        (along, line.map(|value| value / unit).collect::<Vec<f64>>())
+    };
+    let factors: Vec<_> = axes.iter().map(factor).collect();
+    let is_product = |(position, value): (usize, &f64)| {
+        unravel(position, &window.kernel, &mut index);
+        let product: f64 = factors.iter().zip(&axes).map(|(factor, &axis)| factor.1[index[axis]]).product();
+        (value - product).abs() <= rounding::ENTRY * largest
+    };
+    let cost: f64 = factors.iter().map(|(window, kernel)| pass_cost(window, kernel)).sum();
+    (cost < pass_cost(window, kernel) && kernel.iter().enumerate().all(is_product)).then_some(factors)
+}
+
+pub struct Direct<T: Real = f64> {
+    window: Window,
+    kernel: Arc<[f64]>,
+    forward: Vec<Pass<T>>,
+    adjoint: Vec<Pass<T>>,
+}
+
+impl<T: Real> Direct<T> {
+    pub fn new(window: &Window, kernel: &[f64]) -> Result<Self, Error> {
+        memory::ensure(8.0 * kernel.len() as f64, "the taps of the kernel")?;
+        let factors = separated(window, kernel).unwrap_or_else(|| vec![(window.clone(), kernel.to_vec())]);
+        let passes = |direction| factors.iter().map(move |(window, kernel)| Pass::new(window, kernel, direction));
+        let (forward, adjoint) = (passes(Direction::Forward).collect(), passes(Direction::Adjoint).rev().collect());
+        Ok(Self { window: window.clone(), kernel: kernel.into(), forward, adjoint })
+    }
+}
+
+/// The work of a product, without building anything as large as the kernel.
+pub fn cost_of(window: &Window, kernel: &[f64]) -> f64 {
+    let sum = |factors: Vec<(Window, Vec<f64>)>| factors.iter().map(|factor| pass_cost(&factor.0, &factor.1)).sum();
+    separated(window, kernel).map_or_else(|| pass_cost(window, kernel), sum)
+}
+
+impl<T: Real> Operator for Direct<T> {
     fn rows(&self) -> usize {
         self.window.result.iter().product()
     }
@@ -83,32 +157,34 @@ impl Operator for Direct {
     }
 
     fn forward_into(&self, x: &[f64], out: &mut [f64]) {
-        self.apply(Direction::Forward, x, out);
+        apply_all(&self.forward, x, out);
     }
 
     fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
-        self.apply(Direction::Adjoint, v, out);
+        apply_all(&self.adjoint, v, out);
     }
 
     fn cost(&self) -> f64 {
-        let lines: usize = self.window.result[..self.last].iter().product();
-        (self.taps.len() + 2) as f64
-            * (rates::CACHED * self.rows().max(self.columns()) as f64 + LINE_COST * lines as f64)
+        self.forward.iter().map(|pass| pass.cost).sum()
     }
 
     fn gram_bound(&self) -> Option<Vec<f64>> {
-        Some(vec![self.taps.iter().map(|tap| tap.1.abs()).sum::<f64>().powi(2); self.columns()])
+        Some(vec![sum_abs(&self.kernel).powi(2); self.columns()])
     }
 
     fn sparse(&self) -> Option<Csc> {
+        let positions = (tap_count(&self.kernel) <= SPARSE_TAPS).then(|| nonzeros(&self.kernel))?;
+        let taps: Vec<_> = positions.into_iter().map(|tap| (self.window.shifts(tap), self.kernel[tap])).collect();
         let mut index = vec![0; self.window.signal.len()];
         let column = |j| {
             unravel(j, &self.window.signal, &mut index);
-            let entry =
-                |(shifts, value): &(Vec<_>, f64)| Some((self.moved(&index, shifts, -1, &self.window.result)?, *value));
-            merged(self.taps.iter().filter_map(entry).collect())
+            merged(taps.iter().filter_map(|(shifts, value)| Some((self.window.row(&index, shifts)?, *value))).collect())
         };
-        let (entries, columns) = ((self.taps.len() * self.columns()) as f64, (0..self.columns()).map(column));
-        (self.taps.len() <= SPARSE_TAPS).then(|| Csc::from_columns(self.rows(), entries, columns).ok())?
+        Csc::from_columns(self.rows(), (taps.len() * self.columns()) as f64, (0..self.columns()).map(column)).ok()
+    }
+
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
+        let twin = fits_single_precision(&self.kernel).then(|| Direct::<f32>::new(&self.window, &self.kernel))?;
+        Some(Box::new(twin.ok()?))
     }
 }

@@ -4,19 +4,24 @@ mod direct;
 mod spectral;
 mod window;
 
-use direct::Direct;
+use direct::{Direct, SPARSE_TAPS, tap_count};
 use spectral::Spectral;
 
-pub use window::Window;
+pub use window::{Boundary, Window};
 
-use crate::operator::Operator;
+use crate::operator::{Chain, Operator, Part};
 use crate::runtime::error::Error;
 
 /// `kernel` is row-major. If it `is_complex`, so are the signal and the result.
 pub fn convolution(window: &Window, kernel: &[f64], is_complex: bool) -> Result<Box<dyn Operator>, Error> {
-    let direct = (!is_complex).then(|| Direct::new(window, kernel));
-    Ok(match direct {
-        Some(direct) if direct.cost() <= Spectral::<f64>::cost_of(window, is_complex) => Box::new(direct),
-        _ => Box::new(Spectral::new(window, kernel, is_complex, direct)?),
-    })
+    if window.boundary == Boundary::Mirror {
+        let (inside, mirror) = window.unfolded(1 + usize::from(is_complex))?;
+        let parts = vec![Part::Owned(convolution(&inside, kernel, is_complex)?), Part::new(mirror)];
+        return Ok(Box::new(Chain::new(parts)?));
+    }
+    if !is_complex && direct::cost_of(window, kernel) <= Spectral::<f64>::cost_of(window, is_complex) {
+        return Ok(Box::new(Direct::<f64>::new(window, kernel)?));
+    }
+    let direct = (!is_complex && tap_count(kernel) <= SPARSE_TAPS).then(|| Direct::new(window, kernel)).transpose()?;
+    Ok(Box::new(Spectral::new(window, kernel, is_complex, direct)?))
 }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::direct::Direct;
-use super::window::{Window, unravel};
-use crate::linalg::vector::{self, nonzeros};
+use super::window::{Boundary, Window, unravel};
+use crate::linalg::vector;
 use crate::operator::complex_diagonal::multiply;
 use crate::operator::lines::Real;
 use crate::operator::transforms::fourier::Fourier;
@@ -54,7 +54,7 @@ pub struct Spectral<T: Real> {
     grid: Grid,
     transform: Transform<T>,
     gains: Arc<[f64]>,
-    /// The same operator tap by tap, if the kernel is real.
+    /// The same operator tap by tap, if the kernel is real and has a sparse form.
     direct: Option<Arc<Direct>>,
 }
 
@@ -67,12 +67,15 @@ impl Spectral<f64> {
         let mut planes = grid.shape.clone();
         grid.axes.iter().for_each(|&axis| planes[axis] = 1);
         let (mut wrapped, mut index) = (vec![0.0; width * grid.size()], vec![0; planes.len()]);
-        for part in nonzeros(kernel) {
-            let shifts = window.shifts(part / width);
+        let mut tap = index.clone();
+        for part in (0..kernel.len()).filter(|&part| kernel[part] != 0.0) {
+            unravel(part / width, &window.kernel, &mut tap);
             for plane in 0..planes.iter().product() {
                 unravel(plane, &planes, &mut index);
-                let along = |axis: usize| (index[axis] as isize - shifts[axis]).rem_euclid(grid.shape[axis] as isize);
-                let position: usize = (0..planes.len()).map(|axis| along(axis) as usize * grid.stride(axis)).sum();
+                let position = grid.shape.iter().enumerate().fold(0, |position, (axis, &len)| {
+                    let ahead = (index[axis] + tap[axis]) as isize - window.start[axis] as isize;
+                    position * len + ahead.rem_euclid(len as isize) as usize
+                });
                 wrapped[width * position + part % width] += scale * kernel[part];
             }
         }
@@ -86,7 +89,7 @@ impl Spectral<f64> {
 fn padded_grid(window: &Window) -> Grid {
     let axes: Vec<usize> = (0..window.signal.len()).filter(|&axis| window.kernel[axis] > 1).collect();
     let mut shape = window.signal.clone();
-    for &axis in axes.iter().filter(|_| !window.is_circular) {
+    for &axis in axes.iter().filter(|_| window.boundary != Boundary::Periodic) {
         let start = window.start[axis];
         let least = (shape[axis] + window.kernel[axis] - 1 - start).max(window.result[axis] + start).max(shape[axis]);
         let odd_parts = [1, 3, 5, 9, 15, 25, 27, 45].into_iter();
@@ -147,8 +150,8 @@ impl<T: Real> Operator for Spectral<T> {
     }
 
     fn gram_bound(&self) -> Option<Vec<f64>> {
-        let squares: Vec<f64> = self.gains.chunks_exact(2).map(|gain| gain[0] * gain[0] + gain[1] * gain[1]).collect();
-        Some(vec![vector::max_abs(&squares); self.columns()])
+        let squares = self.gains.chunks_exact(2).map(|gain| gain[0] * gain[0] + gain[1] * gain[1]);
+        Some(vec![squares.fold(0.0, vector::larger); self.columns()])
     }
 
     fn sparse(&self) -> Option<Csc> {
