@@ -20,6 +20,11 @@ def orthogonal_filters(name: Any) -> tuple[list[float], list[float]]:
     return filters.dec_lo, filters.dec_hi
 
 
+def fitting_level(length: int, taps: int) -> int:
+    """How often a length can be halved before it is too short for the filter, as in `pywt.dwt_max_level`."""
+    return max(0, (length // (taps - 1)).bit_length() - 1)
+
+
 def deepest_level(length: int, taps: int) -> int:
-    """How often a length can be halved before it is odd, or too short for the filter as in `pywt.dwt_max_level`."""
-    return max(0, min((length & -length).bit_length(), (length // (taps - 1)).bit_length()) - 1)
+    """How often a length can be halved before it is odd, or too short for the filter."""
+    return min((length & -length).bit_length() - 1, fitting_level(length, taps))

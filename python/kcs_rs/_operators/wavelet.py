@@ -1,32 +1,47 @@
-"""The periodic orthogonal wavelet transform."""
+"""The periodic orthogonal wavelet transform, and its undecimated form."""
+
+import warnings
 
 from .. import _core
-from .._input.scalars import integer
-from .._input.wavelets import deepest_level, orthogonal_filters
-from .axes import ShapeLike
+from .._input.arrays import Shape
+from .._input.scalars import flag, integer
+from .._input.wavelets import deepest_level, fitting_level, orthogonal_filters
+from .axes import ShapeLike, checked_axes, checked_shape
 from .base import Arguments
 from .native import Layout
-from .transform import AxisTransform
+from .transform import Planned
+
+# With fewer levels, too much of a picture stays in the approximation, which is not sparse.
+_USEFUL_LEVEL = 3
 
 
-class Wavelet(AxisTransform):
+class Wavelet(Planned):
     """The orthonormal wavelet transform of a periodic signal. Needs PyWavelets (the ``wavelets`` extra).
 
     Parameters
     ----------
     shape : int or tuple of int
-        The shape of the signal. Each transformed length is a multiple of ``2**level``.
+        The shape of the signal, with any lengths.
     wavelet : str, default "db4"
         PyWavelets' name for an orthogonal wavelet, such as "haar", "db2", "sym8" or "coif3".
     level : int, optional
-        The number of scales. The default is the most that the lengths and `pywt.dwt_max_level` allow.
+        The number of scales. The default is `pywt.dwt_max_level`; but at most 3 if `undecimated`, and otherwise, if all
+        lengths are even, at most the number of times that they can be halved.
     axes : int or tuple of int, optional
         The axes to transform; by default all.
+    undecimated : bool, default False
+        Whether to keep the coefficients of every shift, in the shape (bands, *shape). As the D of `Analysis`, this
+        leaves none of the blocks that the plain transform does.
 
     Notes
     -----
     ``measure(x)`` is ``pywt.coeffs_to_array(pywt.wavedecn(x, wavelet, "periodization", level, axes), axes=axes)[0]``,
-    with the coarsest approximation in the first corner. The signal with given coefficients is ``Wavelet(shape).H``.
+    with the coarsest approximation in the first corner. Where a length is odd, its last sample joins that level's
+    approximation unchanged. The signal with given coefficients is ``Wavelet(shape).H``.
+
+    The undecimated bands are those of `pywt.swtn`: the approximation, and then the details from coarse to fine. They
+    are scaled so that the sum of ``abs(measure(x))`` is the mean of the plain transform's over all shifts of x, so the
+    adjoint is not the inverse.
 
     Examples
     --------
@@ -35,36 +50,48 @@ class Wavelet(AxisTransform):
     """
 
     def __init__(
-        self, shape: ShapeLike, wavelet: str = "db4", *, level: int | None = None, axes: ShapeLike | None = None
+        self,
+        shape: ShapeLike,
+        wavelet: str = "db4",
+        *,
+        level: int | None = None,
+        axes: ShapeLike | None = None,
+        undecimated: bool = False,
     ) -> None:
-        super().__init__(shape, axes)
+        shape = checked_shape(shape)
+        self._axes, self._is_undecimated = checked_axes(axes, shape), flag("undecimated", undecimated)
         self._name, self._filters = wavelet, orthogonal_filters(wavelet)
-        taps, lengths = len(self._filters[0]), [self.signal_shape[axis] for axis in self._axes]
         if level is None:
-            self._level = min(deepest_level(length, taps) for length in lengths)
-            if self._level == 0:
-                need = f"even and at least {2 * taps - 2} for wavelet {wavelet!r}"
-                raise ValueError(self._padding_advice(need, 2, 2 * taps - 2))
+            self._level = self._default_level(shape)
         else:
-            self._level = integer("level", level, high=max(lengths).bit_length())
-            if any(length % 2**self._level for length in lengths):
-                need = f"a multiple of {2**self._level} for level={self._level}"
-                raise ValueError(self._padding_advice(need, 2**self._level, 1))
+            self._level = integer("level", level, high=max(shape[axis] for axis in self._axes).bit_length())
+        bands = 1 + self._level * (2 ** len(self._axes) - 1)
+        super().__init__(checked_shape((bands, *shape)) if undecimated else shape, shape, False)
 
-    def _padding_advice(self, need: str, multiple: int, least: int) -> str:
-        widths = [
-            (0, -(-max(length, least) // multiple) * multiple - length if axis in self._axes else 0)
-            for axis, length in enumerate(self.signal_shape)
-        ]
-        padded = tuple(length + extra for length, (_, extra) in zip(self.signal_shape, widths, strict=True))
-        others = ", or leave an axis out with axes=" if len(self._axes) > 1 else ""
-        return (
-            f"each transformed length must be {need}, got shape {self.signal_shape}; pad the signal to {padded} with "
-            f"np.pad(x, {widths}, 'symmetric'){others}"
-        )
+    def _default_level(self, shape: Shape) -> int:
+        taps, lengths = len(self._filters[0]), [shape[axis] for axis in self._axes]
+        fitting, halvings = fitting_level(min(lengths), taps), min(deepest_level(length, taps) for length in lengths)
+        if fitting == 0:
+            others = ", leave an axis out with axes=," if len(lengths) > 1 else ""
+            raise ValueError(
+                f"each transformed length must be at least {2 * taps - 2} for wavelet {self._name!r}, got shape "
+                f"{shape}; choose a shorter wavelet{others} or pass level= to let it wrap around"
+            )
+        if self._is_undecimated:
+            return min(fitting, _USEFUL_LEVEL)
+        if 0 < halvings < _USEFUL_LEVEL <= fitting:
+            warnings.warn(
+                f"Wavelet takes only {halvings} of {fitting} possible levels by default, since shape {shape} cannot be "
+                f"halved more often, and few signals are sparse in that basis; pass level={fitting}",
+                stacklevel=3,
+            )
+        return halvings or fitting
 
     def _arguments(self) -> Arguments:
-        return (self.signal_shape, self._name), {"level": self._level, "axes": self._axes}
+        keywords = {"level": self._level, "axes": self._axes, "undecimated": self._is_undecimated}
+        return (self.signal_shape, self._name), keywords
 
     def _plan(self, layout: Layout) -> _core.Transform:
-        return _core.Transform.wavelet(*self._grid(layout), self._level, *self._filters)
+        plan = _core.Transform.undecimated if self._is_undecimated else _core.Transform.wavelet
+        axes = [axis + 1 for axis in self._axes]
+        return plan(self._tensor(self.signal_shape, layout), axes, self._level, *self._filters)

@@ -2,13 +2,13 @@
 //!
 //! One level splits each axis of the corner that is left into a low and a high half. With x shifted by half a filter,
 //! lowₖ = Σₘ aₘ x₂ₖ₊ₘ and highₖ = Σₘ bₘ x₂ₖ₊ₘ. Both directions copy their input to two planes (even and odd entries, or low and
-//! high), after which each of two outputs is a sum of shifted copies of the planes, on any axis.
-
-use pulp::Simd;
+//! high), after which each of two outputs is a sum of shifted copies of the planes, on any axis. Where a length
+//! is odd, its last entry stays as it is, and goes between the halves.
 
 use super::grid::{Grid, copy_corner};
+use super::taps::{Store, Tap, filter};
 use super::unitary_facts;
-use crate::linalg::simd::with_simd;
+use crate::linalg::vectorized;
 use crate::operator::lines::{Strip, strips};
 use crate::operator::{Direction, Operator, scratch};
 use crate::runtime::parallel;
@@ -19,12 +19,10 @@ const STRIP_WIDTH: usize = 64;
 /// The work of a tap, for each entry of a pass.
 const TAP_COST: f64 = 1.0;
 
-/// For each shift: the weights of the first plane in the two outputs, then those of the second.
-type Taps = [[f64; 4]];
-
 pub struct Wavelet {
     /// The corner that each level splits.
     corners: Vec<Grid>,
+    /// For each shift: the weights of the first plane in the two outputs, then those of the second.
     analysis: Vec<[f64; 4]>,
     synthesis: Vec<[f64; 4]>,
 }
@@ -33,11 +31,10 @@ impl Wavelet {
     /// `low` and `high` are PyWavelets' decomposition filters.
     pub fn new(grid: &Grid, levels: u32, low: &[f64], high: &[f64]) -> Self {
         assert!(levels > 0 && low.len() == high.len() && low.len().is_multiple_of(2) && !low.is_empty());
-        assert!(grid.passes().all(|(len, _)| len.trailing_zeros() >= levels));
         let corner = |level| {
-            let mut corner = grid.clone();
-            grid.axes.iter().for_each(|&axis| corner.shape[axis] >>= level);
-            corner
+            let mut shape = grid.shape.clone();
+            grid.axes.iter().for_each(|&axis| shape[axis] = shape[axis].div_ceil(1_usize << level));
+            Grid::new(&shape, &grid.axes)
         };
         let pairs = || low.as_chunks::<2>().0.iter().zip(high.as_chunks::<2>().0);
         Self {
@@ -68,14 +65,18 @@ impl Wavelet {
     fn split(&self, direction: Direction, corner: &Grid, data: &mut [f64]) {
         let work = self.pass_cost() * data.len() as f64;
         for (len, inner) in corner.passes() {
+            let split = Split::new(len, if direction == Direction::Forward { &self.analysis } else { &self.synthesis });
             parallel::for_each(work, strips(data, len, inner, STRIP_WIDTH), |mut strip| {
-                let plane = (len / 2 + self.analysis.len() - 1) * strip.width;
-                scratch::with(2 * plane + len * strip.width, |buffer| {
+                let plane = (split.half + split.lead) * strip.width;
+                scratch::with(2 * (plane + split.half * strip.width), |buffer| {
                     let (planes, halves) = buffer.split_at_mut(2 * plane);
-                    with_simd!(|simd| match direction {
-                        Direction::Forward => analyze(simd, &self.analysis, &mut strip, len, planes),
-                        Direction::Adjoint => synthesize(simd, &self.synthesis, &mut strip, len, planes, halves),
-                    });
+                    vectorized(
+                        #[inline(always)]
+                        || match direction {
+                            Direction::Forward => split.analyze(&mut strip, planes),
+                            Direction::Adjoint => split.synthesize(&mut strip, planes, halves),
+                        },
+                    );
                 });
             });
         }
@@ -86,76 +87,98 @@ impl Wavelet {
     }
 }
 
-/// The row of x that is row `i` after the shift by half a filter.
-#[inline(always)]
-fn shifted(i: usize, taps: &Taps, len: usize) -> usize {
-    let shift = taps.len() - 1;
-    if (shift..shift + len).contains(&i) { i - shift } else { (i + len - shift % len) % len }
-}
-
-#[inline(always)]
-fn analyze<S: Simd>(simd: S, taps: &Taps, strip: &mut Strip<f64>, len: usize, planes: &mut [f64]) {
-    let (width, half, rows) = (strip.width, len / 2, len / 2 + taps.len() - 1);
-    let (evens, odds) = planes.split_at_mut(rows * width);
-    let direct = unwrapped_pairs(taps, strip, len);
-    if let Some(x) = strip.whole().filter(|_| !direct.is_empty()) {
-        let (x, range) = (&x[shifted(2 * direct.start, taps, len) * width..], direct.start * width..direct.end * width);
-        let (evens, odds) = (&mut evens[range.clone()], &mut odds[range]);
-        if width == 1 { separate::<1>(x, evens, odds) } else { separate::<2>(x, evens, odds) }
-    }
-    for k in (0..direct.start).chain(direct.end..rows) {
-        evens[k * width..][..width].copy_from_slice(strip.row(shifted(2 * k, taps, len)));
-        odds[k * width..][..width].copy_from_slice(strip.row(shifted(2 * k + 1, taps, len)));
-    }
-    if let Some(all) = strip.whole() {
-        let (low, high) = all.split_at_mut(half * width);
-        return filter(simd, taps, width, evens, odds, low, high);
-    }
-    let high = &mut [0.0; STRIP_WIDTH][..width];
-    for k in 0..half {
-        filter(simd, taps, width, &evens[k * width..], &odds[k * width..], strip.row(k), high);
-        strip.row(half + k).copy_from_slice(high);
-    }
-}
-
-#[inline(always)]
-fn synthesize<S: Simd>(
-    simd: S,
-    taps: &Taps,
-    strip: &mut Strip<f64>,
+/// One axis of one level. The planes lie one after another, each `half + lead` rows long.
+struct Split {
     len: usize,
-    planes: &mut [f64],
-    halves: &mut [f64],
-) {
-    let (width, half, lead) = (strip.width, len / 2, taps.len() - 1);
-    let (low, high) = planes.split_at_mut((half + lead) * width);
-    for (plane, first) in [(&mut *low, 0), (&mut *high, half)] {
-        match strip.whole() {
-            Some(all) => plane[lead * width..].copy_from_slice(&all[first * width..][..half * width]),
-            None => (0..half).for_each(|k| plane[(lead + k) * width..][..width].copy_from_slice(strip.row(first + k))),
-        }
-        (0..lead).rev().for_each(|k| plane.copy_within((k + half) * width..(k + half + 1) * width, k * width));
-    }
-    let (evens, odds) = halves.split_at_mut(half * width);
-    filter(simd, taps, width, low, high, evens, odds);
-    let direct = unwrapped_pairs(taps, strip, len);
-    if let Some(x) = strip.whole().filter(|_| !direct.is_empty()) {
-        let (x, range) =
-            (&mut x[shifted(2 * direct.start, taps, len) * width..], direct.start * width..direct.end * width);
-        let (evens, odds) = (&evens[range.clone()], &odds[range]);
-        if width == 1 { interleave::<1>(evens, odds, x) } else { interleave::<2>(evens, odds, x) }
-    }
-    for k in (0..direct.start).chain(direct.end..half) {
-        strip.row(shifted(2 * k, taps, len)).copy_from_slice(&evens[k * width..][..width]);
-        strip.row(shifted(2 * k + 1, taps, len)).copy_from_slice(&odds[k * width..][..width]);
-    }
+    half: usize,
+    /// The shift by half a filter.
+    lead: usize,
+    taps: Vec<Tap<f64, 2>>,
 }
 
-/// The pairs of shifted rows that lie in one piece, if the rows are too short to be copied one by one.
-#[inline(always)]
-fn unwrapped_pairs(taps: &Taps, strip: &mut Strip<f64>, len: usize) -> std::ops::Range<usize> {
-    let first = (taps.len() - 1).div_ceil(2);
-    if strip.width <= 2 && strip.whole().is_some() && first < len / 2 { first..len / 2 } else { 0..0 }
+impl Split {
+    fn new(len: usize, weights: &[[f64; 4]]) -> Self {
+        let (half, lead) = (len / 2, weights.len() - 1);
+        let taps = |(shift, w): (usize, &[f64; 4])| [(shift, [w[0], w[1]]), (half + lead + shift, [w[2], w[3]])];
+        Self { len, half, lead, taps: weights.iter().enumerate().flat_map(taps).collect() }
+    }
+
+    /// The row of x that is row `i` after the shift.
+    #[inline(always)]
+    fn shifted(&self, i: usize) -> usize {
+        let (lead, period) = (self.lead, 2 * self.half);
+        if (lead..lead + period).contains(&i) { i - lead } else { (i + period - lead % period) % period }
+    }
+
+    /// The pairs of shifted rows that lie in one piece, if the rows are too short to be copied one by one.
+    #[inline(always)]
+    fn unwrapped_pairs(&self, strip: &mut Strip<f64>) -> std::ops::Range<usize> {
+        let first = self.lead.div_ceil(2);
+        if strip.width <= 2 && strip.whole().is_some() && first < self.half { first..self.half } else { 0..0 }
+    }
+
+    /// Takes the last row of an odd length to the end of the approximation, or back.
+    #[inline(always)]
+    fn move_odd_row(&self, strip: &mut Strip<f64>, from: usize, to: usize) {
+        if self.len % 2 == 1 {
+            let row = &mut [0.0; STRIP_WIDTH][..strip.width];
+            row.copy_from_slice(strip.row(from));
+            strip.row(to).copy_from_slice(row);
+        }
+    }
+
+    #[inline(always)]
+    fn analyze(&self, strip: &mut Strip<f64>, planes: &mut [f64]) {
+        let (width, half, rows) = (strip.width, self.half, self.half + self.lead);
+        let (evens, odds) = planes.split_at_mut(rows * width);
+        let direct = self.unwrapped_pairs(strip);
+        if let Some(x) = strip.whole().filter(|_| !direct.is_empty()) {
+            let (x, range) = (&x[self.shifted(2 * direct.start) * width..], direct.start * width..direct.end * width);
+            let (evens, odds) = (&mut evens[range.clone()], &mut odds[range]);
+            if width == 1 { separate::<1>(x, evens, odds) } else { separate::<2>(x, evens, odds) }
+        }
+        for k in (0..direct.start).chain(direct.end..rows) {
+            evens[k * width..][..width].copy_from_slice(strip.row(self.shifted(2 * k)));
+            odds[k * width..][..width].copy_from_slice(strip.row(self.shifted(2 * k + 1)));
+        }
+        self.move_odd_row(strip, self.len - 1, half);
+        if let Some(all) = strip.whole() {
+            let (low, high) = all.split_at_mut((self.len - half) * width);
+            return filter(&self.taps, width, planes, Store::Replace, [&mut low[..half * width], high]);
+        }
+        let high = &mut [0.0; STRIP_WIDTH][..width];
+        for k in 0..half {
+            filter(&self.taps, width, &planes[k * width..], Store::Replace, [strip.row(k), high]);
+            strip.row(self.len - half + k).copy_from_slice(high);
+        }
+    }
+
+    #[inline(always)]
+    fn synthesize(&self, strip: &mut Strip<f64>, planes: &mut [f64], halves: &mut [f64]) {
+        let (width, half, lead) = (strip.width, self.half, self.lead);
+        for (plane, first) in planes.chunks_exact_mut((half + lead) * width).zip([0, self.len - half]) {
+            let rows = &mut plane[lead * width..];
+            match strip.whole() {
+                Some(all) => rows.copy_from_slice(&all[first * width..][..half * width]),
+                None => (0..half).for_each(|k| rows[k * width..][..width].copy_from_slice(strip.row(first + k))),
+            }
+            (0..lead).rev().for_each(|k| plane.copy_within((k + half) * width..(k + half + 1) * width, k * width));
+        }
+        self.move_odd_row(strip, half, self.len - 1);
+        let (evens, odds) = halves.split_at_mut(half * width);
+        filter(&self.taps, width, planes, Store::Replace, [evens, odds]);
+        let direct = self.unwrapped_pairs(strip);
+        if let Some(x) = strip.whole().filter(|_| !direct.is_empty()) {
+            let x = &mut x[self.shifted(2 * direct.start) * width..];
+            let range = direct.start * width..direct.end * width;
+            let (evens, odds) = (&evens[range.clone()], &odds[range]);
+            if width == 1 { interleave::<1>(evens, odds, x) } else { interleave::<2>(evens, odds, x) }
+        }
+        for k in (0..direct.start).chain(direct.end..half) {
+            strip.row(self.shifted(2 * k)).copy_from_slice(&evens[k * width..][..width]);
+            strip.row(self.shifted(2 * k + 1)).copy_from_slice(&odds[k * width..][..width]);
+        }
+    }
 }
 
 #[inline(always)]
@@ -172,46 +195,6 @@ fn interleave<const WIDTH: usize>(evens: &[f64], odds: &[f64], x: &mut [f64]) {
     for ((pair, even), odd) in pairs.iter_mut().zip(evens.as_chunks().0).zip(odds.as_chunks().0) {
         *pair = [*even, *odd];
     }
-}
-
-/// Both outputs, from the planes `first` and `second`, in which a shift is `step` entries.
-#[inline(always)]
-fn filter<S: Simd>(simd: S, taps: &Taps, step: usize, first: &[f64], second: &[f64], one: &mut [f64], two: &mut [f64]) {
-    // Eight sums at a time hide the latency of the multiply–add.
-    let done = filter_blocks::<S, 4>(simd, taps, step, [first, second], one, two, 0);
-    let done = filter_blocks::<S, 1>(simd, taps, step, [first, second], one, two, done);
-    filter_blocks::<_, 1>(pulp::Scalar, taps, step, [first, second], one, two, done);
-}
-
-/// As many blocks of `N` vectors from `start` on as fit. Returns their end.
-#[inline(always)]
-fn filter_blocks<S: Simd, const N: usize>(
-    simd: S,
-    taps: &Taps,
-    step: usize,
-    planes: [&[f64]; 2],
-    one: &mut [f64],
-    two: &mut [f64],
-    mut start: usize,
-) -> usize {
-    let block = N * S::F64_LANES;
-    while start + block <= one.len() {
-        let mut sums = [[simd.splat_f64s(0.0); N]; 2];
-        for (shift, weights) in taps.iter().enumerate() {
-            for side in 0..2 {
-                let values = S::as_simd_f64s(&planes[side][start + shift * step..][..block]).0;
-                let (p, q) = (simd.splat_f64s(weights[2 * side]), simd.splat_f64s(weights[2 * side + 1]));
-                for i in 0..N {
-                    sums[0][i] = simd.mul_add_e_f64s(p, values[i], sums[0][i]);
-                    sums[1][i] = simd.mul_add_e_f64s(q, values[i], sums[1][i]);
-                }
-            }
-        }
-        S::as_mut_simd_f64s(&mut one[start..][..block]).0.copy_from_slice(&sums[0]);
-        S::as_mut_simd_f64s(&mut two[start..][..block]).0.copy_from_slice(&sums[1]);
-        start += block;
-    }
-    start
 }
 
 impl Operator for Wavelet {
