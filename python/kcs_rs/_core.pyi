@@ -95,13 +95,19 @@ class Transform:
         shape: Sequence[int], axes: Sequence[int], level: int, low: Sequence[float], high: Sequence[float]
     ) -> Transform: ...
     @staticmethod
+    def undecimated(
+        shape: Sequence[int], axes: Sequence[int], level: int, low: Sequence[float], high: Sequence[float]
+    ) -> Transform: ...
+    @staticmethod
+    def radon(shape: Sequence[int], angles: Array, detectors: int, center: float) -> Transform: ...
+    @staticmethod
     def convolution(
         values: Array,
         kernel: Sequence[int],
         signal: Sequence[int],
         result: Sequence[int],
         start: Sequence[int],
-        is_circular: bool,
+        mode: str,
     ) -> Transform: ...
     def apply(self, vector: Array, out: Array, adjoint: bool) -> None: ...
 

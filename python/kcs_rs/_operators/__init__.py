@@ -10,8 +10,10 @@ from .diagonal import Diagonal, Identity
 from .fourier import Fourier
 from .hadamard import Hadamard
 from .kronecker import FlatKronecker, Kronecker
+from .nonuniform import NonuniformFourier
 from .phase import turned
 from .product import Product
+from .radon import Radon
 from .sampled import Sampled
 from .stack import Stack
 from .wavelet import Wavelet
@@ -26,8 +28,10 @@ __all__ = [
     "Hadamard",
     "Identity",
     "Kronecker",
+    "NonuniformFourier",
     "Operator",
     "Product",
+    "Radon",
     "Sampled",
     "Stack",
     "Wavelet",

@@ -44,10 +44,12 @@ def _one_transform(parts: Sequence[Operator]) -> Operator | None:
     cores = [part._inner if isinstance(part, Sampled) else part for part in parts]
     kinds = {type(core) for core in cores} - {Identity}
     kind = next((kind for kind in (Fourier, InverseFourier, Cosine, InverseCosine, Hadamard) if kinds == {kind}), None)
-    if kind is None:
+    options = {frozenset(core._arguments()[1].items()) for core in cores if type(core) is kind}
+    if kind is None or len(options) > 1:
         return None
     shape = tuple(core.shape[1] for core in cores)
-    whole = kind(shape, axes=[axis for axis, core in enumerate(cores) if type(core) is kind])
+    axes = [axis for axis, core in enumerate(cores) if type(core) is kind]
+    whole = kind(shape, **(dict(options.pop()) | {"axes": axes}))
     if not any(isinstance(part, Sampled) for part in parts):
         return whole
     kept = [part.indices if isinstance(part, Sampled) else np.arange(part.shape[0]) for part in parts]

@@ -1,6 +1,7 @@
 """Several operators on one signal."""
 
 from collections.abc import Iterable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy.sparse as sp
 
 from .._input.arrays import Array, is_sparse
 from .base import Arguments, Operator, has_products, joint_bulk
+from .coils import lower_coils
 from .conversion import as_operator
 from .explicit import Explicit
 from .native import Description, Layout, Repeated, Stacked, chained, embedding
@@ -47,9 +49,9 @@ class Stack(Operator):
                     f"operators[{i}] must take a signal of shape {leader.signal_shape} like the others, or a flat one "
                     f"of that size, got {part.signal_shape}"
                 )
-        self._ends = np.cumsum([part.shape[0] for part in parts])
+        self._ends = list(accumulate(part.shape[0] for part in parts))
         agree = all(part.measurement_shape == parts[0].measurement_shape for part in parts)
-        shape = (len(parts), *parts[0].measurement_shape) if agree else (int(self._ends[-1]),)
+        shape = (len(parts), *parts[0].measurement_shape) if agree else (self._ends[-1],)
         super().__init__(shape, leader.signal_shape, any(part._is_complex for part in parts))
         self._inherit(parts, [leader, *parts], parts)
 
@@ -75,6 +77,8 @@ class Stack(Operator):
     def _lower(self, layout: Layout) -> Description:
         if (matrix := self._matrix()) is not None:
             return Explicit("operators", matrix)._lower(layout)
+        if (coils := lower_coils(self._parts, layout)) is not None:
+            return coils
         slab = layout._replace(before=1)
         parts = [part._lower(slab) for part in self._parts]
         for i, part in enumerate(self._parts):

@@ -2,8 +2,8 @@
 
 use std::sync::Mutex;
 
-use kcs_core::operator::Operator;
-use numpy::{PyArray1, PyReadonlyArray1};
+use kcs_core::operator::{Operator, threads_for};
+use numpy::{PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 
 use crate::failure::Failure;
@@ -19,23 +19,41 @@ pub struct Functions {
     forward: Py<PyAny>,
     adjoint: Py<PyAny>,
     precision: f64,
+    /// The same two products, faster and in single precision.
+    single: Option<(Py<PyAny>, Py<PyAny>)>,
+    /// The work of a product, for code of a known speed. Its functions also take the number of threads that they may use.
+    cost: Option<f64>,
 }
 
 pub struct MatrixFree<'a> {
-    pub functions: &'a Functions,
-    pub failure: &'a Failure,
+    functions: &'a Functions,
+    products: [&'a Py<PyAny>; 2],
+    failure: &'a Failure,
     /// A user's operator need not be thread-safe, so the threads of a batch take turns.
-    pub turn: Mutex<()>,
+    turn: Mutex<()>,
 }
 
-impl MatrixFree<'_> {
+impl<'a> MatrixFree<'a> {
+    pub fn new(functions: &'a Functions, failure: &'a Failure) -> Self {
+        Self { functions, products: [&functions.forward, &functions.adjoint], failure, turn: Mutex::new(()) }
+    }
+
     /// After an exception the product is zero, and the solve ends at its next look at the observer.
     fn call(&self, function: &Py<PyAny>, input: &[f64], out: &mut [f64]) {
-        let _turn = self.turn.lock();
+        let threads = self.functions.cost.map(threads_for);
+        let _turn = threads.is_none().then(|| self.turn.lock());
         let done = self.failure.attach(|py| {
-            let result: PyReadonlyArray1<f64> =
-                function.bind(py).call1((PyArray1::from_slice(py, input),))?.extract()?;
-            out.copy_from_slice(result.as_slice()?);
+            // Unlike a constructor of rust-numpy, this raises `MemoryError`.
+            let vector = py.import("numpy")?.call_method1("empty", (input.len(),))?;
+            vector.extract::<PyReadwriteArray1<f64>>()?.as_slice_mut()?.copy_from_slice(input);
+            let result = match threads {
+                Some(threads) => function.bind(py).call1((vector, threads))?,
+                None => function.bind(py).call1((vector,))?,
+            };
+            match result.extract::<PyReadonlyArray1<f32>>() {
+                Ok(single) => out.iter_mut().zip(single.as_slice()?).for_each(|(out, &value)| *out = value.into()),
+                Err(_) => out.copy_from_slice(result.extract::<PyReadonlyArray1<f64>>()?.as_slice()?),
+            }
             Ok(())
         });
         if done.is_none() {
@@ -54,18 +72,23 @@ impl Operator for MatrixFree<'_> {
     }
 
     fn forward_into(&self, x: &[f64], out: &mut [f64]) {
-        self.call(&self.functions.forward, x, out);
+        self.call(self.products[0], x, out);
     }
 
     fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
-        self.call(&self.functions.adjoint, v, out);
+        self.call(self.products[1], v, out);
     }
 
     fn cost(&self) -> f64 {
-        CALL_COST + ENTRY_COST * (self.rows() + self.columns()) as f64
+        CALL_COST + self.functions.cost.unwrap_or(ENTRY_COST * (self.rows() + self.columns()) as f64)
     }
 
     fn precision(&self) -> f64 {
         self.functions.precision
+    }
+
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
+        let (forward, adjoint) = self.functions.single.as_ref()?;
+        Some(Box::new(MatrixFree { products: [forward, adjoint], ..MatrixFree::new(self.functions, self.failure) }))
     }
 }

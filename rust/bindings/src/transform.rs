@@ -1,9 +1,10 @@
 //! A fast transform with its plans, which serves both a Python operator's own products and the solver.
 
 use kcs_core::operator::transforms::{
-    self, Cosine, Fourier, FourierLines, Grid, Hadamard, HalfSpectrum, RealFourier, Wavelet, Window,
+    self, Boundary, Cosine, Fourier, FourierLines, Grid, Hadamard, HalfSpectrum, Radon, RealFourier, Undecimated,
+    Wavelet, Window,
 };
-use kcs_core::operator::{Operator, scratch};
+use kcs_core::operator::{Along, Operator, Part, scratch};
 use kcs_core::{Error, memory};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
@@ -58,7 +59,7 @@ impl Transform {
         let (py, coordinates) = (coordinates.py(), coordinates.as_slice()?);
         let (rows, signs): (Vec<_>, Vec<_>) = Failure::default().guard(|| {
             memory::ensure(2.0 * coordinates.len() as f64, "the list of the frequencies")?;
-            let folding = transforms::Folding::new(&Grid::new(&shape, &axes));
+            let folding = transforms::Folding::new(&Grid::new(&shape, &axes))?;
             let held = coordinates.iter().map(|&coordinate| folding.held(coordinate as usize));
             Ok(detach(py, || held.map(|(row, sign)| (row as i64, sign)).unzip()))
         })?;
@@ -87,6 +88,29 @@ impl Transform {
         Self::planned(py, || Ok(Wavelet::new(&Grid::new(&shape, &axes), level, &low, &high)))
     }
 
+    #[staticmethod]
+    fn undecimated(
+        py: Python,
+        shape: Vec<usize>,
+        axes: Vec<usize>,
+        level: usize,
+        low: Vec<f64>,
+        high: Vec<f64>,
+    ) -> PyResult<Self> {
+        Self::planned(py, || Ok(Undecimated::<f64>::new(&shape, &axes, level, [low, high])))
+    }
+
+    /// The pictures lie along the two middle axes of `shape`.
+    #[staticmethod]
+    fn radon(shape: [usize; 4], angles: PyReadonlyArray1<f64>, detectors: usize, center: f64) -> PyResult<Self> {
+        let (py, angles, [before, rows, columns, after]) = (angles.py(), angles.as_slice()?, shape);
+        let radon = || Radon::<f64>::new([rows, columns], angles, detectors, center);
+        if before * after == 1 {
+            return Self::planned(py, radon);
+        }
+        Self::planned(py, || Ok(Along::new(Part::new(radon()?), before, after, 1)))
+    }
+
     /// `values` are the real coordinates of the kernel.
     #[staticmethod]
     fn convolution(
@@ -95,11 +119,16 @@ impl Transform {
         signal: Vec<usize>,
         result: Vec<usize>,
         start: Vec<usize>,
-        is_circular: bool,
+        mode: &str,
     ) -> PyResult<Self> {
         let (py, values) = (values.py(), values.as_slice()?);
         let is_complex = values.len() > kernel.iter().product();
-        let window = Window { signal, kernel, result, start, is_circular };
+        let boundary = match mode {
+            "circular" => Boundary::Periodic,
+            "reflect" => Boundary::Mirror,
+            _ => Boundary::Zero,
+        };
+        let window = Window { signal, kernel, result, start, boundary };
         Failure::default().guard(|| detach(py, || transforms::convolution(&window, values, is_complex))).map(Self)
     }
 

@@ -3,7 +3,8 @@
 use faer::{Mat, MatRef, c64};
 
 use super::transforms::{
-    Cosine, Folding, Fourier, FourierLines, Grid, Hadamard, HalfSpectrum, Wavelet, Window, convolution,
+    Boundary, Centered, Cosine, Folding, Fourier, FourierLines, Grid, Hadamard, HalfSpectrum, Radon, Undecimated,
+    Wavelet, Window, convolution,
 };
 use super::*;
 use crate::testing::{assert_close, random_vector, times};
@@ -90,7 +91,7 @@ fn sampled_transforms() {
 #[test]
 fn frequencies_of_a_real_signal_merge_into_orthogonal_rows() {
     for grid in grids() {
-        let (half, folding) = (HalfSpectrum::<f64>::new(&grid).unwrap(), Folding::new(&grid));
+        let (half, folding) = (HalfSpectrum::<f64>::new(&grid).unwrap(), Folding::new(&grid).unwrap());
         assert_facts(&half);
         let (sources, signs): (Vec<_>, _) = some_rows(half.columns(), 2).into_iter().map(|i| folding.held(i)).unzip();
         let operator = Sampled::new(Picks::new(half.rows(), sources.into(), signs).unwrap(), Part::new(half));
@@ -105,11 +106,43 @@ fn frequencies_of_a_real_signal_merge_into_orthogonal_rows() {
 
 #[test]
 fn convolutions_of_either_kind() {
-    for (taps, is_circular, width) in [(3, false, 1), (3, true, 1), (70, false, 1), (5, true, 2)] {
+    for boundary in [Boundary::Zero, Boundary::Periodic, Boundary::Mirror] {
+        for (taps, width) in [(3, 1), (70, 1), (300, 1), (5, 2)] {
+            let window =
+                Window { signal: vec![40], kernel: vec![taps], result: vec![40], start: vec![taps / 2], boundary };
+            assert_facts(&*convolution(&window, &random_vector(width * taps, 3), width == 2).unwrap());
+        }
+        let (column, row) = (random_vector(7, 4), random_vector(8, 5));
+        let outer: Vec<f64> = column.iter().flat_map(|a| row.iter().map(move |b| a * b)).collect();
         let window =
-            Window { signal: vec![40], kernel: vec![taps], result: vec![40], start: vec![taps / 2], is_circular };
-        assert_facts(&*convolution(&window, &random_vector(width * taps, 3), width == 2).unwrap());
+            Window { signal: vec![9, 11], kernel: vec![7, 8], result: vec![9, 11], start: vec![1, 4], boundary };
+        assert_facts(&*convolution(&window, &outer, false).unwrap());
     }
+}
+
+#[test]
+fn centred_spectra_keep_their_gram_table() {
+    let (grid, parts) = (Grid::new(&[5, 3, 4], &[0, 2]), Grid::new(&[5, 3, 4, 2], &[0, 2]));
+    let operator = sampled(Centered::new(Part::new(Fourier::<f64>::new(&grid, false).unwrap()), &parts), 2);
+    assert!(operator.column_algebra().is_some());
+    assert_facts(&operator);
+    assert_facts(&sampled(Centered::new(Part::new(HalfSpectrum::<f64>::new(&grid).unwrap()), &grid), 2));
+}
+
+#[test]
+fn wavelets_of_any_length() {
+    let half = std::f64::consts::FRAC_1_SQRT_2;
+    for (shape, axes) in [([1, 7, 5], &[1, 2][..]), ([2, 6, 3], &[1]), ([1, 1, 9], &[1, 2])] {
+        assert_facts(&Wavelet::new(&Grid::new(&shape, axes), 3, &[half, half], &[-half, half]));
+        assert_facts(&Undecimated::<f64>::new(&shape, axes, 3, [vec![half, half], vec![-half, half]]));
+    }
+}
+
+#[test]
+fn projections() {
+    let angles: Vec<f64> = (0..60).map(|view| 0.11 * f64::from(view)).collect();
+    assert_facts(&Radon::<f64>::new([7, 5], &angles, 9, 4.3).unwrap());
+    assert_facts(&Radon::<f64>::new([2, 70], &angles[..20], 40, 11.0).unwrap());
 }
 
 #[test]
@@ -122,9 +155,10 @@ fn combinations() {
     assert!(frame.orthogonal_columns().is_some());
     assert_facts(&frame);
     assert_facts(&Adjoint(Part::new(frame)));
-    assert_facts(&Chain::new(Part::new(sampled(cosine(), 1)), haar()).unwrap());
+    assert_facts(&Chain::new(vec![Part::new(sampled(cosine(), 1)), haar(), Part::new(cosine()), haar()]).unwrap());
     assert_facts(
-        &Chain::new(Part::new(ComplexDiagonal(&gains)), Part::new(Picks::diagonal(random_vector(24, 5)))).unwrap(),
+        &Chain::new(vec![Part::new(ComplexDiagonal(&gains)), Part::new(Picks::diagonal(random_vector(24, 5)))])
+            .unwrap(),
     );
 
     let stack = Stack::new(vec![Part::new(sampled(cosine(), 1)), Part::new(Picks::diagonal(random_vector(24, 6)))]);

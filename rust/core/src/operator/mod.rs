@@ -34,6 +34,9 @@ pub use kronecker::{Factors, Kronecker};
 pub use picks::Picks;
 pub use product::Product;
 
+/// For operators from outside, which run their own threads.
+pub use crate::runtime::parallel::threads_for;
+
 use faer::MatMut;
 
 use crate::linalg::rounding;
