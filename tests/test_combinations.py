@@ -1,6 +1,7 @@
 """Combinations of operators act as their matrices, in their own products and inside every solver."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -62,7 +63,13 @@ def test_every_method_and_problem(type_, method, seed):
 @pytest.mark.parametrize(("shape", "axes"), [((64,), None), ((8, 16), None), ((8, 3, 4), (0, 2))], ids=str)
 @pytest.mark.parametrize("inverse", [False, True])
 @pytest.mark.parametrize(
-    ("kind", "definition"), [(kcs.Cosine, cosine), (kcs.Hadamard, hadamard), (kcs.Fourier, fourier)]
+    ("kind", "definition"),
+    [
+        (kcs.Cosine, cosine),
+        (kcs.Hadamard, hadamard),
+        (kcs.Fourier, fourier),
+        (partial(kcs.Fourier, centered=True), partial(fourier, centered=True)),
+    ],
 )
 def test_methods_that_use_gram_entries(rng, method, shape, axes, inverse, kind, definition):
     operator, matrix = kind(shape, axes=axes), matrix_of(lambda x: definition(x, axes), shape)
@@ -74,13 +81,21 @@ def test_methods_that_use_gram_entries(rng, method, shape, axes, inverse, kind, 
 
 @pytest.mark.parametrize("axis", [0, 1, 2])
 @pytest.mark.parametrize("columns", [(), (2,)], ids=["one", "several"])
-def test_whole_lines_of_a_spectrum(rng, axis, columns):
+@pytest.mark.parametrize("centered", [False, True])
+def test_whole_lines_of_a_spectrum(rng, axis, columns, centered):
     shape = (5, 6, 7)
     mask = np.isin(np.indices(shape)[axis], [0, 1, 4])
-    matrix = np.kron(matrix_of(fourier, shape)[mask.ravel()], np.eye(*columns or [1]))
+    matrix = np.kron(matrix_of(partial(fourier, centered=centered), shape)[mask.ravel()], np.eye(*columns or [1]))
     y = gaussian(rng, (mask.sum(), *columns), complex)
-    result = kcs.lasso(kcs.Sampled(kcs.Fourier(shape), mask), y, 1.0)
+    result = kcs.lasso(kcs.Sampled(kcs.Fourier(shape, centered=centered), mask), y, 1.0)
     assert_certified(Problem(matrix, y.ravel(), "lasso", 1.0), result)
+
+
+@pytest.mark.parametrize("centered", [(True, True), (True, False)], ids=str)
+def test_kronecker_of_centred_transforms(rng, centered):
+    operator = kcs.Kronecker(*(kcs.Fourier(n, centered=each) for n, each in zip((5, 6), centered, strict=True)))
+    y = gaussian(rng, 30, complex)
+    assert_certified(Problem(operator.toarray(), y, "lasso", 1.0), kcs.lasso(operator, y, 1.0))
 
 
 def test_a_union_of_bases_separates_spikes_from_waves(rng):

@@ -11,7 +11,19 @@ import pytest
 import kcs_rs as kcs
 from harness.isolation import linux_only, run_python
 
-OPTIONAL = {"clarabel", "dask", "distributed", "matplotlib", "pandas", "pylops", "pywt", "skimage", "sklearn", "spgl1"}
+OPTIONAL = {
+    "clarabel",
+    "dask",
+    "distributed",
+    "finufft",
+    "matplotlib",
+    "pandas",
+    "pylops",
+    "pywt",
+    "skimage",
+    "sklearn",
+    "spgl1",
+}
 
 
 def test_importing_and_solving_load_no_optional_dependency():

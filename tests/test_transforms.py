@@ -1,9 +1,12 @@
 """Each transform against its definition and its adjoint, over odd, prime and length-1 axes."""
 
 import pickle
+from functools import reduce
 
 import numpy as np
 import pytest
+import pywt
+import scipy.ndimage
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kcs_rs as kcs
@@ -41,8 +44,9 @@ def assert_is(rng, operator, definition):
 
 
 @pytest.mark.parametrize(("shape", "axes"), ANY_LENGTHS, ids=str)
-def test_fourier(rng, shape, axes):
-    assert_is(rng, kcs.Fourier(shape, axes=axes), lambda x: transforms.fourier(x, axes))
+@pytest.mark.parametrize("centered", [False, True])
+def test_fourier(rng, shape, axes, centered):
+    assert_is(rng, kcs.Fourier(shape, axes=axes, centered=centered), lambda x: transforms.fourier(x, axes, centered))
 
 
 @pytest.mark.parametrize(("shape", "axes"), ANY_LENGTHS, ids=str)
@@ -75,8 +79,51 @@ def test_default_level_is_the_deepest_that_fits(rng, shape, name, level):
     assert_is(rng, kcs.Wavelet(shape, name), lambda x: transforms.wavelet(x, name, level))
 
 
+ODD_LENGTHS = [
+    ((1,), 1, None), ((3,), 2, None), ((101,), 7, None), ((5003,), 3, None), ((1, 9), 2, None), ((50, 1), 3, None),
+    ((23, 131), 4, None), ((37, 18), 3, (0,)), ((5, 3, 70), 2, (0, 2)), ((7, 6, 5), 3, None), ((150, 67), 2, None),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("name", ["haar", "db4"])
+@pytest.mark.parametrize(("shape", "level", "axes"), ODD_LENGTHS, ids=str)
+def test_wavelet_of_any_length_is_unitary(rng, name, shape, level, axes):
+    operator, x = kcs.Wavelet(shape, name, level=level, axes=axes), gaussian(rng, shape)
+    assert_is(rng, operator, lambda x: transforms.wavelet_of_any_length(x, name, level, axes))
+    assert_allclose(operator.backproject(operator @ x), x, atol=1e-12)
+
+
+@pytest.mark.parametrize(("shape", "level"), [((249, 256), 5), ((15,), 1), ((30,), 1), ((56, 200), 3)])
+def test_default_level_of_other_lengths(rng, shape, level):
+    assert_is(rng, kcs.Wavelet(shape), lambda x: transforms.wavelet_of_any_length(x, "db4", level))
+
+
+def test_a_default_level_that_the_lengths_hold_down_is_pointed_out(rng):
+    with pytest.warns(UserWarning, match="level=5") as caught:
+        operator = kcs.Wavelet((250, 256))
+    assert caught[0].filename == __file__
+    assert_is(rng, operator, lambda x: transforms.wavelet(x, "db4", 1))
+
+
+@pytest.mark.parametrize("name", ["haar", "db4"])
+@pytest.mark.parametrize(("shape", "level", "axes"), ODD_LENGTHS, ids=str)
+def test_undecimated_wavelet(rng, name, shape, level, axes):
+    operator = kcs.Wavelet(shape, name, level=level, axes=axes, undecimated=True)
+    assert_is(rng, operator, lambda x: transforms.undecimated_wavelet(x, name, level, axes))
+
+
+def test_undecimated_bands_are_those_of_pywavelets_at_the_scale_of_all_shifts(rng):
+    x, plain = gaussian(rng, (56, 64)), kcs.Wavelet((56, 64))
+    bands = kcs.Wavelet(x.shape, undecimated=True) @ x
+    first, *levels = pywt.swtn(x, "db4", 3, trim_approx=True)
+    details = [level[key] / 4 ** (3 - depth) for depth, level in enumerate(levels) for key in sorted(level)]
+    assert_allclose(bands, [first / 64, *details], atol=1e-12)
+    sizes = [np.abs(plain @ np.roll(x, shift, (0, 1))).sum() for shift in np.ndindex(8, 8)]
+    assert np.abs(bands).sum() == pytest.approx(np.mean(sizes), rel=1e-12)
+
+
 @pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("mode", ["same", "full", "valid", "circular"])
+@pytest.mark.parametrize("mode", ["same", "full", "valid", "circular", "reflect"])
 @pytest.mark.parametrize(
     ("shape", "taps"),
     [((1,), (1,)), ((1,), (4,)), ((7,), (2,)), ((5,), (12,)), ((2311,), (5,)), ((331,), (200,)), ((60,), (331,)),
@@ -86,6 +133,65 @@ def test_default_level_is_the_deepest_that_fits(rng, shape, name, level):
 def test_convolution(rng, dtype, mode, shape, taps):
     kernel = gaussian(rng, taps, dtype)
     assert_is(rng, kcs.Convolution(kernel, shape, mode=mode), lambda x: transforms.convolution(x, kernel, mode))
+
+
+@pytest.mark.parametrize("mode", ["same", "circular", "reflect"])
+@pytest.mark.parametrize(
+    ("shape", "taps", "center"),
+    [((9,), (4,), (0,)), ((3,), (11,), (10,)), ((13, 1), (2, 3), (1, 0)), ((31, 22), (17, 20), (3, 19))],
+    ids=str,
+)
+def test_origin_of_a_kernel(rng, mode, shape, taps, center):
+    kernel = gaussian(rng, taps)
+    operator = kcs.Convolution(kernel, shape, mode=mode, center=center)
+    assert_is(rng, operator, lambda x: transforms.convolution(x, kernel, mode, center))
+
+
+@pytest.mark.parametrize("taps", [(4, 6), (5, 3), (20, 1)], ids=str)
+def test_reflect_is_that_of_ndimage(rng, taps):
+    kernel = gaussian(rng, taps)
+    assert_is(rng, kcs.Convolution(kernel, (23, 17), mode="reflect"), lambda x: scipy.ndimage.convolve(x, kernel))
+
+
+@pytest.mark.parametrize("mode", ["same", "full", "valid", "circular", "reflect"])
+@pytest.mark.parametrize("flaw", [0, 1e-9])
+@pytest.mark.parametrize(("shape", "taps"), [((41, 70), (7, 12)), ((9, 2, 11, 37), (4, 1, 5, 3))], ids=str)
+def test_a_kernel_that_is_an_outer_product_or_nearly(rng, mode, flaw, shape, taps):
+    kernel = reduce(np.multiply.outer, [gaussian(rng, length) for length in taps])
+    kernel.flat[5] += flaw
+    assert_is(rng, kcs.Convolution(kernel, shape, mode=mode), lambda x: transforms.convolution(x, kernel, mode))
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 7), (13, 1), (6, 9), (67, 5), (11, 131)], ids=str)
+@pytest.mark.parametrize(("detectors", "center"), [(None, None), (1, 0.0), (17, 5.3), (40, -3.0)])
+def test_radon(rng, shape, detectors, center):
+    angles = np.r_[rng.uniform(-7, 7, 53), 0, np.pi / 2, np.pi, 0.785, 0.786]
+    operator = kcs.Radon(shape, angles, detectors=detectors, center=center)
+    count = detectors or int(np.ceil(np.hypot(*shape)))
+    matrix = transforms.radon_matrix(shape, angles, count, (count - 1) / 2 if center is None else center)
+    if matrix.any():
+        assert_is(rng, operator, lambda x: (matrix @ x.ravel()).reshape(-1, count))
+    else:
+        assert not operator.toarray().any()
+
+
+def test_radon_is_near_the_exact_strip_integrals(rng):
+    angles, (i, j) = rng.uniform(0, 7, 30), np.indices((9, 12)).reshape(2, -1)
+    places = np.cos(angles)[:, None] * (j - 5.5) + np.sin(angles)[:, None] * (4 - i)
+    exact = [
+        transforms.strip_area(place - np.arange(-8, 9)[:, None], np.cos(angle), np.sin(angle))
+        for place, angle in zip(places, angles, strict=True)
+    ]
+    matrix = kcs.Radon((9, 12), angles, detectors=17).toarray()
+    assert np.linalg.norm(matrix - np.vstack(exact)) < 0.04 * np.linalg.norm(matrix)
+    assert_allclose(matrix.reshape(30, 17, -1).sum(axis=1), 1, atol=0.04)
+
+
+def test_radon_along_the_axes_sums_rows_and_columns(rng):
+    x = gaussian(rng, (70, 70))
+    sums = [x.sum(0), x.sum(1)[::-1], x.sum(0)[::-1], x.sum(1)]
+    sinogram = kcs.Radon(x.shape, np.arange(4) * np.pi / 2, detectors=74) @ x
+    assert_allclose(sinogram, np.pad(sums, [(0, 0), (2, 2)]), rtol=1e-10, atol=0)
 
 
 @pytest.mark.parametrize("shape", [(1,), (7,), (3, 1, 5)], ids=str)
@@ -114,8 +220,8 @@ def test_gains_and_kernels_are_copied():
         (lambda: kcs.Cosine((4, 5), axes=(1, -1)), "different axes"),
         (lambda: kcs.Cosine((4, 5), axes=()), "one or more"),
         (lambda: kcs.Hadamard((4, 12)), "pad the signal to 16"),
-        (lambda: kcs.Wavelet((30, 64), level=3), r"\(32, 64\) with np.pad\(x, \[\(0, 2\), \(0, 0\)\]"),
-        (lambda: kcs.Wavelet(65), r"to \(66,\)"),
+        (lambda: kcs.Fourier(4, centered="yes"), "True or False"),
+        (lambda: kcs.Wavelet(13, undecimated=True), "at least 14.*level="),
         (lambda: kcs.Wavelet((64, 64, 3)), "axes="),
         (lambda: kcs.Wavelet(64, "bior2.2"), "orthogonal"),
         (lambda: kcs.Wavelet(64, level=0), "level"),
@@ -123,6 +229,15 @@ def test_gains_and_kernels_are_copied():
         (lambda: kcs.Convolution(np.ones(3), 8, mode="wrap"), "'circular'"),
         (lambda: kcs.Convolution(np.ones((3, 9)), (8, 8), mode="valid"), "'same' or 'full'"),
         (lambda: kcs.Convolution([1, np.nan], 8), "finite"),
+        (lambda: kcs.Convolution(np.ones(3), 8, center=3), "between 0 and 2"),
+        (lambda: kcs.Convolution(np.ones((3, 3)), (8, 8), center=1), "each axis"),
+        (lambda: kcs.Convolution(np.ones(3), 8, mode="full", center=1), "'reflect'"),
+        (lambda: kcs.Radon((4, 4, 4), [0]), "last axis"),
+        (lambda: kcs.Radon((4, 4), []), "angles"),
+        (lambda: kcs.Radon((4, 4), [[0, 1]]), "1-D"),
+        (lambda: kcs.Radon((4, 4), [1j]), "real"),
+        (lambda: kcs.Radon((4, 4), [0], detectors=0), "at least 1"),
+        (lambda: kcs.Radon((4, 4), [0], center=np.nan), "finite"),
         (lambda: kcs.Diagonal(2.0), "np.full"),
     ],
 )
