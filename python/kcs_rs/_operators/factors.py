@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,8 @@ def _one_transform(parts: Sequence[Operator]) -> Operator | None:
         return None
     shape = tuple(core.shape[1] for core in cores)
     axes = [axis for axis, core in enumerate(cores) if type(core) is kind]
-    whole = kind(shape, **(dict(options.pop()) | {"axes": axes}))
+    keywords: dict[str, Any] = {**dict(options.pop()), "axes": axes}
+    whole = kind(shape, **keywords)
     if not any(isinstance(part, Sampled) for part in parts):
         return whole
     kept = [part.indices if isinstance(part, Sampled) else np.arange(part.shape[0]) for part in parts]

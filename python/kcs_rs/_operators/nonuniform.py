@@ -76,7 +76,7 @@ class NonuniformFourier(Operator):
         return self._apply_to_columns(y.reshape(-1, 1), True)
 
     def _apply_to_columns(self, columns: Array, adjoint: bool) -> Array:
-        return self._apply(columns[None], adjoint, np.complex128, 1)[0]
+        return np.asarray(self._apply(columns[None], adjoint, np.complex128, 1)[0])
 
     def _lower(self, layout: Layout) -> Description:
         def product(adjoint: bool, dtype: type, vector: Array, threads: int) -> Array:
