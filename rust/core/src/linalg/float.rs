@@ -2,8 +2,12 @@
 
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
 
+use super::vectorized;
+
 /// Values summed side by side: one AVX-512 register of `f32`.
 const LANES: usize = 16;
+/// Values that stay in the first-level cache through several passes.
+pub const BLOCK: usize = 2048;
 
 /// `f32` or `f64`.
 pub trait Float:
@@ -76,4 +80,41 @@ pub fn block_sum<T: Float>(a: &[T], b: &[T], term: impl Fn(T, T) -> T) -> f64 {
     }
     let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b));
     std::hint::black_box(lanes).into_iter().chain(rest).map(T::widened).sum()
+}
+
+/// `value` within the ends. Unlike `f64::clamp` it is two instructions, and never panics.
+#[inline(always)]
+pub fn clamp<T: Float>(value: T, least: T, most: T) -> T {
+    let raised = if value < least { least } else { value };
+    if raised > most { most } else { raised }
+}
+
+pub fn scale<T: Float>(values: &mut [T], factor: f64) {
+    let factor = T::narrowed(factor);
+    vectorized(
+        #[inline(always)]
+        move || values.iter_mut().for_each(|value| *value = *value * factor),
+    );
+}
+
+/// Σ term(aᵢ, bᵢ), in blocks so that single precision keeps its digits.
+pub fn sum_pairs<T: Float>(a: &[T], b: &[T], term: impl Fn(T, T) -> T + Copy) -> f64 {
+    let mut sum = 0.0;
+    vectorized(
+        #[inline(always)]
+        || {
+            for (a, b) in a.chunks(BLOCK).zip(b.chunks(BLOCK)) {
+                sum += block_sum(a, b, term);
+            }
+        },
+    );
+    sum
+}
+
+pub fn dot<T: Float>(a: &[T], b: &[T]) -> f64 {
+    sum_pairs(a, b, |a, b| a * b)
+}
+
+pub fn squared_distance<T: Float>(a: &[T], b: &[T]) -> f64 {
+    sum_pairs(a, b, |a, b| (a - b) * (a - b))
 }

@@ -5,6 +5,7 @@ use qd::Quad;
 use qd::simd::{add_estimate, mul, splat};
 
 use super::simd::with_simd;
+use super::vector::{max_abs, power_of_two, scaled};
 
 /// The storage is padded with zeros to whole registers of the widest instruction set.
 const LANES: usize = 8;
@@ -62,6 +63,24 @@ impl Wide {
         out.axpy(scale, self);
         out
     }
+}
+
+/// The values as a power of two times a vector whose largest entry is about 1.
+fn normalised(values: &[f64]) -> (Quad, Wide) {
+    let size = power_of_two(max_abs(values));
+    (size.into(), Wide::new(&scaled(values, size.recip())))
+}
+
+/// ⟨a, b⟩, whose terms may cancel to a tiny share of their size.
+pub fn dot_product(a: &[f64], b: &[f64]) -> Quad {
+    let (size, direction) = normalised(a);
+    size * direction.dot(&Wide::new(b))
+}
+
+pub fn norm(values: &[f64]) -> Quad {
+    let (size, direction) = normalised(values);
+    let square = direction.dot(&direction);
+    if square.0 == 0.0 { square } else { size * square.sqrt() }
 }
 
 #[inline(always)]
