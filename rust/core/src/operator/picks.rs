@@ -38,6 +38,12 @@ impl Picks {
         Self { columns: self.columns, sources: self.sources.clone(), gains, sparse: OnceLock::new() }
     }
 
+    /// c, if the matrix is c times the identity.
+    pub(crate) fn multiple(&self) -> Option<f64> {
+        let gain = *self.gains.first().filter(|_| self.gains.len() == self.columns)?;
+        self.entries().enumerate().all(|(row, entry)| entry == (row, gain)).then_some(gain)
+    }
+
     pub(super) fn gains(&self) -> &[f64] {
         &self.gains
     }

@@ -1,9 +1,6 @@
-//! How the residual r = y − A x enters the problem: each fit's value, constraint, proximal map and dual bound.
+//! How the residual r = y − A x enters the problem: the fits that a caller can name.
 
-use qd::Quad;
-
-use crate::linalg::vector::{max_abs, norm, power_of_two, scaled, sum_abs, sum_pairs, update};
-use crate::linalg::wide::Wide;
+use crate::linalg::vector::{norm, sum_abs, sum_pairs, update};
 use crate::runtime::parallel;
 use crate::runtime::rates;
 
@@ -56,20 +53,6 @@ impl Fit {
         }
     }
 
-    /// The most by which an error of norm `error` in the residual changes [`Self::value`].
-    pub(crate) fn value_error(self, residual: &[f64], error: f64) -> f64 {
-        match self {
-            Self::Exact | Self::Within(_) => 0.0,
-            Self::Squared(_) => error * (norm(residual) + 0.5 * error),
-            Self::Absolute(_) => error * (residual.len() as f64).sqrt(),
-        }
-    }
-
-    /// The factor by which `dual` exceeds the bounds that the fit sets on it.
-    pub(crate) fn dual_excess(self, dual: &[f64]) -> f64 {
-        if let Self::Absolute(_) = self { max_abs(dual) } else { 0.0 }
-    }
-
     /// Turns `target` into argmin h*(v) + τ/2 vᵀM v − ⟨v, target⟩ for a diagonal M. The conjugate h* of the fit is 0,
     /// σ‖v‖, ½‖v‖², or the bound |v| ≤ 1.
     pub(crate) fn dual_step(self, metric: &[f64], tau: f64, target: &mut [f64]) {
@@ -83,19 +66,6 @@ impl Fit {
             let metric = &metric[first..][..target.len()];
             update(target, metric, move |target, m| (target / (tau * m + damping)).clamp(-limit, limit));
         });
-    }
-
-    /// The dual objective, where y is in units of `y_unit`. Its terms may cancel to a tiny share of their size, so they
-    /// are summed in double-double.
-    pub(crate) fn lower_bound(self, dual: &[f64], y: &[f64], y_unit: f64) -> f64 {
-        let size = power_of_two(norm(dual));
-        let direction = Wide::new(&scaled(dual, size.recip()));
-        let conjugate = match self {
-            Self::Within(sigma) => Quad::from(sigma / y_unit) * direction.dot(&direction).sqrt(),
-            Self::Squared(_) => Quad::from(0.5 * size) * direction.dot(&direction),
-            Self::Exact | Self::Absolute(_) => Quad::ZERO,
-        };
-        size * (direction.dot(&Wide::new(y)) - conjugate).0
     }
 }
 

@@ -1,7 +1,7 @@
 //! Measurements known only to lie in intervals, lower ≤ A x ≤ upper, whose ends may be equal or infinite.
 //!
 //! The residual is then the signed distance of A x from the intervals, and an exact or an absolute fit judges it as it
-//! would any other. In the dual bound ⟨v, y⟩, each yᵢ becomes the end that vᵢ presses on.
+//! would any other.
 
 use crate::linalg::vector::{difference, map_pairs};
 
@@ -25,19 +25,6 @@ impl Intervals {
     pub(crate) fn residual(&self, fitted: &[f64]) -> Vec<f64> {
         let raised = map_pairs(fitted, &self.lower, f64::max);
         difference(&map_pairs(&raised, &self.upper, f64::min), fitted)
-    }
-
-    /// Zeroes the entries of a dual that press on an infinite end, and so would bound nothing.
-    pub(crate) fn restrict(&self, dual: &mut [f64]) {
-        let ends = self.pressed_ends(dual);
-        dual.iter_mut().zip(ends).filter(|(_, end)| end.is_infinite()).for_each(|(v, _)| *v = 0.0);
-    }
-
-    /// The lower end where the dual is positive, the upper where it is negative, and otherwise 0.
-    pub(crate) fn pressed_ends(&self, dual: &[f64]) -> Vec<f64> {
-        let lower = map_pairs(dual, &self.lower, |v, end| if v > 0.0 { end } else { 0.0 });
-        let upper = map_pairs(dual, &self.upper, |v, end| if v < 0.0 { end } else { 0.0 });
-        map_pairs(&lower, &upper, |lower, upper| lower + upper)
     }
 
     /// The intervals with both ends put through a rising `map`.

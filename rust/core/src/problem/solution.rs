@@ -41,13 +41,15 @@ pub enum Status {
 pub struct Solution {
     pub x: Vec<f64>,
     pub dual: Vec<f64>,
-    /// The second part of the proof, under a transform.
-    pub penalty_dual: Option<Vec<f64>>,
+    /// The rest of the proof: −p for each summand that is a block, and then q for the constraints.
+    pub block_duals: Vec<Vec<f64>>,
     pub objective: f64,
     pub gap: f64,
     pub residual_norm: f64,
-    /// The relative violation of the constraint.
+    /// The relative violation of the constraints,
     pub infeasibility: f64,
+    /// and the least tolerance that allows it.
+    pub feasible_from: f64,
     pub status: Status,
     pub iterations: u64,
     pub method: Method,

@@ -1,6 +1,6 @@
 //! The differences of total variation, along chosen axes of a row-major tensor.
 //!
-//! With Δₐ the forward difference along axis a, 0 in the last place, order 1 has the components Δₐx. Order 2 has one for
+//! With Δₐ the forward difference along axis a over its spacing, 0 in the last place, order 1 has the components Δₐx. Order 2 has one for
 //! each pair a ≤ b: ΔₐᵀΔₐx if a = b, else √2 ΔₐΔᵦx. Then DᵀD is the Laplacian Σ ΔₐᵀΔₐ or its square, which the cosine
 //! transform diagonalises.
 
@@ -13,33 +13,38 @@ pub use constants::Constants;
 use stencil::{Axis, Piece};
 
 use super::{Csc, Operator};
-use crate::linalg::float::Float;
+use crate::linalg::float::{BLOCK, Float};
 use crate::linalg::vectorized;
 use crate::runtime::parallel;
 use crate::runtime::rates;
 
-/// Values that stay in the first-level cache while all pieces are added to them.
-const BLOCK: usize = 2048;
-
 pub struct Differences {
     shape: Vec<usize>,
     axes: Vec<usize>,
+    /// The inverse spacing of each axis of the tensor; 0 where it has no differences.
+    gains: Vec<f64>,
     order: i32,
     components: Vec<Vec<Piece>>,
 }
 
 impl Differences {
-    /// `axes` are distinct axes of `shape`, and `order` is 1 or 2. Complex data have a last axis of length 2.
-    pub fn new(shape: &[usize], axes: &[usize], order: usize) -> Self {
+    /// `axes` are distinct axes of `shape`, each with its `spacing`, and `order` is 1 or 2. Complex data have a last axis of length 2.
+    pub fn new(shape: &[usize], axes: &[usize], spacing: &[f64], order: usize) -> Self {
         assert!(matches!(order, 1 | 2) && !axes.is_empty() && !shape.contains(&0));
         let axis = |a: usize| Axis { length: shape[a], stride: shape[a + 1..].iter().product() };
         let whole = Axis { length: 1, stride: shape.iter().product() };
-        let along = |a: usize, step, plus, minus| Piece::new(1.0, [whole, axis(a)], [0, step], [0, plus], [0, minus]);
+        let mut gains = vec![0.0; shape.len()];
+        axes.iter().zip(spacing).for_each(|(&a, spacing)| gains[a] = spacing.recip());
+        let along = |a: usize, step, plus, minus| {
+            Piece::new(gains[a].powi(order as i32), [whole, axis(a)], [0, step], [0, plus], [0, minus])
+        };
         let second = |a: usize, b: usize| {
             if a == b {
                 return vec![along(a, 1, 0, 1), along(a, -1, 0, -1)];
             }
-            let across = |plus, minus| Piece::new(SQRT_2, [axis(a.min(b)), axis(a.max(b))], [1, 1], plus, minus);
+            let across = |plus, minus| {
+                Piece::new(SQRT_2 * gains[a] * gains[b], [axis(a.min(b)), axis(a.max(b))], [1, 1], plus, minus)
+            };
             vec![across([1, 1], [0, 1]), across([0, 0], [1, 0])]
         };
         let components = if order == 1 {
@@ -47,23 +52,22 @@ impl Differences {
         } else {
             (0..axes.len()).flat_map(|i| axes[i..].iter().map(move |&b| second(axes[i], b))).collect()
         };
-        Self { shape: shape.to_vec(), axes: axes.to_vec(), order: order as i32, components }
+        Self { shape: shape.to_vec(), axes: axes.to_vec(), gains, order: order as i32, components }
+    }
+
+    pub(crate) fn shape(&self) -> &[usize] {
+        &self.shape
     }
 
     pub(crate) fn axes(&self) -> &[usize] {
         &self.axes
     }
 
-    pub(crate) fn order(&self) -> i32 {
-        self.order
-    }
-
     /// The eigenvalues of DᵀD, in the order of the cosine transform along the axes.
     pub(crate) fn spectrum(&self) -> Vec<f64> {
         let mut sums = vec![0.0];
-        for (a, &length) in self.shape.iter().enumerate() {
-            let count = if self.axes.contains(&a) { 1.0 } else { 0.0 };
-            let values: Vec<f64> = (0..length).map(|k| count * eigenvalue(k, length)).collect();
+        for (&length, gain) in self.shape.iter().zip(&self.gains) {
+            let values: Vec<f64> = (0..length).map(|k| gain * gain * eigenvalue(k, length)).collect();
             sums = sums.iter().flat_map(|sum| values.iter().map(move |value| sum + value)).collect();
         }
         sums.iter_mut().for_each(|sum| *sum = sum.powi(self.order));
@@ -89,9 +93,8 @@ impl Differences {
         }
     }
 
-    /// Writes the stretch of Dᵀp that begins at column `first`.
-    pub(crate) fn adjoint_block<T: Float>(&self, p: &[T], first: usize, out: &mut [T]) {
-        out.fill(T::ZERO);
+    /// Adds the stretch of Dᵀp that begins at column `first`.
+    pub(crate) fn add_adjoint_block<T: Float>(&self, p: &[T], first: usize, out: &mut [T]) {
         vectorized(
             #[inline(always)]
             || {
@@ -141,7 +144,10 @@ impl Operator for Differences {
     }
 
     fn adjoint_into(&self, p: &[f64], out: &mut [f64]) {
-        self.in_blocks(out, |first, out| self.adjoint_block(p, first, out));
+        self.in_blocks(out, |first, out| {
+            out.fill(0.0);
+            self.add_adjoint_block(p, first, out);
+        });
     }
 
     fn cost(&self) -> f64 {
@@ -149,7 +155,12 @@ impl Operator for Differences {
     }
 
     fn norm_bound(&self) -> Option<f64> {
-        let largest: f64 = self.axes.iter().map(|&a| eigenvalue(self.shape[a] - 1, self.shape[a])).sum();
+        let largest: f64 = self
+            .shape
+            .iter()
+            .zip(&self.gains)
+            .map(|(&length, gain)| gain * gain * eigenvalue(length - 1, length))
+            .sum();
         Some(largest.powi(self.order).sqrt())
     }
 
@@ -167,15 +178,15 @@ mod tests {
 
     #[test]
     fn second_differences_charge_a_slope_at_the_edges() {
-        assert_eq!(Differences::new(&[4], &[0], 1).forward(&[0.0, 1.0, 3.0, 6.0]), [1.0, 2.0, 3.0, 0.0]);
-        assert_eq!(Differences::new(&[4], &[0], 2).forward(&[0.0, 1.0, 2.0, 3.0]), [-1.0, 0.0, 0.0, 1.0]);
+        assert_eq!(Differences::new(&[4], &[0], &[1.0], 1).forward(&[0.0, 1.0, 3.0, 6.0]), [1.0, 2.0, 3.0, 0.0]);
+        assert_eq!(Differences::new(&[4], &[0], &[1.0], 2).forward(&[0.0, 1.0, 2.0, 3.0]), [-1.0, 0.0, 0.0, 1.0]);
     }
 
     #[test]
     fn products_match_the_sparse_matrix_and_its_spectrum() {
         for (shape, axes) in [(&[70, 41, 3][..], &[0, 1][..]), (&[4, 1, 5], &[2, 1, 0]), (&[2, 3, 4], &[0, 2])] {
             for order in [1, 2] {
-                let differences = Differences::new(shape, axes, order);
+                let differences = Differences::new(shape, axes, &[1.0, 0.8, 1.5], order);
                 let matrix = differences.sparse().unwrap();
                 let (x, p) = (random_vector(differences.columns(), 1), random_vector(differences.rows(), 2));
                 assert_close(&differences.forward(&x), &matrix.forward(&x), 1e-14);

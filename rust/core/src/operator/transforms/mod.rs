@@ -17,6 +17,7 @@ mod taps;
 mod undecimated;
 mod wavelet;
 
+pub(crate) use super::lines::Real;
 pub use centered::Centered;
 pub use convolution::{Boundary, Window, convolution};
 pub use cosine::Cosine;

@@ -8,17 +8,24 @@
 use super::Form;
 use super::ridged::Ridged;
 use crate::linalg::vector::{axpy, difference, map_pairs, max_abs, norm, scaled, update};
-use crate::linalg::vectorized;
+use crate::linalg::{float, rounding, vectorized};
 use crate::operator::{Chain, Operator};
-use crate::problem::{Fit, Intervals, Iterate, Problem};
+use crate::problem::convex::PerEntry;
+use crate::problem::penalty::Penalty;
+use crate::problem::{Composite, Data, Fit, Intervals, Iterate, Problem, Statement, Units};
 
 /// The norm of the rounding errors in a residual, for data of unit size.
 const ROUNDING_NOISE: f64 = 5e-14;
 
 pub struct Frame<'a> {
     pub form: &'a Form<'a>,
-    /// The caller's problem, less the `offset`, and with the working ridge.
-    source: Problem<'a>,
+    /// The caller's problem, less the `offset`.
+    source: Statement<'a>,
+    /// D, if it is a change of variables.
+    basis: Option<&'a dyn Operator>,
+    /// The penalty of the narrow view, if there is one.
+    penalty: Option<&'a Penalty>,
+    ridge: f64,
     /// What is added to every x on its way back.
     offset: Option<&'a [f64]>,
     ridged: Option<Ridged<'a>>,
@@ -39,10 +46,13 @@ pub struct Frame<'a> {
 }
 
 impl<'a> Frame<'a> {
-    pub fn new(form: &'a Form<'a>, problem: Problem<'a>, offset: Option<&'a [f64]>) -> Self {
-        let scaled_y = map_pairs(problem.y, &form.scale, |y, scale| y * scale);
+    pub fn new(form: &'a Form<'a>, source: Statement<'a>, offset: Option<&'a [f64]>) -> Self {
+        let Statement { data, regularizer, .. } = source;
+        let scaled_y = map_pairs(data.y, &form.scale, |y, scale| y * scale);
         let y = form.rotation.as_ref().map_or_else(|| scaled_y.clone(), |rotation| rotation.forward(&scaled_y));
-        let size = if norm(&y).is_normal() { norm(&y) } else { 1.0 };
+        let size = Some(norm(&y).max(regularizer.least_size(form.operator.columns())))
+            .filter(|size| size.is_normal())
+            .unwrap_or(1.0);
         let outside = form.range.as_ref().map_or_else(Vec::new, |range| {
             let mut outside = scaled(&scaled_y, size.recip());
             // The second pass makes a small remainder orthogonal to the range at its own scale.
@@ -53,14 +63,14 @@ impl<'a> Frame<'a> {
             outside
         });
         // The fits other than the exact one have a uniform scale.
-        let (scale, weight, missed) = (form.scale[0], problem.penalty.unit(), norm(&outside));
-        let radius = problem.fit.radius().map_or(f64::INFINITY, |sigma| sigma * scale / size);
-        let (dual_unit, level_unit) = match problem.fit {
+        let (scale, weight, missed) = (form.scale[0], regularizer.unit(), norm(&outside));
+        let radius = data.fit.radius().map_or(f64::INFINITY, |sigma| sigma * scale / size);
+        let (dual_unit, level_unit) = match data.fit {
             Fit::Exact | Fit::Within(_) => (weight, 1.0),
             Fit::Squared(_) => (size / scale / scale, weight * (scale / size) * scale),
             Fit::Absolute(_) => (scale.recip(), weight * scale),
         };
-        let fit = match problem.fit {
+        let fit = match data.fit {
             Fit::Exact => Fit::Exact,
             Fit::Within(_) => Fit::Within(((radius - missed) * (radius + missed)).max(f64::MIN_POSITIVE).sqrt()),
             Fit::Squared(lambda) => Fit::Squared(lambda * level_unit),
@@ -69,16 +79,21 @@ impl<'a> Frame<'a> {
         let shortfall = (missed - radius) * size / norm(&scaled_y);
         let y = scaled(&y, size.recip());
         let in_frame = |ends: &[f64]| scaled(&map_pairs(ends, &form.scale, |end, scale| end * scale), size.recip());
-        let intervals = problem.intervals.map(|intervals| intervals.map(in_frame));
-        let ridge = problem.ridge * scale * scale;
-        let ridged = (ridge > 0.0).then(|| Ridged::new(&*form.operator, Problem { y: &y, ridge, ..problem }));
-        let source = Problem { ridge, ..problem };
+        let intervals = data.intervals.map(|intervals| intervals.map(in_frame));
+        let ridge = regularizer.ridge * scale * scale;
+        let (narrow, basis) = (source.narrow_in_basis(), source.basis().map(|(_, basis)| basis));
+        let ridged = narrow
+            .filter(|_| ridge > 0.0)
+            .map(|narrow| Ridged::new(&*form.operator, Problem { y: &y, ridge, ..narrow }));
         Self {
             form,
             source,
+            basis,
+            penalty: narrow.map(|narrow| narrow.penalty),
+            ridge,
             offset,
             ridged,
-            synthesis: problem.basis().map(|basis| Chain::in_basis(&*form.operator, basis)),
+            synthesis: basis.map(|basis| Chain::in_basis(&*form.operator, basis)),
             y,
             intervals,
             fit,
@@ -90,20 +105,35 @@ impl<'a> Frame<'a> {
         }
     }
 
-    pub fn problem(&self) -> Problem<'_> {
-        Problem {
-            operator: self.synthesis.as_ref().map_or(&*self.form.operator, |synthesis| synthesis),
-            y: &self.y,
-            intervals: self.intervals.as_ref(),
-            fit: self.fit,
-            ..self.source.in_basis()
-        }
+    /// The narrow view of the working problem, if there is one.
+    pub fn problem(&self) -> Option<Problem<'_>> {
+        Some(self.with_terms(self.penalty?))
     }
 
-    /// [`Self::problem`], with any ridge written as further measurements.
-    pub fn problem_without_ridge(&self) -> Problem<'_> {
-        let problem = self.problem();
+    /// The working fit with this penalty.
+    pub fn with_terms<'p>(&'p self, penalty: &'p Penalty) -> Problem<'p> {
+        let operator = self.synthesis.as_ref().map_or(&*self.form.operator, |synthesis| synthesis);
+        Problem { operator, y: &self.y, intervals: self.intervals.as_ref(), fit: self.fit, penalty, ridge: self.ridge }
+    }
+
+    /// A narrow `problem` of this frame, with any ridge written as further measurements.
+    pub fn without_ridge<'p>(&'p self, problem: Problem<'p>) -> Problem<'p> {
         self.ridged.as_ref().map_or(problem, |ridged| Problem { operator: ridged, y: &ridged.y, ridge: 0.0, ..problem })
+    }
+
+    /// The rows of the working operator.
+    pub fn rows(&self) -> usize {
+        self.y.len()
+    }
+
+    /// The working problem as blocks.
+    pub fn composite(&self) -> Composite<'_> {
+        if let Some(problem) = self.problem() {
+            return problem.composite();
+        }
+        let data = Data { y: &self.y, intervals: self.intervals.as_ref(), fit: self.fit, ..self.source.data };
+        let (level, units) = (self.source.data.fit.level(), Units { signal: self.signal_unit, dual: self.dual_unit });
+        self.source.regularizer.composite(data.block(&*self.form.operator, Units::ONE), level, units)
     }
 
     /// The rounding error of a residual, given the rounding unit of the products.
@@ -118,7 +148,7 @@ impl<'a> Frame<'a> {
 
     pub fn signal(&self, mut x: Vec<f64>) -> Vec<f64> {
         x.truncate(self.form.operator.columns());
-        self.source.basis().iter().for_each(|basis| x = basis.adjoint(&x));
+        self.basis.iter().for_each(|basis| x = basis.adjoint(&x));
         // Adding zero turns −0 into 0.
         let unit = self.signal_unit;
         vectorized(
@@ -126,23 +156,38 @@ impl<'a> Frame<'a> {
             || x.iter_mut().for_each(|x| *x = *x * unit + 0.0),
         );
         self.offset.iter().for_each(|offset| axpy(&mut x, 1.0, offset));
+        let bounds = &self.source.regularizer.bounds;
+        if !bounds.is_unbounded() {
+            // The change of units and back must not take an entry off its bound.
+            let is_at = |x: f64, end: f64| (x - end).abs() < rounding::ENTRY * x.abs();
+            let snapped = move |x, [lower, upper]: [f64; 2]| {
+                if is_at(x, lower) {
+                    lower
+                } else if is_at(x, upper) {
+                    upper
+                } else {
+                    x
+                }
+            };
+            PerEntry::update(bounds.both(), 0, &mut x, snapped);
+        }
         x
     }
 
     /// The caller's iterate for a working one.
-    pub fn iterate(&self, Iterate { x, dual, penalty_dual }: Iterate) -> Iterate {
-        let (x, dual) = (self.signal(x), self.dual(&dual[..self.y.len()]));
-        let penalty_dual = match self.source.basis() {
-            Some(basis) => Some(coefficients(basis, &self.source.operator.adjoint(&dual))),
-            None => penalty_dual.map(|p| scaled(&p, self.dual_unit)),
-        };
-        Iterate { x, dual, penalty_dual }
+    pub fn iterate(&self, Iterate { x, mut duals }: Iterate) -> Iterate {
+        duals[0] = self.dual(&duals[0][..self.y.len()]);
+        duals[1..].iter_mut().for_each(|dual| float::scale(dual, self.dual_unit));
+        if let Some(basis) = self.basis {
+            duals.push(scaled(&coefficients(basis, &self.source.operator.adjoint(&duals[0])), -1.0));
+        }
+        Iterate { x: self.signal(x), duals }
     }
 
     /// The inverse of [`Self::signal`].
     pub fn working_signal(&self, mut x: Vec<f64>) -> Vec<f64> {
         self.offset.iter().for_each(|offset| axpy(&mut x, -1.0, offset));
-        if let Some(basis) = self.source.basis() {
+        if let Some(basis) = self.basis {
             x = coefficients(basis, &x);
             let noise = ROUNDING_NOISE * max_abs(&x);
             x.iter_mut().filter(|x| x.abs() <= noise).for_each(|x| *x = 0.0);
@@ -164,8 +209,11 @@ impl<'a> Frame<'a> {
         }
     }
 
-    pub fn working_penalty_dual(&self, penalty_dual: &[f64]) -> Vec<f64> {
-        scaled(penalty_dual, self.dual_unit.recip())
+    /// [`Self::working_dual`] for each block of the working problem.
+    pub fn working_duals(&self, duals: &[Vec<f64>]) -> Vec<Vec<f64>> {
+        let others =
+            duals[1..].iter().filter(|_| self.basis.is_none()).map(|dual| scaled(dual, self.dual_unit.recip()));
+        std::iter::once(self.working_dual(&duals[0])).chain(others).collect()
     }
 
     /// The caller's λ or μ for a working one.
@@ -183,9 +231,11 @@ impl<'a> Frame<'a> {
         self.measurements(dual, outside_share, self.dual_unit)
     }
 
-    /// The caller's ray for a working residual.
-    pub fn ray(&self, residual: &[f64]) -> Vec<f64> {
-        self.measurements(residual, 1.0, 1.0)
+    /// The caller's ray for a working one, whose first part is a residual.
+    pub fn ray(&self, mut ray: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+        ray[0] = self.measurements(&ray[0], 1.0, 1.0);
+        ray.extend(self.basis.map(|basis| vec![0.0; basis.rows()]));
+        ray
     }
 
     fn measurements(&self, working: &[f64], outside_share: f64, unit: f64) -> Vec<f64> {
@@ -211,7 +261,8 @@ mod tests {
     use super::super::{Forms, Preconditioning};
     use super::*;
     use crate::operator::Kronecker;
-    use crate::problem::penalty::{Penalty, Terms};
+    use crate::problem::Regularizer;
+    use crate::problem::penalty::Terms;
     use crate::runtime::control::Control;
     use crate::testing::{assert_close, random_matrix, random_vector};
 
@@ -221,9 +272,8 @@ mod tests {
             let first = random_matrix(5, rank, 1) * random_matrix(rank, 9, 2);
             let operator = Kronecker::new(vec![first, random_matrix(6, 11, 3)]);
             let (forms, penalty) = (Forms::new(&operator), Penalty::uniform(Terms::runs(99, 1), false));
-            let (y, fit) = (&operator.forward(&random_vector(99, 4)), Fit::Exact);
-            let problem =
-                Problem { operator: &operator, y, intervals: None, fit, penalty: &penalty, analysis: None, ridge: 0.0 };
+            let (y, regularizer) = (&operator.forward(&random_vector(99, 4)), &Regularizer::of_terms(penalty, 0.0));
+            let problem = Statement { operator: &operator, data: Data::new(y, Fit::Exact), regularizer };
             let frame = Frame::new(forms.get(Preconditioning::Whitened, &Control::unlimited()).unwrap(), problem, None);
             let dual = random_vector(6 * rank, 5);
             assert_close(&frame.working_dual(&frame.dual(&dual)), &dual, 1e-10);

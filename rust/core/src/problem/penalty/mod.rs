@@ -10,7 +10,7 @@ mod transform;
 use std::sync::{Arc, OnceLock};
 
 pub use terms::Terms;
-pub use transform::{Analysis, General, Transform, Variation, free_fit};
+pub use transform::{General, Identity, Transform, Variation};
 
 use crate::linalg::vector::{larger, map_pairs, max_pairs, positions, sum_abs, sum_pairs, update};
 

@@ -8,8 +8,6 @@ use std::sync::OnceLock;
 use super::Transform;
 use crate::linalg::vector::{axpy, distance, dot, map_pairs, norm, scaled};
 use crate::operator::{Operator, Part, probe};
-use crate::runtime::control::Control;
-use crate::runtime::error::Flow;
 
 const HIGHEST_DEGREE: usize = 3;
 /// D takes a vector to zero if its image is this much smaller than that of a random one.
@@ -21,15 +19,14 @@ pub struct General<'a> {
     operator: Part<'a>,
     shape: Vec<usize>,
     null_basis: OnceLock<Vec<Vec<f64>>>,
-    squared_norm: OnceLock<f64>,
     is_unitary: OnceLock<bool>,
 }
 
 impl<'a> General<'a> {
     /// x has the given shape, and then any channels: several columns, and the parts of complex numbers.
     pub fn new(operator: Part<'a>, shape: &[usize]) -> Self {
-        let (null_basis, squared_norm, is_unitary) = Default::default();
-        Self { operator, shape: shape.to_vec(), null_basis, squared_norm, is_unitary }
+        let (null_basis, is_unitary) = Default::default();
+        Self { operator, shape: shape.to_vec(), null_basis, is_unitary }
     }
 
     /// Orthonormal vectors over the positions of the signal that D takes to zero, in each channel.
@@ -100,11 +97,8 @@ impl Transform for General<'_> {
         *self.is_unitary.get_or_init(|| is_square && comes_back(probe::random_vector(operator.columns(), 1)))
     }
 
-    fn squared_norm(&self, control: &Control) -> Flow<f64> {
-        if let Some(&known) = self.squared_norm.get() {
-            return Ok(known);
-        }
-        let estimate = probe::squared_norm_bound(&*self.operator, control)?;
-        Ok(*self.squared_norm.get_or_init(|| estimate))
+    fn grid(&self) -> Option<(Vec<usize>, Vec<usize>)> {
+        let channels = self.operator.columns() / self.shape.iter().product::<usize>();
+        Some(([&self.shape[..], &[channels]].concat(), (0..self.shape.len()).collect()))
     }
 }
