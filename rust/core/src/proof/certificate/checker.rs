@@ -3,26 +3,27 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use super::free_columns::{FreeColumns, Projector, ROUNDING};
-use crate::linalg::vector::{difference, map_pairs, max_pairs, norm, power_of_two, scaled};
-use crate::operator::{Operator, probe};
-use crate::problem::form::Form;
-use crate::problem::{Fit, Problem};
+use super::free_columns::{FreeColumns, Projector};
+use super::residual::Yardstick;
+use crate::linalg::rounding;
+use crate::linalg::vector::{axpy, map_pairs, max_abs, max_pairs, norm, scaled, update};
+use crate::operator::probe;
+use crate::problem::convex::{Domain, PerEntry};
+use crate::problem::form::{Forms, Preconditioning};
+use crate::problem::{Block, Composite, Fit, NullSpace, Statement, Units};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// The rounding error of a sum of a few stored values, relative to them.
-const STORAGE_ROUNDING: f64 = 4.0 * f64::EPSILON;
-/// Terms that cancel leave rounding errors, but a sum that has lost half its digits counts as wrong.
-const HALF_THE_DIGITS: f64 = 1e-8;
 /// A proof must also hold when the caller checks it in `f64`, so a residual, a correlation or a bound whose rounding
 /// error there exceeds this multiple of the tolerance is not taken at its face value.
 pub(super) const TRUSTED_ROUNDING: f64 = 4.0;
-/// Weights below this share of the largest are so small that rounding in Aᴴv is visible beside them.
-pub(super) const DELICATE_WEIGHT: f64 = 1e-5;
+/// Radii below this share of the largest are so small that rounding in a correlation is visible beside them.
+pub(super) const DELICATE_RADIUS: f64 = 1e-5;
+/// Rows whose norms lie within this factor give the same allowances, scaled or not.
+const EVEN_ROWS: f64 = 8.0;
 
-/// The best fit of y by what the penalty does not charge for, such as an intercept. It can be huge beside the rest of
-/// y, so tolerances are relative to that rest alone.
+/// The best fit of y by what the penalty does not charge for, such as an intercept. It can be huge beside the rest of y,
+/// so tolerances are relative to that rest alone.
 #[derive(Clone)]
 pub struct CostlessFit {
     pub x: Vec<f64>,
@@ -32,164 +33,172 @@ pub struct CostlessFit {
 
 #[derive(Clone)]
 pub struct Checker<'a> {
-    pub problem: Problem<'a>,
+    pub statement: Statement<'a>,
+    /// The statement in these `units`.
+    pub problem: Composite<'a>,
+    pub(super) units: Units,
     pub tol: f64,
     pub costless: Option<CostlessFit>,
-    /// Powers of two in which objectives and bounds can neither underflow nor overflow.
-    pub(super) y_unit: f64,
-    pub(super) dual_unit: f64,
-    /// y in its unit.
-    pub(super) y: Vec<f64>,
-    /// The [`Self::misfit`] of y less its costless fit.
-    pub(super) rest_size: f64,
-    /// The rounding error that the costless fit leaves in any residual.
-    offset_error: f64,
-    /// The most that the cancelling terms of a point may add to that.
-    cancellation_limit: f64,
-    pub(super) free_columns: Option<Rc<dyn Projector + 'a>>,
-    /// Brings each row to unit norm.
-    row_scale: &'a [f64],
-    column_norms: OnceCell<Vec<f64>>,
-    transform_gain: OnceCell<f64>,
+    /// Whether all that costs nothing is known. If not, the size of y says nothing of what a residual may be.
+    pub(super) knows_rest: bool,
+    /// The domain of g in the caller's units, and that of each block's function.
+    pub(super) signal_domain: Domain,
+    pub(super) domains: Vec<Domain>,
+    /// The dual radii of g, the least, and the largest finite one.
+    pub(super) radii: (PerEntry, f64, f64),
+    /// The norms in which the measurements' residual must be small.
+    pub(super) yardsticks: Vec<Yardstick<'a>>,
+    pub free_columns: Option<Rc<dyn Projector + 'a>>,
+    /// Brings each row of A to unit norm.
+    pub(super) row_scale: &'a [f64],
+    /// The column norms of each block, and then those of A with scaled rows.
+    column_norms: Vec<OnceCell<PerEntry>>,
+    projects: OnceCell<bool>,
 }
 
 impl<'a> Checker<'a> {
     /// Until [`Self::fit_free_part`] has run, a problem with a costless part gets no tolerance in its constraint.
-    pub fn new(problem: Problem<'a>, row_scale: &'a [f64], tol: f64) -> Self {
-        let y_unit = Some(power_of_two(norm(problem.y))).filter(|_| norm(problem.y) > 0.0).unwrap_or(1.0);
-        let mut checker = Self {
+    pub fn new(statement: Statement<'a>, row_scale: &'a [f64], tol: f64) -> Self {
+        let units = statement.units();
+        let problem = statement.composite(units);
+        let domains: Vec<Domain> = problem.blocks.iter().map(|block| block.function.domain()).collect();
+        // Where each row is a constraint of its own, a tiny one still counts. And a large column must not make it tiny.
+        let scales = matches!(domains[0], Domain::Box(_)).then_some(Some(row_scale)).into_iter().chain([None]);
+        let has_costless_part = statement.regularizer.terms().is_none_or(|penalty| penalty.smallest_weight() == 0.0);
+        let y = problem.blocks[0].data.as_deref().filter(|_| !has_costless_part).unwrap_or_default();
+        Self {
+            yardsticks: scales.map(|scale| Yardstick::new(scale, y)).collect(),
+            signal_domain: match &statement.regularizer.bounds {
+                bounds if bounds.is_unbounded() => problem.signal.domain(),
+                bounds => Domain::Box(bounds.clone()),
+            },
+            radii: radii_of(&problem),
+            column_norms: vec![OnceCell::new(); problem.blocks.len() + 1],
+            statement,
             problem,
+            units,
             tol,
             costless: None,
-            y_unit,
-            dual_unit: power_of_two(problem.fit.dual_size(y_unit, problem.penalty.unit())),
-            y: scaled(problem.y, y_unit.recip()),
-            rest_size: 0.0,
-            offset_error: 0.0,
-            cancellation_limit: 0.0,
+            knows_rest: true,
+            domains,
             free_columns: None,
             row_scale,
-            column_norms: OnceCell::new(),
-            transform_gain: OnceCell::new(),
+            projects: OnceCell::new(),
+        }
+    }
+
+    /// Moves to another level of the penalty.
+    pub fn set_fit(&mut self, fit: Fit) {
+        if fit != self.statement.data.fit {
+            self.statement.data.fit = fit;
+            self.problem = self.statement.composite(self.units);
+            self.radii = radii_of(&self.problem);
+        }
+    }
+
+    /// Finds the costless fit, and readies the least squares on free columns.
+    pub fn fit_free_part(&mut self, forms: &'a Forms, control: &'a Control<'a>) -> Flow {
+        let Statement { operator, data, regularizer } = self.statement;
+        let columns = Rc::new(FreeColumns::new(forms, Preconditioning::plain(data.fit), control));
+        self.free_columns = Some(columns.clone());
+        let y = self.measurements().to_vec();
+        let (x, is_complete) = match regularizer.null_space(operator.columns()) {
+            NullSpace::Coordinates(free) if free.is_empty() => (None, true),
+            // What fits intervals best is not what fits their ends.
+            NullSpace::Coordinates(free) => (Some(columns.fit_on(&free, &y)?), data.intervals.is_none()),
+            NullSpace::Subspace { is_complete } => {
+                let x = columns.fit_by_products(&y, |x| regularizer.keep_null_part(x))?;
+                (Some(x), is_complete && data.intervals.is_none())
+            }
+            NullSpace::Unknown => (None, false),
         };
-        if !checker.has_costless_part() {
-            checker.rest_size = checker.misfit(&checker.y);
-        }
-        checker
-    }
-
-    /// Whether some x is free of charge or nearly so, so that [`Self::fit_free_part`] has work to do.
-    pub fn has_free_part(&self) -> bool {
-        self.problem.analysis.is_some() || self.is_delicate()
-    }
-
-    /// Whether some bound on a correlation is zero, or so small that rounding errors are visible beside it.
-    pub(super) fn is_delicate(&self) -> bool {
-        self.problem.penalty.smallest_weight() < DELICATE_WEIGHT || (self.level() == 0.0 && self.problem.ridge == 0.0)
-    }
-
-    fn has_costless_part(&self) -> bool {
-        self.problem.analysis.is_some() || self.problem.penalty.smallest_weight() == 0.0
-    }
-
-    /// Finds the costless fit. `plain` is the form that only scales the rows.
-    pub fn fit_free_part(&mut self, plain: &'a Form<'a>, control: &'a Control<'a>) -> Flow {
-        let free_columns = FreeColumns::new(plain, control);
-        if self.has_costless_part() {
-            let x = scaled(&free_columns.costless_fit(self.problem, &self.y)?, self.y_unit);
-            let rest = self.problem.residual(&x);
-            let (whole, rest_size) = (self.misfit(&self.y), self.misfit(&self.in_unit(&rest)));
-            self.rest_size = whole.min(rest_size);
-            let fitted = self.misfit(&difference(&self.y, &self.in_unit(&rest)));
-            self.offset_error = STORAGE_ROUNDING * fitted;
-            // A point may cancel as much as that fit does, or more if the fit leaves nothing of y to be lost.
-            let cancellation = self.cancellation_error(&x, whole);
-            let leaves_nothing = rest_size <= self.offset_error + cancellation;
-            self.cancellation_limit = if leaves_nothing { HALF_THE_DIGITS * whole } else { cancellation };
-            self.costless = (rest_size <= whole).then_some(CostlessFit { x, rest });
-        }
-        self.free_columns = Some(Rc::new(free_columns));
+        self.knows_rest = is_complete;
+        let Some(x) = x else {
+            self.yardsticks.iter_mut().for_each(|yardstick| *yardstick = Yardstick::new(yardstick.scale, &y));
+            return Ok(());
+        };
+        let x = scaled(&x, self.units.signal);
+        let rest = map_pairs(data.y, &operator.forward(&x), |y, fitted| y - fitted);
+        let (rest_in_unit, terms) = (self.in_unit(&rest), self.terms_of(&self.problem.blocks[0], &x));
+        self.yardsticks.iter_mut().for_each(|yardstick| yardstick.take_off(&y, &rest_in_unit, &terms));
+        let helps = self.yardsticks[0].norm(&rest_in_unit) <= self.yardsticks[0].norm(&y);
+        self.costless = helps.then_some(CostlessFit { x, rest });
         Ok(())
+    }
+
+    /// y in its unit.
+    pub(super) fn measurements(&self) -> &[f64] {
+        self.problem.blocks[0].data.as_deref().unwrap_or_default()
+    }
+
+    /// Whether some x is free of charge or nearly so.
+    pub(super) fn is_delicate(&self) -> bool {
+        let (_, least, largest) = self.radii;
+        least <= DELICATE_RADIUS * largest
+    }
+
+    /// Whether A states orthogonal rows, and nothing else restricts x, so that a point can be projected on the fit.
+    pub fn offers_projection(&self) -> bool {
+        let is_alone = || self.signal_domain.is_whole() && self.domains[1..].iter().all(Domain::is_whole);
+        *self.projects.get_or_init(|| is_alone() && self.statement.operator.orthogonal_rows().is_some())
     }
 
     /// The rounding error of a product with A, relative to the norms of its factors.
     pub(super) fn rounding(&self) -> f64 {
-        ROUNDING.max(4.0 * self.problem.operator.precision())
-    }
-
-    /// The factor of the penalty in the objective, in the dual's unit.
-    pub(super) fn level(&self) -> f64 {
-        self.problem.fit.level() * (self.problem.penalty.unit() / self.dual_unit)
+        rounding::SOLVE.max(4.0 * self.statement.operator.precision())
     }
 
     pub(super) fn in_unit(&self, values: &[f64]) -> Vec<f64> {
-        scaled(values, self.y_unit.recip())
+        scaled(values, self.units.signal.recip())
     }
 
-    /// The norm of a residual. In an exact fit each row counts at unit norm, so that a tiny one still counts.
-    pub(super) fn misfit(&self, residual: &[f64]) -> f64 {
-        if self.problem.fit == Fit::Exact {
-            norm(&map_pairs(residual, self.row_scale, |r, scale| r * scale))
-        } else {
-            norm(residual)
+    /// The rough size of the terms that each entry of K x sums. Random signs undo their cancellation.
+    pub(super) fn terms_of(&self, block: &Block, x: &[f64]) -> Vec<f64> {
+        self.in_unit(&block.operator.forward(&map_pairs(x, &probe::random_vector(x.len(), 0), |x, sign| x * sign)))
+    }
+
+    /// For each column, the largest correlation that duals of these sizes could have: Σ ‖column‖ · ‖dual‖ over the blocks.
+    /// That holds in any scale of the rows, so the lesser of two counts.
+    pub(super) fn reaches(&self, duals: &[Vec<f64>]) -> Vec<f64> {
+        let columns = self.problem.columns();
+        let mut reaches = scaled(&self.column_norms(0).to_vec(columns), norm(&duals[0]));
+        if max_abs(self.row_scale) * self.largest_row() > EVEN_ROWS {
+            let probed = || probe::term_sizes(self.statement.operator, self.row_scale).into();
+            let (norms, size) = (self.column_norms[duals.len()].get_or_init(probed), self.dual_norm(&duals[0]));
+            update(&mut reaches, &norms.to_vec(columns), move |reach: f64, norm| reach.min(norm * size));
         }
-    }
-
-    /// The [`Self::misfit`] that rounding alone can leave, apart from the costless fit.
-    pub(super) fn rest_error(&self) -> f64 {
-        self.rounding() * self.rest_size
-    }
-
-    /// The same in all at `x`, which takes a product only if it decides whether `excess` is rounding error.
-    pub(super) fn residual_error(&self, x: &[f64], excess: f64) -> f64 {
-        let decides = (self.offset_error..=self.cancellation_limit).contains(&(excess - self.rest_error()));
-        let own = if decides { self.cancellation_error(x, f64::INFINITY).min(self.cancellation_limit) } else { 0.0 };
-        self.rest_error() + self.offset_error.max(own)
-    }
-
-    /// The rounding error of A x where its terms cancel to a sum of the given `size`. Random signs undo the
-    /// cancellation.
-    pub(super) fn cancellation_error(&self, x: &[f64], size: f64) -> f64 {
-        let terms = self.problem.operator.forward(&map_pairs(x, &probe::random_vector(x.len(), 0), |x, sign| x * sign));
-        (STORAGE_ROUNDING * self.misfit(&self.in_unit(&terms))).min(HALF_THE_DIGITS * size)
-    }
-
-    /// By how much the rounding errors of A x put its misfit in doubt, relative to y, if that is beyond the tolerance.
-    /// Nothing bounds a free entry, and a huge one can fit y with the errors of a fast transform.
-    pub(super) fn product_doubt(&self, x: &[f64]) -> f64 {
-        let allowed = TRUSTED_ROUNDING * (self.tol * self.rest_size + self.offset_error.max(self.cancellation_limit));
-        let gain = || max_pairs(self.row_scale, self.row_scale, |scale, _| scale.recip());
-        let size = || norm(x) / self.y_unit * if self.problem.fit == Fit::Exact { 1.0 } else { gain() };
-        if !self.has_free_part() || self.problem.operator.precision() * size() <= allowed {
-            return 0.0;
+        for (index, dual) in duals.iter().enumerate().skip(1) {
+            axpy(&mut reaches, norm(dual), &self.column_norms(index).to_vec(columns));
         }
-        // A multiple of x rounds differently.
-        let image = |factor: f64| scaled(&self.problem.operator.forward(&scaled(x, factor)), factor.recip());
-        let error = self.misfit(&self.in_unit(&difference(&image(1.0), &image(std::f64::consts::FRAC_1_SQRT_2))));
-        if error <= allowed { 0.0 } else { error / self.rest_size }
+        reaches
     }
 
-    /// The rounding error of D x, given the norm of x.
-    pub(super) fn transform_error(&self, transform: &dyn Operator, size: f64) -> f64 {
-        STORAGE_ROUNDING * self.transform_gain(transform) * size
-    }
-
-    /// The typical norm of a column of D.
-    pub(super) fn transform_gain(&self, transform: &dyn Operator) -> f64 {
-        *self.transform_gain.get_or_init(|| {
-            let x = probe::random_vector(transform.columns(), 0);
-            norm(&transform.forward(&x)) / norm(&x)
+    pub(super) fn column_norms(&self, index: usize) -> &PerEntry {
+        let Block { operator, transform, .. } = self.problem.blocks[index];
+        self.column_norms[index].get_or_init(|| {
+            match transform.and_then(|d| d.differences()).and(operator.norm_bound()) {
+                // The columns of differences are alike.
+                Some(norm) => PerEntry::Same(norm),
+                None => operator
+                    .column_norms()
+                    .unwrap_or_else(|| probe::term_sizes(operator, &vec![1.0; operator.rows()]))
+                    .into(),
+            }
         })
     }
 
-    /// For each column, the largest correlation that a dual of this size could have: ‖column‖ · ‖dual‖.
-    pub(super) fn reaches(&self, dual: &[f64]) -> Vec<f64> {
-        let norms = self.column_norms.get_or_init(|| probe::term_sizes(self.problem.operator, self.row_scale));
-        scaled(norms, self.dual_norm(dual))
+    pub(super) fn largest_row(&self) -> f64 {
+        max_pairs(self.row_scale, self.row_scale, |scale, _| scale.recip())
     }
 
-    /// The norm of a dual, for rows of unit norm.
+    /// The norm of the measurements' dual, for rows of unit norm.
     pub(super) fn dual_norm(&self, v: &[f64]) -> f64 {
         norm(&map_pairs(v, self.row_scale, |v, scale| v / scale))
     }
+}
+
+fn radii_of(problem: &Composite) -> (PerEntry, f64, f64) {
+    let radii = problem.signal.dual_radii();
+    let (least, largest) = (radii.least(), radii.largest_finite());
+    (radii, least, largest)
 }

@@ -1,219 +1,171 @@
-//! The lower bound. By weak duality, a dual whose correlations are within the weights bounds the objective from below.
+//! The lower bound: Σ (⟨vᵢ, bᵢ⟩ − fᵢ*(vᵢ)) − g*(s), for s = Σ Kᵢᵀvᵢ.
 //!
-//! A dual is first scaled down until it is feasible, so any violation shows in the gap. No scale helps with a bound of
-//! zero: there a correlation must be a rounding error, and its product with x counts in the gap.
+//! The duals are first scaled down until all conjugates are finite, so any violation shows in the gap. No scale helps
+//! where g has a dual radius of zero. There the entry of s must be a rounding error, at the norm of its own column, and
+//! its product with x counts in the gap.
 
-use std::borrow::Cow;
 use std::cell::OnceCell;
 
-use super::checker::{Checker, DELICATE_WEIGHT, TRUSTED_ROUNDING};
-use crate::linalg::vector::{difference, larger, map_pairs, max_pairs, norm, scaled, sum_pairs};
+use qd::Quad;
+
+use super::checker::{Checker, DELICATE_RADIUS, TRUSTED_ROUNDING};
+use crate::linalg::vector::{axpy, difference, larger, map_pairs, max_pairs, norm, positions, scaled};
+use crate::linalg::{float, wide};
 use crate::operator::probe;
-use crate::problem::Problem;
-use crate::problem::penalty::Analysis;
+use crate::problem::convex::PerEntry;
 
 /// A correlation that is not trusted must keep this many times its typical rounding error away from its bound.
 const SAFETY: f64 = 4.0;
-/// A projection off some columns can make others correlate, under a sign constraint.
-const PROJECTIONS: usize = 3;
-/// Dᵀp − Aᵀv sums the errors of two products and of the solve that has made them agree.
-const MISMATCH_ROUNDINGS: f64 = 10.0;
+/// The share of the rounding level that a correlation may reach. The rest is room for the caller's own check.
+pub(super) const ERROR_SHARE: f64 = 0.4;
 
-/// A feasible dual, and its figures in the checker's units.
+/// Feasible duals, and their figures in the checker's units.
 pub struct Bound {
-    pub dual: Vec<f64>,
-    pub penalty_dual: Option<Vec<f64>>,
+    /// In the caller's units.
+    pub duals: Vec<Vec<f64>>,
     pub value: f64,
-    /// The error of `value` when the caller sums it in `f64`, as far as that counts against the proof.
-    pub(super) rounding: f64,
-    /// The rounding errors by which Aᵀv is not what the penalty allows; empty if there are none.
+    /// Σ fᵢ*(vᵢ) + g*(s).
+    pub(super) conjugates: Quad,
+    /// The error of `value` when the caller sums it in `f64`.
+    pub(super) sum_error: f64,
+    /// The rounding errors by which s is not what g allows; empty if there are none.
     pub(super) surplus: Vec<f64>,
-    /// The error of the product of `surplus` with x under a transform, where every column has a share in it.
-    pub(super) surplus_error: f64,
     pub(super) hidden_loss: OnceCell<f64>,
 }
 
-/// What it takes to make a dual of unit norm feasible.
-struct Feasible {
-    /// The factor by which it is too large.
-    excess: f64,
-    surplus: Vec<f64>,
-    /// The norm of the correlations beyond their bounds, which only a ridge allows.
-    overshoot: f64,
+/// Duals that correlate with free columns by more than rounding errors.
+pub struct Refusal {
+    pub duals: Vec<Vec<f64>>,
+    /// The free columns, less those that the duals clearly push against their bound.
+    pub columns: Vec<usize>,
+    /// The largest of those correlations, relative to its largest possible size.
+    pub error: f64,
 }
 
 impl Checker<'_> {
-    /// Measures `dual`, after making it feasible. One that cannot be made so becomes zero.
-    pub fn bound(&self, dual: Vec<f64>, penalty_dual: Option<Vec<f64>>) -> Bound {
-        self.bound_from(dual, penalty_dual, |direction| self.problem.operator.adjoint(direction))
-    }
-
-    /// The bound of v = 0.
+    /// The bound of zero duals, since no function is negative.
     pub fn trivial_bound(&self) -> Bound {
-        let penalty_dual = self.problem.analysis.map(|analysis| vec![0.0; analysis.transform.operator().rows()]);
-        Bound {
-            dual: vec![0.0; self.y.len()],
-            penalty_dual,
-            value: 0.0,
-            rounding: 0.0,
-            surplus: Vec::new(),
-            surplus_error: 0.0,
-            hidden_loss: 0.0.into(),
-        }
+        let (duals, hidden_loss) = (self.problem.zero_duals(), 0.0.into());
+        Bound { duals, value: 0.0, conjugates: Quad::ZERO, sum_error: 0.0, surplus: Vec::new(), hidden_loss }
     }
 
-    /// [`Self::bound`], where `correlate` gives Aᵀv for the dual scaled to unit norm, which keeps that product in
-    /// range.
-    pub fn bound_from(
+    /// Measures `duals`. `correlate` gives Aᵀv for the first at unit norm, which keeps that product in range.
+    pub fn bound(
         &self,
-        mut dual: Vec<f64>,
-        penalty_dual: Option<Vec<f64>>,
+        mut duals: Vec<Vec<f64>>,
         correlate: impl FnOnce(&[f64]) -> Vec<f64>,
-    ) -> Bound {
-        self.problem.intervals.inspect(|intervals| intervals.restrict(&mut dual));
-        let (Problem { penalty, fit, ridge, .. }, size) = (self.problem, norm(&dual));
-        if !size.is_normal() {
-            return self.trivial_bound();
+    ) -> Result<Bound, Refusal> {
+        let (blocks, signal, size) = (&self.problem.blocks, &self.problem.signal, norm(&duals[0]));
+        if !size.is_normal() && (blocks.len() == 1 || !size.is_finite()) {
+            return Ok(self.trivial_bound());
         }
-        let mut direction = scaled(&dual, size.recip());
-        let (correlation, level) = (correlate(&direction), fit.level() * (penalty.unit() / size));
-        let mut penalty_dual = penalty_dual.map(|p| scaled(&p, size.recip()));
-        let feasible = match (self.problem.analysis, &mut penalty_dual) {
-            _ if !norm(&correlation).is_finite() => None,
-            (None, _) => self.within_weights(&mut direction, correlation, level),
-            (Some(analysis), Some(p)) => self.through_transform(analysis, &direction, &correlation, p, level),
-            (Some(_), None) => None,
-        };
-        let Some(Feasible { excess, surplus, overshoot }) = feasible.filter(|found| found.excess.is_finite()) else {
-            return self.trivial_bound();
-        };
-        let size = size / excess.max(size * fit.dual_excess(&direction)).max(1.0);
-        let in_unit = scaled(&direction, size / self.dual_unit);
-        let ridge_loss =
-            if ridge > 0.0 { 0.5 * (size / self.dual_unit * overshoot / ridge.sqrt()).powi(2) } else { 0.0 };
-        let y = self.pressed(&in_unit);
-        let sum_error = f64::EPSILON * norm(&map_pairs(&in_unit, &y, |v, y| v * y));
-        Bound {
-            value: fit.lower_bound(&in_unit, &y, self.y_unit) - ridge_loss,
-            rounding: sum_error / TRUSTED_ROUNDING,
-            surplus: scaled(&surplus, size / self.dual_unit / self.y_unit),
-            surplus_error: if self.problem.analysis.is_some() { sum_error } else { 0.0 },
-            hidden_loss: OnceCell::new(),
-            dual: scaled(&direction, size),
-            penalty_dual: penalty_dual.map(|p| scaled(&p, size)),
+        let mut in_unit: Vec<Vec<f64>> = duals.iter().map(|dual| scaled(dual, self.units.dual.recip())).collect();
+        let size = if size.is_normal() { size } else { self.units.dual };
+        let mut correlation = correlate(&scaled(&duals[0], size.recip()));
+        float::scale(&mut correlation, size / self.units.dual);
+        blocks
+            .iter()
+            .zip(&in_unit)
+            .skip(1)
+            .for_each(|(block, v)| axpy(&mut correlation, 1.0, &block.operator.adjoint(v)));
+        if !in_unit.iter().chain([&correlation]).all(|values| norm(values).is_finite()) {
+            return Ok(self.trivial_bound());
         }
-    }
 
-    /// The y of the bound ⟨v, y⟩, in its unit.
-    pub(super) fn pressed(&self, dual: &[f64]) -> Cow<'_, [f64]> {
-        let ends = self.problem.intervals.map(|intervals| self.in_unit(&intervals.pressed_ends(dual)));
-        ends.map_or(Cow::Borrowed(&self.y), Cow::Owned)
-    }
-
-    /// Without a transform. The dual is projected off the free columns if it correlates with them.
-    fn within_weights(&self, dual: &mut [f64], mut correlation: Vec<f64>, level: f64) -> Option<Feasible> {
-        let Problem { operator, penalty, ridge, .. } = self.problem;
-        let is_delicate = self.is_delicate() || (level == 0.0 && ridge == 0.0);
-        if !is_delicate && ridge == 0.0 {
-            let excess =
-                (penalty.gauge(&correlation) / level).max(self.excess_with_rounding(&correlation, dual, level));
-            return Some(Feasible { excess, surplus: Vec::new(), overshoot: 0.0 });
-        }
-        let errors = if is_delicate {
-            scaled(&penalty.magnitudes(&self.reaches(dual)), 0.4 * self.rounding())
-        } else {
-            Vec::new()
-        };
-        let is_free = |w: f64| w == 0.0 || (level * w == 0.0 && ridge == 0.0);
-        let mut dual_norms = penalty.dual_norms(&correlation);
-        for round in 0..if is_delicate { PROJECTIONS + 1 } else { 0 } {
-            let free = (0..dual_norms.len()).filter(|&t| is_free(penalty.weight(t)));
-            let worst = free.clone().map(|t| dual_norms[t] / errors[t]).fold(0.0, larger);
-            if worst <= 1.0 {
-                break;
+        let (mut excess, mut surplus) = (signal.dual_gauge(&correlation), Vec::new());
+        let may_round = self.may_round(&in_unit[0]);
+        if may_round || self.is_delicate() {
+            let errors = scaled(&self.reaches(&in_unit), ERROR_SHARE * self.rounding());
+            let forgiven = self.forgiven(&correlation, &errors);
+            excess = signal.dual_gauge(&forgiven);
+            if excess.is_infinite() {
+                let columns = self.tight_columns(&correlation, &errors);
+                let error = max_pairs(&self.clipped(&forgiven).1, &errors, |beyond, error| beyond.abs() / error);
+                return Err(Refusal { duals, columns, error: (1.0 + error) * self.rounding() });
             }
-            let tight = self.tight_coordinates(free, &correlation, &errors);
-            let is_close = worst * self.rounding() <= self.tol;
-            let columns = self.free_columns.as_ref().filter(|_| round < PROJECTIONS)?;
-            columns.project_off(&tight, dual, is_close).ok().filter(|&done| done)?;
-            self.problem.intervals.inspect(|intervals| intervals.restrict(dual));
-            correlation = operator.adjoint(dual);
-            dual_norms = penalty.dual_norms(&correlation);
+            if may_round {
+                excess = excess.max(self.excess_with_rounding(&forgiven, &errors, &in_unit[0]));
+            }
+            // An entry within its error counts as zero, so that a bound far beyond x counts as infinite.
+            let (radii, mut kept) = (&self.radii.0, correlation.clone());
+            (0..kept.len()).filter(|&j| forgiven[j] == 0.0 && radii.get(j) == 0.0).for_each(|j| kept[j] = 0.0);
+            surplus = std::mem::replace(&mut correlation, kept);
         }
-        let (mut excess, mut overshoot) = (0.0, 0.0);
-        let weights = penalty.weights();
-        if ridge > 0.0 {
-            let beyond = |dual_norm: f64, w: f64| {
-                if w > 0.0 && w.is_finite() { larger(0.0, dual_norm - level * w) } else { 0.0 }
+        let excess = blocks.iter().zip(&in_unit).map(|(block, v)| block.function.dual_gauge(v)).fold(excess, f64::max);
+        if !excess.is_finite() {
+            return Ok(self.trivial_bound());
+        }
+        if excess > 1.0 {
+            let all = duals.iter_mut().chain(&mut in_unit).chain([&mut correlation, &mut surplus]);
+            all.for_each(|values| float::scale(values, excess.recip()));
+        }
+        if !surplus.is_empty() {
+            // The clip of a correlation that is on its bound is itself a rounding error, and only counts where it is delicate.
+            let delicate = DELICATE_RADIUS * self.radii.2;
+            let (clipped, radii) = (self.clipped(&correlation).0, &self.radii.0);
+            let is_kept = |j: usize| {
+                radii.get(j) > delicate && (correlation[j] - clipped[j]).abs() <= self.rounding() * radii.get(j)
             };
-            overshoot = norm(&map_pairs(&dual_norms, weights, beyond));
-        } else if level > 0.0 {
-            // The allowance for a tiny weight must stay far below the other weights.
-            let allowed = |error: f64| error.min(f64::EPSILON / DELICATE_WEIGHT * level);
-            let reduced = map_pairs(&dual_norms, &errors, |dual_norm, error| dual_norm - allowed(error));
-            excess =
-                max_pairs(&reduced, weights, |dual_norm, w| if is_free(w) { 0.0 } else { dual_norm / (level * w) });
-            excess = excess.max(self.excess_with_rounding(&correlation, dual, level));
+            correlation = (0..clipped.len()).map(|j| if is_kept(j) { correlation[j] } else { clipped[j] }).collect();
+            surplus = difference(&surplus, &correlation);
+            if norm(&surplus) == 0.0 && !self.is_delicate() {
+                surplus.clear();
+            }
         }
-        let mut surplus = if is_delicate { correlation } else { Vec::new() };
-        if is_delicate {
-            penalty.shrink(&mut surplus, if ridge > 0.0 { f64::MAX } else { level * excess.max(1.0) });
-        }
-        Some(Feasible { excess, surplus, overshoot })
+
+        let parts = blocks.iter().zip(&in_unit).map(|(block, v)| block.function.conjugate(v));
+        let parts = Vec::from_iter(parts.chain([signal.conjugate(&correlation)]));
+        let conjugates = parts.iter().fold(Quad::ZERO, |sum, &part| sum + part);
+        let terms = norm(&map_pairs(&in_unit[0], self.measurements(), |v, y| v * y));
+        let sum_error = f64::EPSILON * parts[1..].iter().fold(terms, |sum, part| sum + part.0.abs());
+        let value = (wide::dot_product(&in_unit[0], self.measurements()) - conjugates).0;
+        let bound = Bound { duals, value, conjugates, sum_error, surplus, hidden_loss: OnceCell::new() };
+        Ok(if value.is_finite() { bound } else { self.trivial_bound() })
     }
 
-    /// The coordinates of the `free` terms, less the nonnegative ones that the dual clearly pushes down.
-    pub(super) fn tight_coordinates(
-        &self,
-        free: impl Iterator<Item = usize>,
-        correlation: &[f64],
-        errors: &[f64],
-    ) -> Vec<usize> {
-        let penalty = self.problem.penalty;
-        let is_tight = |&j: &usize| !penalty.is_nonnegative() || correlation[j] >= -errors[penalty.term_of(j)];
-        free.flat_map(|term| penalty.coordinates(term)).filter(is_tight).collect()
+    /// The projection of s on the domain of g*, and the rest of s.
+    fn clipped(&self, correlation: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let mut clipped = correlation.to_vec();
+        self.problem.signal.clip_dual(&mut clipped);
+        let beyond = difference(correlation, &clipped);
+        (clipped, beyond)
     }
 
-    /// With a transform, p must be within the weights, and Dᵀp must be Aᵀv, or no less if x ≥ 0.
-    fn through_transform(
-        &self,
-        analysis: Analysis,
-        dual: &[f64],
-        correlation: &[f64],
-        p: &mut [f64],
-        level: f64,
-    ) -> Option<Feasible> {
-        let (penalty, transform) = (self.problem.penalty, analysis.transform.operator());
-        if penalty.smallest_weight() * level == 0.0 {
-            penalty.terms().apply(p, penalty.weights(), move |p, w| if level * w == 0.0 { 0.0 } else { p });
-        }
-        let mut surplus = difference(correlation, &transform.adjoint(p));
-        if analysis.nonnegative {
-            surplus.iter_mut().for_each(|value| *value = larger(*value, 0.0));
-        }
-        let allowed =
-            MISMATCH_ROUNDINGS * self.rounding() * (self.transform_gain(transform) * norm(p) + self.dual_norm(dual));
-        let excess = if level > 0.0 { penalty.gauge(p) / level } else { 0.0 };
-        (sum_pairs(p, p, |p, _| p).is_finite() && norm(&surplus) <= allowed).then_some(Feasible {
-            excess,
-            surplus,
-            overshoot: 0.0,
-        })
+    /// Whether the rounding errors of Aᵀv can reach the tolerance, beside a radius that is not delicate.
+    fn may_round(&self, dual: &[f64]) -> bool {
+        let (_, least, largest) = self.radii;
+        let largest_error = || f64::EPSILON * self.dual_norm(dual) * (dual.len() as f64).sqrt();
+        largest > 0.0 && largest_error() > self.tol * least.max(DELICATE_RADIUS * largest)
     }
 
-    /// The largest ratio of correlation to bound if each correlation is raised for its own rounding error, or 0 if that
-    /// cannot matter. It does where Aᴴv is a sum of huge terms that cancel.
-    fn excess_with_rounding(&self, correlation: &[f64], dual: &[f64], level: f64) -> f64 {
-        let penalty = self.problem.penalty;
-        let largest_error = f64::EPSILON * self.dual_norm(dual) * (dual.len() as f64).sqrt();
-        if largest_error <= self.tol * level * penalty.smallest_weight().max(DELICATE_WEIGHT) {
-            return 0.0;
-        }
-        let errors = scaled(&probe::adjoint_errors(self.problem.operator, dual), SAFETY);
-        let signed = !penalty.is_nonnegative();
-        let raised = map_pairs(correlation, &errors, |c, error| if signed { c.abs() + error } else { c + error });
-        let relative = |dual_norm: f64, weight: f64| if weight >= DELICATE_WEIGHT { dual_norm / weight } else { 0.0 };
-        max_pairs(&penalty.dual_norms(&raised), penalty.weights(), relative) / level
-            - SAFETY * TRUSTED_ROUNDING * self.tol
+    /// s, moved towards zero by its rounding `errors` where the radius cannot absorb them. Unless the whole radius is a
+    /// rounding error, that allowance stays far below the other radii.
+    fn forgiven(&self, correlation: &[f64], errors: &[f64]) -> Vec<f64> {
+        let (delicate, most) = (DELICATE_RADIUS * self.radii.2, f64::EPSILON / DELICATE_RADIUS * self.radii.2);
+        let allowed = PerEntry::mapped([&self.radii.0], errors, move |error, [radius]| match radius {
+            _ if radius <= error => error,
+            _ if radius < delicate => error.min(most),
+            _ => 0.0,
+        });
+        map_pairs(correlation, &allowed, |s, allowed| larger(0.0, s.abs() - allowed).copysign(s))
+    }
+
+    /// The columns whose radius is within their error, less those that s clearly pushes against a bound of x.
+    pub(super) fn tight_columns(&self, correlation: &[f64], errors: &[f64]) -> Vec<usize> {
+        let beyond = self.clipped(correlation).1;
+        let free = positions(&self.radii.0.to_vec(errors.len()), errors, usize::MAX, |radius, error| radius <= error);
+        free.into_iter().flatten().filter(|&j| beyond[j] != 0.0 || correlation[j].abs() <= errors[j]).collect()
+    }
+
+    /// The gauge of s if each entry is raised by its own rounding error, less what a caller's check allows. That matters
+    /// where Aᵀv is a sum of huge terms that cancel.
+    fn excess_with_rounding(&self, correlation: &[f64], errors: &[f64], dual: &[f64]) -> f64 {
+        let (radii, delicate) = (&self.radii.0, DELICATE_RADIUS * self.radii.2);
+        let raises = probe::adjoint_errors(self.statement.operator, dual);
+        let raised = |(j, &s): (usize, &f64)| {
+            if radii.get(j) > errors[j].max(delicate) { s + (SAFETY * raises[j]).copysign(s) } else { 0.0 }
+        };
+        let raised = Vec::from_iter(correlation.iter().enumerate().map(raised));
+        self.problem.signal.dual_gauge(&raised) - SAFETY * TRUSTED_ROUNDING * self.tol
     }
 }

@@ -4,15 +4,13 @@ use std::cell::RefCell;
 
 use crate::factor::support::Support;
 use crate::linalg::conjugate_gradients::ConjugateGradients;
+use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, difference, gather, larger, map_pairs, norm, scatter, update};
 use crate::operator::Operator;
-use crate::problem::Problem;
-use crate::problem::form::Form;
+use crate::problem::form::{Form, Forms, Preconditioning};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// The rounding error of a product in `f64`, relative to the norms of its factors.
-pub const ROUNDING: f64 = 1e-14;
 /// The work that a factor, or the conjugate gradients in its place, may take: about half a second.
 const WORK: f64 = 1e10;
 /// However costly the products, this many steps resolve the few free directions that most problems have.
@@ -29,29 +27,30 @@ pub trait Projector {
     fn least_change(&self, indices: &[usize], correlation: &[f64]) -> Flow<Option<Vec<f64>>>;
 }
 
-pub struct FreeColumns<'a> {
-    /// The operator with its rows scaled as the fit counts them.
-    form: &'a Form<'a>,
+pub struct FreeColumns<'a, 'f> {
+    forms: &'a Forms<'f>,
+    /// It scales the rows as the fit counts them.
+    preconditioning: Preconditioning,
     control: &'a Control<'a>,
     /// The last columns that were asked for, and their factor.
     cache: RefCell<Option<(Vec<usize>, Option<Support<'a>>)>>,
 }
 
-impl<'a> FreeColumns<'a> {
-    pub fn new(form: &'a Form<'a>, control: &'a Control<'a>) -> Self {
-        Self { form, control, cache: RefCell::new(None) }
+impl<'a, 'f> FreeColumns<'a, 'f> {
+    pub fn new(forms: &'a Forms<'f>, preconditioning: Preconditioning, control: &'a Control<'a>) -> Self {
+        Self { forms, preconditioning, control, cache: RefCell::new(None) }
     }
 
-    /// The x of no cost that fits `y` best, whatever its signs.
-    pub fn costless_fit(&self, problem: Problem, y: &[f64]) -> Flow<Vec<f64>> {
-        let y = map_pairs(y, self.form.scale(), |y, scale| y * scale);
-        if let Some(analysis) = problem.analysis {
-            return self.fit_by_products(&y, |x| analysis.transform.keep_null_part(x));
-        }
-        let free = problem.penalty.free_coordinates();
-        self.with_factor(&free, |factor| match factor {
-            Some(support) => Ok(support.spread(&support.refined_least_squares(&y).0)),
-            None => self.fit_by_products(&y, |x| keep_only(&free, x)),
+    fn form(&self) -> Flow<&'a Form<'f>> {
+        self.forms.get(self.preconditioning, self.control)
+    }
+
+    /// The x on the columns `indices` that fits `y` best, whatever its signs.
+    pub fn fit_on(&self, indices: &[usize], y: &[f64]) -> Flow<Vec<f64>> {
+        let scaled_y = map_pairs(y, self.form()?.scale(), |y, scale| y * scale);
+        self.with_factor(indices, |factor| match factor {
+            Some(support) => Ok(support.spread(&support.refined_least_squares(&scaled_y).0)),
+            None => self.fit_by_products(y, |x| keep_only(indices, x)),
         })
     }
 
@@ -65,7 +64,7 @@ impl<'a> FreeColumns<'a> {
 
     /// By the Gram matrix if that resolves all columns, and otherwise by an orthogonal basis.
     fn factor(&self, indices: &[usize]) -> Flow<Option<Support<'a>>> {
-        let operator = &*self.form.operator;
+        let operator = &*self.form()?.operator;
         let rank = indices.len().min(operator.rows());
         let mut quick = None;
         if Support::cost(operator, indices.len()) <= WORK {
@@ -80,7 +79,8 @@ impl<'a> FreeColumns<'a> {
             operator.write_columns(&[index], &mut column, self.control)?;
             // A combination of other columns carries the rounding errors of them all.
             let (coefficients, remainder) = support.refined_least_squares(&column);
-            if norm(&remainder) > ROUNDING * norm(&map_pairs(&coefficients, support.norms(), |c, norm| c * norm)) {
+            if norm(&remainder) > rounding::SOLVE * norm(&map_pairs(&coefficients, support.norms(), |c, norm| c * norm))
+            {
                 support.extend(&[index], self.control)?;
             }
         }
@@ -88,8 +88,9 @@ impl<'a> FreeColumns<'a> {
     }
 
     /// Least squares within the subspace on which `keep` projects, and once more on the residual.
-    fn fit_by_products(&self, y: &[f64], keep: impl Fn(&mut [f64])) -> Flow<Vec<f64>> {
-        let operator: &dyn Operator = &*self.form.operator;
+    pub fn fit_by_products(&self, y: &[f64], keep: impl Fn(&mut [f64])) -> Flow<Vec<f64>> {
+        let form = self.form()?;
+        let (operator, y): (&dyn Operator, _) = (&*form.operator, &map_pairs(y, form.scale(), |y, scale| y * scale));
         let correlate = |v: &[f64]| {
             let mut correlation = operator.adjoint(v);
             keep(&mut correlation);
@@ -112,32 +113,36 @@ impl<'a> FreeColumns<'a> {
     }
 }
 
-impl Projector for FreeColumns<'_> {
+impl Projector for FreeColumns<'_, '_> {
     fn project_off(&self, indices: &[usize], dual: &mut [f64], is_close: bool) -> Flow<bool> {
         let is_factored = matches!(&*self.cache.borrow(), Some((known, Some(_))) if known == indices);
         if !is_factored && !is_close {
             return Ok(false);
         }
-        let mut v = map_pairs(dual, self.form.scale(), |v, scale| v / scale);
+        let form = self.form()?;
+        let mut v = map_pairs(dual, form.scale(), |v, scale| v / scale);
         self.with_factor(indices, |factor| {
             match factor {
                 Some(support) => (0..2).for_each(|_| drop(support.project(&mut v, &vec![0.0; support.len()]))),
                 None => {
-                    let x = self.fit_by_products(&v, |x| keep_only(indices, x))?;
-                    v = difference(&v, &self.form.operator.forward(&x));
+                    let x = self.fit_by_products(&map_pairs(&v, form.scale(), |v, scale| v / scale), |x| {
+                        keep_only(indices, x)
+                    })?;
+                    v = difference(&v, &form.operator.forward(&x));
                 }
             }
             Ok(())
         })?;
         dual.copy_from_slice(&v);
-        update(dual, self.form.scale(), |v, scale| v * scale);
+        update(dual, form.scale(), |v, scale| v * scale);
         Ok(true)
     }
 
     fn least_change(&self, indices: &[usize], correlation: &[f64]) -> Flow<Option<Vec<f64>>> {
         let change = |support: &Support| support.least_norm(&gather(correlation, support.indices())).0;
+        let scale = self.form()?.scale();
         let change = self.with_factor(indices, |factor| Ok(factor.map(change)))?;
-        Ok(change.map(|change| map_pairs(&change, self.form.scale(), |change, scale| change * scale)))
+        Ok(change.map(|change| map_pairs(&change, scale, |change, scale| change * scale)))
     }
 }
 

@@ -1,9 +1,11 @@
 //! A point and a bound together.
 
-use super::checker::Checker;
+use super::capped::Capped;
+use super::checker::{Checker, TRUSTED_ROUNDING};
 use super::dual::Bound;
-use super::primal::{Point, ratio};
+use super::primal::{Point, Violation, ratio};
 use crate::linalg::vector::{dot, larger, scaled};
+use crate::linalg::wide;
 
 /// In the caller's units.
 #[derive(Clone, Copy, Debug)]
@@ -14,41 +16,78 @@ pub struct Certificate {
     /// The objective less the bound, relative to the objective, with no regard for rounding.
     pub signed_gap: f64,
     pub residual_norm: f64,
-    /// The relative violation of the constraint.
+    /// The relative violation of the constraints,
     pub infeasibility: f64,
+    /// and the least tolerance that allows it.
+    pub feasible_from: f64,
 }
 
 impl Certificate {
     /// The least tolerance to which this is a proof.
     pub fn error(&self) -> f64 {
-        self.gap.max(self.infeasibility)
+        self.gap.max(self.feasible_from)
     }
 }
 
 impl Checker<'_> {
-    /// The gap if `dual` is feasible, which takes no product. Under a ridge there is no such short cut, and it is infinite.
+    /// The gap if the measurements' `dual` is feasible, which takes no product. Where the conjugate of g is smooth there
+    /// is no such short cut, and it is infinite.
     pub fn apparent_gap(&self, point: &Point, dual: &[f64]) -> f64 {
-        let dual = scaled(dual, self.dual_unit.recip());
-        let bound = self.problem.fit.lower_bound(&dual, &self.pressed(&dual), self.y_unit);
-        if self.problem.ridge > 0.0 { f64::INFINITY } else { ratio((point.objective - bound).abs(), point.objective) }
+        let bound = self.gain(&scaled(dual, self.units.dual.recip()));
+        if self.statement.regularizer.ridge > 0.0 {
+            f64::INFINITY
+        } else {
+            ratio((point.objective - bound).abs(), point.objective)
+        }
+    }
+
+    /// ⟨v, y⟩ − f*(v) for the measurements' block.
+    pub(super) fn gain(&self, dual: &[f64]) -> f64 {
+        (wide::dot_product(dual, self.measurements()) - self.problem.blocks[0].function.conjugate(dual)).0
     }
 
     pub fn certificate(&self, point: &Point, bound: &Bound) -> Certificate {
-        let Point { objective, infeasibility, residual_norm, .. } = *point;
-        let doubt = if bound.surplus.is_empty() { 0.0 } else { dot(&bound.surplus, &point.x).abs() };
-        let distance = larger((objective - bound.value).abs() + doubt + bound.surplus_error, bound.rounding);
+        let Point { objective, residual_norm, .. } = *point;
+        let violation = point.violation.max(self.violation_beside_dual(point, bound));
+        // What the violations could have gained, to first order.
+        let gained = point.excesses.iter().zip(&bound.duals).filter(|(excess, _)| !excess.is_empty());
+        let gained: f64 = gained.map(|(excess, dual)| dot(excess, dual).abs() / self.units.dual).sum();
+        let doubt =
+            if bound.surplus.is_empty() { 0.0 } else { (dot(&bound.surplus, &point.x) / self.units.signal).abs() };
+        let apart = |objective: f64, bound: f64| (bound - objective).max(objective + gained - bound) + doubt;
+        // Between blocks, every column has a share in the surplus, and its product with x rounds as the bound does.
+        let doubt_error = if bound.duals.len() > 1 { bound.sum_error } else { 0.0 };
+        let distance = larger(apart(objective, bound.value) + doubt_error, bound.sum_error / TRUSTED_ROUNDING);
         let gap = |distance: f64| ratio(larger(distance - point.objective_error, 0.0), objective);
-        let gap = match gap(distance) {
+        let capped_gap = |Capped { data, objective, objective_error }: &Capped| {
+            let bound =
+                (wide::dot_product(&scaled(&bound.duals[0], self.units.dual.recip()), data) - bound.conjugates).0;
+            ratio(larger(apart(*objective, bound) - objective_error, 0.0), *objective)
+        };
+        let gap = match larger(gap(distance), point.capped.as_ref().map_or(0.0, capped_gap)) {
             _ if point.is_perfect => 0.0,
-            apparent if apparent.max(infeasibility) > self.tol => apparent,
-            _ => gap(larger(distance, *bound.hidden_loss.get_or_init(|| self.hidden_loss(bound)))),
+            apparent if apparent.max(violation.allowed_from) > self.tol => apparent,
+            apparent => larger(apparent, gap(*bound.hidden_loss.get_or_init(|| self.hidden_loss(bound)))),
         };
         Certificate {
-            objective: objective * self.y_unit * self.dual_unit,
-            gap: if gap.is_finite() && infeasibility.is_finite() { gap } else { f64::INFINITY },
+            objective: objective * self.units.signal * self.units.dual,
+            gap: if gap.is_finite() && violation.relative.is_finite() { gap } else { f64::INFINITY },
             signed_gap: ratio(objective - bound.value, objective),
             residual_norm,
-            infeasibility,
+            infeasibility: violation.relative,
+            feasible_from: violation.allowed_from,
         }
+    }
+
+    /// Feasible duals do not see what costs nothing, so the rest of y is at least their bound over the norm of v. That
+    /// stands in for the rest where it is not known.
+    fn violation_beside_dual(&self, point: &Point, bound: &Bound) -> Violation {
+        let (yardstick, excess) = (&self.yardsticks[0], &point.excesses[0]);
+        if self.knows_rest || excess.is_empty() || yardstick.scale.is_none() || bound.value <= 0.0 {
+            return Violation::default();
+        }
+        self.row_violation(
+            yardstick.norm(excess) * (yardstick.dual_norm(&bound.duals[0]) / self.units.dual) / bound.value,
+        )
     }
 }

@@ -1,105 +1,226 @@
-//! The upper bound: the objective at a point, and by how much the point misses the constraint.
+//! The upper bound: the objective at a point, and by how much the point misses each constraint.
 
-use super::checker::Checker;
-use crate::linalg::vector::{distance, larger, norm, sum_pairs};
-use crate::problem::Problem;
+use std::cell::LazyCell;
 
-/// A point of allowed signs, and its figures in the checker's units.
+use super::capped::Capped;
+use super::checker::{Checker, TRUSTED_ROUNDING};
+use crate::linalg::rounding;
+use crate::linalg::vector::{difference, max_abs, norm, scaled};
+use crate::problem::convex::Domain;
+
+/// No tolerance lets a constraint be missed by more than this, but for the rows of an equality or of intervals,
+const LOOSEST_CONSTRAINT: f64 = 1e-6;
+/// which may be missed by this share of the tolerance.
+const ROW_SHARE: f64 = 0.1;
+/// Products that round more coarsely than `f64` meet a constraint to this multiple of their rounding unit.
+pub const COARSE_TOLERANCE: f64 = 80.0;
+
+/// A point within its bounds, and its figures in the checker's units.
 pub struct Point {
     pub x: Vec<f64>,
     pub objective: f64,
-    /// The relative violation of the constraint; infinite if the point is not finite.
-    pub infeasibility: f64,
+    pub violation: Violation,
+    /// For each block, what takes its residual into the function's domain, beyond rounding errors. Empty if nothing.
+    pub(super) excesses: Vec<Vec<f64>>,
     /// In the caller's units.
     pub(super) residual_norm: f64,
     /// The rounding error of the objective, which no dual can match.
     pub(super) objective_error: f64,
+    pub(super) capped: Option<Capped>,
     /// Whether x costs nothing and leaves no residual but rounding errors, so that it needs no dual.
     pub is_perfect: bool,
 }
 
+impl Point {
+    /// The objective without the size of its gross errors.
+    pub fn capped_objective(&self) -> f64 {
+        self.capped.as_ref().map_or(self.objective, |capped| capped.objective)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Violation {
+    /// Infinite if the point is not finite.
+    pub relative: f64,
+    /// The least tolerance that allows it; above 1 if none does.
+    pub allowed_from: f64,
+}
+
+impl Violation {
+    const NOT_FINITE: Self = Self { relative: f64::INFINITY, allowed_from: f64::INFINITY };
+
+    /// One that is allowed up to `limit`, as far as the tolerance is.
+    fn up_to(limit: f64, relative: f64) -> Self {
+        let relative = if relative < f64::MAX { relative } else { f64::MAX };
+        Self { relative, allowed_from: if relative <= limit { relative } else { 1.0 + relative } }
+    }
+
+    pub(super) fn max(self, other: Self) -> Self {
+        Self { relative: self.relative.max(other.relative), allowed_from: self.allowed_from.max(other.allowed_from) }
+    }
+}
+
+/// What one block makes of a point.
+struct Verdict {
+    value: f64,
+    violation: Violation,
+    excess: Vec<f64>,
+    /// Whether the value is a rounding error.
+    is_nil: bool,
+}
+
 impl Checker<'_> {
-    /// Measures `x`, after moving it into its domain.
+    /// Measures `x`, after moving it within its bounds.
     pub fn point(&self, x: Vec<f64>) -> Point {
         self.point_and_residual(x).0
     }
 
+    pub fn within_bounds(&self, mut x: Vec<f64>) -> Vec<f64> {
+        self.signal_domain.project(&mut x);
+        x
+    }
+
     /// [`Self::point`], and its y − A x.
-    pub fn point_and_residual(&self, mut x: Vec<f64>) -> (Point, Vec<f64>) {
-        match self.problem.analysis {
-            None => self.problem.penalty.clip(&mut x),
-            Some(analysis) if analysis.nonnegative => x.iter_mut().for_each(|x| *x = larger(0.0, *x)),
-            Some(_) => {}
-        }
-        let residual = self.problem.residual(&x);
+    pub fn point_and_residual(&self, x: Vec<f64>) -> (Point, Vec<f64>) {
+        let x = self.within_bounds(x);
+        let residual = difference(self.statement.data.y, &self.statement.operator.forward(&x));
         (self.point_with_residual(x, &residual), residual)
     }
 
-    /// [`Self::point`] for an x in its domain, given y − A x.
+    /// [`Self::point`] for an x within its bounds, given y − A x.
     pub fn point_with_residual(&self, x: Vec<f64>, residual: &[f64]) -> Point {
-        let fit = self.problem.fit;
-        let (residual_norm, residual) = (norm(residual), self.in_unit(residual));
-        let misfit = self.misfit(&residual);
-        let error = self.residual_error(&x, misfit - fit.radius().unwrap_or(0.0) / self.y_unit);
-        let Charge { cost, is_costless, violation } = self.charge(&x);
-        let infeasibility = fit.radius().map_or(0.0, |sigma| {
-            let radius = sigma / self.y_unit;
-            ratio((misfit - radius - error).max(0.0), if sigma > 0.0 { radius } else { self.rest_size })
-        });
-        let infeasibility = infeasibility.max(self.product_doubt(&x));
-        let objective = cost + fit.value(&residual);
-        let is_perfect = is_costless
-            && (fit.radius().is_some()
-                || misfit <= error
-                || misfit <= error + self.cancellation_error(&x, self.rest_size));
+        let (fit, in_unit, x_in_unit) = (&self.problem.blocks[0].function, self.in_unit(residual), self.in_unit(&x));
+        let cost = self.problem.signal.value(&x_in_unit);
+        let others: Vec<Verdict> =
+            (1..self.domains.len()).map(|index| self.judge_block(index, &x, &x_in_unit)).collect();
+        let is_costless = cost == 0.0 && others.iter().all(|verdict| verdict.is_nil);
+        let measurements = self.judge_measurements(&x, &in_unit, is_costless);
+        let charge = cost + others.iter().map(|verdict| verdict.value).sum::<f64>();
+        let (objective, is_nil) = (charge + measurements.value, is_costless && measurements.is_nil);
+
+        let (mut violation, mut excesses) = (Violation::default(), Vec::new());
+        for verdict in std::iter::once(measurements).chain(others) {
+            violation = violation.max(verdict.violation);
+            excesses.push(verdict.excess);
+        }
+        let residual_norm = match self.statement.data.intervals {
+            Some(intervals) => norm(&intervals.residual(&difference(self.statement.data.y, residual))),
+            None => norm(residual),
+        };
         // An objective that has underflowed would meet any bound.
-        let is_sound = residual_norm.is_finite() && (objective.is_normal() || is_perfect);
+        let is_sound = norm(residual).is_finite() && (objective.is_normal() || is_nil);
+        let rest_error = if self.knows_rest { self.rounding() * self.yardsticks[0].rest } else { 0.0 };
         Point {
+            capped: self.capped(&x, &in_unit, charge).filter(|_| is_sound),
             x,
             objective,
-            infeasibility: if is_sound { infeasibility.max(violation).min(f64::MAX) } else { f64::INFINITY },
+            violation: if is_sound { violation } else { Violation::NOT_FINITE },
+            is_perfect: is_nil && violation.relative == 0.0,
+            excesses,
             residual_norm,
-            objective_error: fit.value_error(&residual, self.rest_error()),
-            is_perfect,
+            objective_error: fit.value_error(&in_unit, rest_error),
         }
     }
 
-    fn charge(&self, x: &[f64]) -> Charge {
-        let Problem { penalty, fit, ridge, .. } = self.problem;
-        let cost = |z: &[f64]| self.level() * (penalty.value(z) / self.y_unit);
-        // The norm of the terms of positive weight.
-        let charged = |z: &[f64]| {
-            if penalty.smallest_weight() > 0.0 {
-                return norm(z);
+    /// The violation that an equality, intervals or a linear constraint may have at this tolerance.
+    pub fn row_tolerance(&self) -> f64 {
+        (ROW_SHARE * self.tol).max(self.tol.min(self.loosest_constraint()))
+    }
+
+    /// The same for a bound on the residual's norm.
+    pub fn radius_tolerance(&self) -> f64 {
+        self.tol.min(self.loosest_constraint())
+    }
+
+    fn loosest_constraint(&self) -> f64 {
+        LOOSEST_CONSTRAINT.max(COARSE_TOLERANCE * self.statement.operator.precision())
+    }
+
+    pub(super) fn row_violation(&self, relative: f64) -> Violation {
+        let Violation { relative, .. } = Violation::up_to(0.0, relative);
+        let is_small = relative <= self.loosest_constraint();
+        Violation { relative, allowed_from: if is_small { relative } else { (relative / ROW_SHARE).min(f64::MAX) } }
+    }
+
+    fn judge_measurements(&self, x: &[f64], residual: &[f64], is_costless: bool) -> Verdict {
+        let (block, domain) = (&self.problem.blocks[0], &self.domains[0]);
+        let (excess, terms) = (domain.excess(residual), LazyCell::new(|| self.terms_of(block, x)));
+        // Where x = 0 is not allowed, y does not tell the size of A x.
+        let is_driven = self.statement.regularizer.least_size(x.len()) > 0.0;
+        let rounding =
+            if self.knows_rest { self.rounding() } else { self.rounding() * rounding::ENTRY / rounding::SOLVE };
+        let (mut violation, mut share) = (self.product_doubt(x), 0.0_f64);
+        for (place, yardstick) in self.yardsticks.iter().enumerate().filter(|_| !excess.is_empty()) {
+            let size = yardstick.norm(&excess);
+            let mut beyond = size - rounding * yardstick.rest;
+            // The terms take a product, and so are asked for only if they decide.
+            let cancels = (yardstick.offset_error..=yardstick.cancellation_limit).contains(&beyond);
+            let own = if cancels { yardstick.cancellation_error(&terms, f64::INFINITY) } else { 0.0 };
+            beyond -= yardstick.offset_error.max(own.min(yardstick.cancellation_limit));
+            // A large row may measure nothing. It is held to the first yardstick, and here to its rounding.
+            if beyond > 0.0 && (is_driven || (place > 0 && violation.allowed_from <= self.tol)) {
+                beyond -= self.rounding() * yardstick.norm(&terms);
             }
-            let mut sizes = penalty.magnitudes(z);
-            sizes.iter_mut().zip(penalty.weights()).filter(|(_, w)| **w == 0.0).for_each(|(size, _)| *size = 0.0);
-            norm(&sizes)
-        };
-        let Some(analysis) = self.problem.analysis else {
-            let ridge_cost = if ridge > 0.0 { 0.5 * (ridge.sqrt() * (charged(x) / self.y_unit)).powi(2) } else { 0.0 };
-            let cost = cost(x) + ridge_cost;
-            let is_costless = cost == 0.0 && ((fit.level() == 0.0 && ridge == 0.0) || charged(x) == 0.0);
-            return Charge { cost, is_costless, violation: 0.0 };
-        };
-        let transform = analysis.transform.operator();
-        let (mut z, error) = (transform.forward(x), self.transform_error(transform, norm(x)));
-        let mut violation = 0.0;
-        // A weight of ∞ is a constraint on D x.
-        if sum_pairs(penalty.weights(), penalty.weights(), |w, _| w).is_infinite() {
-            let whole = z.clone();
-            penalty.clip(&mut z);
-            violation = ratio((distance(&whole, &z) - error).max(0.0), norm(&whole));
+            if beyond <= 0.0 {
+                continue;
+            }
+            let own = match domain {
+                Domain::Ball(radius) => Violation::up_to(self.loosest_constraint(), beyond / radius),
+                _ => self.row_violation(beyond / yardstick.rest),
+            };
+            let is_projected = beyond <= rounding::ACCUMULATED * yardstick.rest || !self.offers_projection();
+            violation = violation.max(if is_projected { own } else { Violation::up_to(0.0, own.relative) });
+            share = share.max(beyond / size);
         }
-        Charge { cost: cost(&z), is_costless: fit.level() == 0.0 || charged(&z) <= error, violation }
+        let (value, yardstick) = (block.function.value(residual), &self.yardsticks[0]);
+        let is_within = |error: f64| value <= block.function.value_error(residual, error);
+        let error = rounding * yardstick.rest + yardstick.offset_error;
+        let cancellation = || {
+            let limit = if is_driven { f64::INFINITY } else { yardstick.cancellation_limit };
+            yardstick.cancellation_error(&terms, f64::INFINITY).min(limit)
+                + yardstick.cancellation_error(&terms, yardstick.rest)
+        };
+        let is_nil = is_costless && (is_within(error) || is_within(error + cancellation()));
+        Verdict { value, violation, excess: if share > 0.0 { scaled(&excess, share) } else { Vec::new() }, is_nil }
     }
-}
 
-/// What the penalty and the ridge make of a point.
-struct Charge {
-    cost: f64,
-    is_costless: bool,
-    violation: f64,
+    /// A block without data, whose residual is compared with the terms that it sums.
+    fn judge_block(&self, index: usize, x: &[f64], x_in_unit: &[f64]) -> Verdict {
+        let (block, domain) = (&self.problem.blocks[index], &self.domains[index]);
+        let (residual, terms) = (block.residual(x_in_unit), LazyCell::new(|| self.terms_of(block, x)));
+        let (value, excess) = (block.function.value(&residual), domain.excess(&residual));
+        let violation = match (max_abs(&excess), block.transform) {
+            (0.0, _) => Violation::default(),
+            (_, Some(_)) => {
+                let size = norm(&domain.excess(&terms)) + norm(&residual);
+                Violation::up_to(0.0, (norm(&excess) / size - rounding::SOLVE).max(0.0))
+            }
+            (largest, None) => {
+                let size = max_abs(&residual).max(0.8 * max_abs(&terms));
+                self.row_violation(ratio((largest - rounding::SOLVE * max_abs(x_in_unit)).max(0.0), size))
+            }
+        };
+        let is_nil = value == 0.0 || value <= rounding::ENTRY * block.function.value(&terms);
+        Verdict { value, violation, excess: if violation.relative > 0.0 { excess } else { Vec::new() }, is_nil }
+    }
+
+    /// By how much the rounding errors of A x put its misfit in doubt, if that is beyond the tolerance. Nothing bounds a
+    /// free entry, and a huge one can fit y with the errors of a fast transform.
+    fn product_doubt(&self, x: &[f64]) -> Violation {
+        let (operator, yardstick) = (self.statement.operator, &self.yardsticks[0]);
+        let offset_error = yardstick.offset_error.max(yardstick.cancellation_limit);
+        let least = self.statement.regularizer.least_size(x.len()) / self.units.signal;
+        let gain = || if yardstick.scale.is_some() { 1.0 } else { self.largest_row() };
+        let allowed = || TRUSTED_ROUNDING * (self.tol * (yardstick.rest + least * gain()) + offset_error);
+        let is_free = self.is_delicate() || self.domains.len() > 1;
+        if !is_free || operator.precision() * norm(x) / self.units.signal * gain() <= allowed() {
+            return Violation::default();
+        }
+        // A multiple of x rounds differently.
+        let image = |factor: f64| scaled(&operator.forward(&scaled(x, factor)), factor.recip());
+        let error = yardstick.norm(&self.in_unit(&difference(&image(1.0), &image(std::f64::consts::FRAC_1_SQRT_2))));
+        Violation::up_to(f64::MAX, if error <= allowed() { 0.0 } else { error / yardstick.rest })
+    }
 }
 
 /// a / b, with 0 / 0 = 0.

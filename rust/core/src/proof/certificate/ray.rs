@@ -1,38 +1,49 @@
-//! The proof of infeasibility (Farkas): a ray that correlates with nothing allowed, and yet has ⟨ray, y⟩ > σ‖ray‖.
+//! The proof of infeasibility (Farkas): duals for which the lower bound of the bare constraints is positive. It then
+//! grows without limit along that ray.
 
 use super::checker::Checker;
-use crate::linalg::vector::{dot, larger, map_pairs, norm, scaled};
-use crate::operator::probe;
-use crate::problem::{Fit, Problem};
+use crate::linalg::vector::{larger, map_pairs, norm, scaled};
+use crate::linalg::wide;
+use crate::problem::convex::{Domain, PerEntry};
 
 /// A ray is the residual of a least-squares fit, whose errors are those of many products. Matrices with a condition
 /// number below the inverse of this correlation are never refuted wrongly.
 const RAY_CORRELATION: f64 = 1e-12;
 
 impl Checker<'_> {
-    pub fn refutes(&self, ray: &[f64]) -> bool {
-        let fit = self.problem.fit;
-        let Some(radius) = fit.radius().map(|sigma| sigma / self.y_unit) else { return false };
-        let ray = &scaled(ray, norm(ray).recip());
-        let distance = dot(ray, &self.pressed(ray)) / if fit == Fit::Exact { self.dual_norm(ray) } else { 1.0 };
-        let margin = distance - radius - RAY_CORRELATION * self.misfit(&self.y);
-        margin.is_finite()
-            && margin > 0.5 * self.tol * if radius > 0.0 { radius } else { self.rest_size }
-            && self.is_uncorrelated(ray)
+    /// `ray` has norm 1.
+    pub fn refutes(&self, ray: &[Vec<f64>]) -> bool {
+        let supports = Vec::from_iter(self.domains.iter().zip(ray).map(|(domain, v)| domain.support(v)));
+        let gain = wide::dot_product(&ray[0], self.measurements()).0 - supports.iter().sum::<f64>();
+        let signal_domain = self.problem.signal.domain();
+        let is_cone = self.statement.regularizer.bounds.is_unbounded();
+        if gain.is_nan() || (is_cone && gain <= 0.0) {
+            return false;
+        }
+        let pressure = signal_domain.support(&self.significant_correlation(ray));
+        let ends = supports[1..].iter().fold(pressure.abs(), |sum, support| sum + support.abs());
+        // The data must miss by half of what a point may, in one of the norms that count.
+        let needed = self.yardsticks.iter().map(|yardstick| {
+            let allowed = match self.domains[0] {
+                Domain::Ball(radius) => self.radius_tolerance() * radius,
+                _ => self.row_tolerance() * yardstick.rest,
+            };
+            yardstick.dual_norm(&ray[0]) * (0.5 * allowed + RAY_CORRELATION * yardstick.norm(self.measurements()))
+        });
+        let margin = gain - pressure - RAY_CORRELATION * ends;
+        margin.is_finite() && margin > needed.fold(f64::INFINITY, f64::min)
     }
 
-    fn is_uncorrelated(&self, ray: &[f64]) -> bool {
-        let Problem { operator, penalty, fit, analysis, .. } = self.problem;
+    /// Σ Kᵢᵀvᵢ, with 0 for each entry that is a rounding error.
+    fn significant_correlation(&self, ray: &[Vec<f64>]) -> Vec<f64> {
         let mut allowed = scaled(&self.reaches(ray), RAY_CORRELATION);
-        if fit != Fit::Exact {
+        if self.yardsticks[0].scale.is_none() {
             // Where the rows count as they are, a ray on small rows also picks up rounding errors from the large ones.
-            allowed = map_pairs(&allowed, &probe::term_sizes(operator, &vec![self.rounding(); ray.len()]), larger);
+            let error = self.rounding() * norm(&ray[0]);
+            PerEntry::update([self.column_norms(0)], 0, &mut allowed, move |allowed, [norm]| {
+                larger(allowed, error * norm)
+            });
         }
-        let mut correlation = operator.adjoint(ray);
-        if analysis.is_none() {
-            penalty.clip(&mut correlation);
-        }
-        let signed = !self.problem.is_nonnegative();
-        correlation.iter().zip(allowed).all(|(&c, allowed)| (if signed { c.abs() } else { c }) <= allowed)
+        map_pairs(&self.problem.correlation(ray), &allowed, |s, allowed| if s.abs() <= allowed { 0.0 } else { s })
     }
 }
