@@ -3,7 +3,9 @@
 use std::cell::{Cell, Ref, RefCell};
 
 use super::certificate::{Bound, Certificate, Checker, Point};
-use crate::linalg::vector::{norm, scaled};
+use super::restoration;
+use crate::linalg::float;
+use crate::linalg::vector::norm;
 use crate::problem::Iterate;
 use crate::problem::solution::{Method, Solution, Status};
 use crate::runtime::control::Limit;
@@ -19,21 +21,16 @@ pub struct Incumbent<'a> {
     guess: RefCell<Option<Vec<f64>>>,
     /// The best point of the progress reports. Methods never see it, so that a report cannot change their course.
     reported: RefCell<Option<(Point, Method)>>,
+    /// The figures of the last of them.
+    last_report: Cell<Option<Certificate>>,
     verdict: Cell<Option<Status>>,
 }
 
 impl<'a> Incumbent<'a> {
     pub fn new(checker: Checker<'a>, method: Method) -> Self {
-        let (point, guess, reported, verdict) = Default::default();
-        Self {
-            bound: RefCell::new(checker.trivial_bound()),
-            checker,
-            method: Cell::new(method),
-            point,
-            guess,
-            reported,
-            verdict,
-        }
+        let (point, guess, reported, last_report, verdict) = Default::default();
+        let (bound, method) = (RefCell::new(checker.trivial_bound()), Cell::new(method));
+        Self { checker, method, point, bound, guess, reported, last_report, verdict }
     }
 
     /// Whether optimality or infeasibility is proven.
@@ -42,7 +39,7 @@ impl<'a> Incumbent<'a> {
     }
 
     pub fn has_feasible_point(&self) -> bool {
-        self.point.borrow().as_ref().is_some_and(|(point, _)| point.infeasibility <= self.checker.tol)
+        self.point.borrow().as_ref().is_some_and(|(point, _)| point.violation.relative <= self.checker.row_tolerance())
     }
 
     /// The least tolerance to which the best point is proven.
@@ -61,31 +58,39 @@ impl<'a> Incumbent<'a> {
         Some(self.bound.borrow()).filter(|bound| bound.value > 0.0)
     }
 
-    /// The dual of that bound, or of a start that has not been measured.
+    /// The measurements' dual in that bound, or in a start that has not been measured.
     pub fn best_dual(&self) -> Option<Vec<f64>> {
-        self.guess.borrow().clone().or_else(|| Some(self.best_bound()?.dual.clone()))
+        self.guess.borrow().clone().or_else(|| Some(self.best_bound()?.duals[0].clone()))
     }
 
-    /// Considers a start without a transform. A dual that cannot prove the point is taken on trust for now, unless
-    /// its bound would be negative or twice the objective. Then it may belong to another problem.
+    /// Considers a start with one block. A dual that cannot prove the point is taken on trust for now, unless its bound
+    /// would be negative or twice the objective. Then it may belong to another problem.
     pub fn offer_start(&self, point: Point, dual: Vec<f64>) {
         let gap = self.checker.apparent_gap(&point, &dual);
-        if gap < 1.0 && gap.max(point.infeasibility) > self.checker.tol {
+        if gap < 1.0 && gap.max(point.violation.allowed_from) > self.checker.tol {
             self.consider(point, self.checker.trivial_bound());
             self.guess.replace(Some(dual));
         } else {
-            self.consider(point, self.checker.bound(dual, None));
+            self.consider(point, restoration::bound(&self.checker, vec![dual]));
         }
     }
 
-    /// Considers a point and its dual, together and each with the best of the other kind. Returns whether the problem
-    /// is settled.
-    pub fn offer(&self, iterate: Iterate) -> bool {
-        if !self.is_settled() {
-            let (point, bound) = self.measure(iterate);
-            self.consider(point, bound);
+    /// Considers a point and its duals, together and each with the best of the other kind. Returns x if it seems to lack
+    /// nothing but the last digits of feasibility.
+    pub fn offer(&self, iterate: Iterate) -> Option<Vec<f64>> {
+        if self.is_settled() {
+            return None;
         }
-        self.is_settled()
+        let ((point, bound), tol) = (self.measure(iterate), self.checker.tol);
+        let lacks_feasibility = |bound: &Bound| {
+            let Certificate { signed_gap, infeasibility, feasible_from, .. } = self.checker.certificate(&point, bound);
+            signed_gap.abs().max(infeasibility) <= tol && feasible_from > tol
+        };
+        let may_lack = point.violation.relative > 0.0 && point.violation.relative <= tol;
+        let is_near = may_lack && (lacks_feasibility(&bound) || lacks_feasibility(&self.bound.borrow()));
+        let near = is_near.then(|| point.x.clone());
+        self.consider(point, bound);
+        near.filter(|_| !self.is_settled())
     }
 
     /// What the certificate would say of an iterate, which is not kept.
@@ -94,22 +99,36 @@ impl<'a> Incumbent<'a> {
         self.checker.certificate(&point, &bound)
     }
 
-    /// [`Self::examine`] for a progress report. A run that stops returns no worse a point than it has reported.
-    pub fn report(&self, iterate: Iterate) -> Certificate {
-        let (point, bound) = self.measure(iterate);
-        let certificate = self.checker.certificate(&point, &bound);
+    /// Shows the certificate and x to `tell`, for a progress report. A run that stops returns no worse a point than it has
+    /// reported.
+    pub fn report<T>(&self, point: Point, bound: &Bound, tell: impl FnOnce(Certificate, &[f64]) -> T) -> T {
+        let certificate = self.checker.certificate(&point, bound);
+        self.last_report.set(Some(certificate));
+        let answer = tell(certificate, &point.x);
         self.keep_better(&mut self.reported.borrow_mut(), (point, self.method.get()));
-        certificate
+        answer
+    }
+
+    pub fn last_report(&self) -> Option<Certificate> {
+        self.last_report.get()
     }
 
     /// Considers a proof of infeasibility, with the point nearest to feasible. Returns whether the problem is settled.
-    pub fn offer_ray(&self, x: Vec<f64>, mut ray: Vec<f64>) -> bool {
-        self.checker.problem.intervals.inspect(|intervals| intervals.restrict(&mut ray));
-        if !self.is_settled() && !self.has_feasible_point() && self.checker.refutes(&ray) {
+    pub fn offer_ray(&self, x: Vec<f64>, mut ray: Vec<Vec<f64>>) -> bool {
+        if self.is_settled() || self.has_feasible_point() {
+            return self.is_settled();
+        }
+        for (block, part) in self.checker.problem.blocks.iter().zip(&mut ray) {
+            // The penalties have no part in the proof.
+            if block.transform.is_some() { part.fill(0.0) } else { block.function.domain().confine(part) }
+        }
+        let size = ray.iter().map(|part| norm(part)).fold(0.0, f64::hypot);
+        ray.iter_mut().for_each(|part| float::scale(part, size.recip()));
+        if self.checker.refutes(&ray) {
             let point = self.checker.point(x);
-            if point.infeasibility > self.checker.tol {
+            if point.violation.allowed_from > self.checker.tol {
                 let mut bound = self.checker.trivial_bound();
-                (bound.dual, bound.value) = (scaled(&ray, norm(&ray).recip()), f64::INFINITY);
+                (bound.duals, bound.value) = (ray, f64::INFINITY);
                 self.settle(Status::Infeasible, point, bound);
             }
         }
@@ -125,16 +144,30 @@ impl<'a> Incumbent<'a> {
         if let Some(reported) = self.reported.take().filter(|_| !self.is_settled()) {
             self.keep_better(&mut best, reported);
         }
-        let zero = || (self.checker.point(vec![0.0; self.checker.problem.operator.columns()]), self.method.get());
+        let zero = || (self.checker.point(vec![0.0; self.checker.problem.columns()]), self.method.get());
         let ((point, method), bound) = (best.unwrap_or_else(zero), self.bound.into_inner());
-        let Certificate { objective, gap, residual_norm, infeasibility, .. } = self.checker.certificate(&point, &bound);
+        let Certificate { objective, gap, residual_norm, infeasibility, feasible_from, .. } =
+            self.checker.certificate(&point, &bound);
         let status = self.verdict.get().or(limit.map(Status::Stopped)).unwrap_or(Status::Trouble);
-        let (x, Bound { dual, penalty_dual, .. }) = (point.x, bound);
-        Solution { x, dual, penalty_dual, objective, gap, residual_norm, infeasibility, status, iterations, method }
+        let (x, mut block_duals) = (point.x, bound.duals);
+        let dual = block_duals.remove(0);
+        Solution {
+            x,
+            dual,
+            block_duals,
+            objective,
+            gap,
+            residual_norm,
+            infeasibility,
+            feasible_from,
+            status,
+            iterations,
+            method,
+        }
     }
 
-    fn measure(&self, Iterate { x, dual, penalty_dual }: Iterate) -> (Point, Bound) {
-        (self.checker.point(x), self.checker.bound(dual, penalty_dual))
+    pub fn measure(&self, Iterate { x, duals }: Iterate) -> (Point, Bound) {
+        (self.checker.point(x), restoration::bound(&self.checker, duals))
     }
 
     /// [`Self::offer`] for a point and a bound that the checker has measured already.
@@ -152,7 +185,7 @@ impl<'a> Incumbent<'a> {
     }
 
     fn measure_guess(&self) {
-        self.guess.take().into_iter().for_each(|dual| self.keep_higher(self.checker.bound(dual, None)));
+        self.guess.take().into_iter().for_each(|dual| self.keep_higher(restoration::bound(&self.checker, vec![dual])));
     }
 
     fn keep_higher(&self, bound: Bound) {
@@ -168,11 +201,17 @@ impl<'a> Incumbent<'a> {
     }
 
     /// Feasibility comes first. The room that the tolerance leaves can put an objective below the bound, and then the
-    /// nearest is best.
+    /// nearest is best. Beside a gross error, only the capped objectives differ.
     fn keep_better(&self, best: &mut Option<(Point, Method)>, new: (Point, Method)) {
         let bound = self.bound.borrow().value;
-        let rank = |point: &Point| (point.infeasibility.max(self.checker.tol), (point.objective - bound).abs());
-        if new.0.infeasibility.is_finite() && best.as_ref().is_none_or(|(best, _)| rank(&new.0) < rank(best)) {
+        let rank = |point: &Point| {
+            (
+                point.violation.allowed_from.max(self.checker.tol),
+                (point.objective - bound).abs(),
+                point.capped_objective(),
+            )
+        };
+        if new.0.violation.relative.is_finite() && best.as_ref().is_none_or(|(best, _)| rank(&new.0) < rank(best)) {
             *best = Some(new);
         }
     }

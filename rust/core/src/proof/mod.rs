@@ -3,4 +3,5 @@
 pub mod certificate;
 pub mod incumbent;
 pub mod recorder;
+pub mod restoration;
 pub mod run;

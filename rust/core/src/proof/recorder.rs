@@ -3,6 +3,7 @@
 //! Knots wait until there is a block of them, so that the certificate's two products become matrix products.
 
 use super::certificate::{Bound, Checker};
+use super::restoration;
 use super::run::Run;
 use crate::linalg::vector::{difference, gather, scatter};
 use crate::operator::many;
@@ -44,31 +45,34 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn has_full_block(&self) -> bool {
-        self.waiting.len() >= many::block_size(self.checker.problem.operator)
+        self.waiting.len() >= many::block_size(self.checker.statement.operator)
     }
 
     /// Certifies and keeps the waiting knots. Returns the one with the largest gap, if that is suspicious.
     pub fn certify(&mut self) -> Flow<Option<Knot>> {
-        let (run, operator, knots) = (self.run, self.checker.problem.operator, std::mem::take(&mut self.waiting));
+        let (run, operator, knots) = (self.run, self.checker.statement.operator, std::mem::take(&mut self.waiting));
         let without_noise = |knot: &Knot| self.iterate(knot, &run.without_noise(&knot.values, &knot.norms));
         let iterates: Vec<Iterate> = knots.iter().map(without_noise).collect();
-        let (xs, duals): (Vec<_>, Vec<_>) = iterates.iter().map(|it| (&it.x[..], &it.dual[..])).unzip();
+        let (xs, duals): (Vec<_>, Vec<_>) = iterates.iter().map(|it| (&it.x[..], &it.duals[0][..])).unzip();
         let fitted = many::forward(operator, &xs, run.control)?;
         let correlations = many::correlations(operator, &duals, run.control)?;
         let products = fitted.chunks_exact(operator.rows()).zip(correlations.chunks_exact(operator.columns()));
 
         let (mut suspect, mut largest) = (None, SUSPICIOUS_GAP);
-        for ((knot, Iterate { mut x, dual, .. }), (fitted, correlation)) in
-            knots.into_iter().zip(iterates).zip(products)
-        {
+        for ((knot, Iterate { mut x, duals }), (fitted, correlation)) in knots.into_iter().zip(iterates).zip(products) {
             let fit = self.fit_at(knot.level);
-            self.checker.problem.fit = fit;
-            let bound = self.checker.bound_from(dual, None, |_| correlation.to_vec());
-            let mut gap = self.gap(&x, &difference(self.checker.problem.y, fitted), fit, &bound);
+            self.checker.set_fit(fit);
+            let bound = restoration::bound_from(&self.checker, duals, |_| correlation.to_vec());
+            let mut gap = self.gap(&x, &difference(self.checker.statement.data.y, fitted), fit, &bound);
             if gap > run.tol {
                 // What looked like noise may be needed after all.
                 let whole = self.iterate(&knot, &knot.values).x;
-                let whole_gap = self.gap(&whole, &self.checker.problem.residual(&whole), fit, &bound);
+                let whole_gap = self.gap(
+                    &whole,
+                    &difference(self.checker.statement.data.y, &operator.forward(&whole)),
+                    fit,
+                    &bound,
+                );
                 (x, gap) = if whole_gap <= run.tol { (whole, whole_gap) } else { (x, gap) };
             }
             self.path.record(fit.level(), gap, knot.support.iter().copied().zip(gather(&x, &knot.support)))?;
@@ -98,13 +102,13 @@ impl<'a> Recorder<'a> {
     fn iterate(&self, knot: &Knot, values: &[f64]) -> Iterate {
         let x = scatter(self.run.problem.operator.columns(), &knot.support, values);
         let mut iterate = self.run.frame.iterate((x, knot.dual.clone()).into());
-        self.checker.problem.penalty.clip(&mut iterate.x);
+        self.run.problem.penalty.clip(&mut iterate.x);
         iterate
     }
 
     /// The caller's fit at a level of the run. The goal is spared the change of units and back.
     fn fit_at(&self, level: f64) -> Fit {
-        match self.run.incumbent.checker.problem.fit {
+        match self.run.incumbent.checker.statement.data.fit {
             goal if level <= self.run.problem.fit.level() => goal,
             Fit::Absolute(_) => Fit::Absolute(self.run.frame.level(level)),
             _ => Fit::Squared(self.run.frame.level(level)),
@@ -115,7 +119,7 @@ impl<'a> Recorder<'a> {
     fn gap(&mut self, x: &[f64], residual: &[f64], fit: Fit, bound: &Bound) -> f64 {
         let ends = [(fit, bound)].into_iter().chain(self.above.as_ref().map(|(fit, bound)| (*fit, bound)));
         ends.fold(0.0, |gap, (fit, bound)| {
-            self.checker.problem.fit = fit;
+            self.checker.set_fit(fit);
             let point = self.checker.point_with_residual(x.to_vec(), residual);
             self.checker.certificate(&point, bound).error().max(gap)
         })

@@ -11,6 +11,9 @@ use crate::runtime::memory;
 /// How long a waiting thread sleeps between looks at the clock and the observer.
 pub const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
+/// How long a stopped run may take to put its answer in order.
+const GRACE: Duration = Duration::from_millis(200);
+
 /// The work (see [`crate::operator::Operator::cost`]) between two looks at the clock: about a tenth of a second.
 pub const WORK_PER_POLL: f64 = 2e9;
 
@@ -30,13 +33,18 @@ pub trait Observer {
         false
     }
 
-    /// Whether this iteration is to be reported, at the price of two products.
+    /// Whether this iteration is to be reported.
     fn wants_progress(&self) -> bool {
         false
     }
 
-    /// Receives a report; `true` stops the run.
-    fn progress(&self, _progress: Progress) -> bool {
+    /// Whether that holds for all iterations, and not only now and then.
+    fn wants_every_iteration(&self) -> bool {
+        false
+    }
+
+    /// Receives a report, and the way to the current x; `true` stops the run.
+    fn progress(&self, _progress: Progress, _x: &dyn Fn() -> Vec<f64>) -> bool {
         false
     }
 
@@ -63,6 +71,12 @@ impl<'a> Control<'a> {
     /// For work that nothing can stop.
     pub fn unlimited() -> Self {
         Self::new(&(), None, None)
+    }
+
+    /// For the last steps of a run that may have been stopped, which get a little more time.
+    pub fn with_grace(&self) -> Control<'a> {
+        let deadline = self.deadline.map(|deadline| deadline.max(Instant::now() + GRACE));
+        Self { observer: self.observer, deadline, max_iter: None, iterations: Cell::new(0) }
     }
 
     pub fn iterations(&self) -> u64 {
