@@ -2,12 +2,51 @@
 //!
 //! On the narrow bands of a signal with one axis it needs neither the ordering nor the indices of a sparse factor.
 
+use std::ops::{AddAssign, Mul, Sub, SubAssign};
+
+use qd::Quad;
+
 use super::vectorized;
 
+/// `f64`, or double-double for the high differences of a long series, whose condition number is a power of its length.
+pub trait Entry: Copy + From<f64> + Sub<Output = Self> + Mul<Output = Self> + AddAssign + SubAssign {
+    const ROUNDING: f64;
+
+    fn rounded(self) -> f64;
+
+    fn inverse(self) -> Self;
+}
+
+impl Entry for f64 {
+    const ROUNDING: f64 = f64::EPSILON;
+
+    #[inline(always)]
+    fn rounded(self) -> f64 {
+        self
+    }
+
+    #[inline(always)]
+    fn inverse(self) -> Self {
+        self.recip()
+    }
+}
+
+impl Entry for Quad {
+    const ROUNDING: f64 = f64::EPSILON * f64::EPSILON;
+
+    fn rounded(self) -> f64 {
+        self.0
+    }
+
+    fn inverse(self) -> Self {
+        self.recip()
+    }
+}
+
 /// Entry (j + k, j) is at `values[j * (bandwidth + 1) + k]`. After [`Self::factor`], k = 0 holds the inverse of D.
-pub struct Banded {
+pub struct Banded<T> {
     pub bandwidth: usize,
-    pub values: Vec<f64>,
+    pub values: Vec<T>,
 }
 
 /// Evaluates `$body` with `$width` a constant for the narrowest bands, so that its inner loops are unrolled.
@@ -30,31 +69,35 @@ macro_rules! with_bandwidth {
     };
 }
 
-impl Banded {
+impl<T: Entry> Banded<T> {
+    pub fn new(bandwidth: usize) -> Self {
+        Self { bandwidth, values: Vec::new() }
+    }
+
     /// Pivots up to `floor` are dropped. Returns `false` if the matrix is not finite.
     pub fn factor(&mut self, floor: f64) -> bool {
         with_bandwidth!(self.bandwidth, |bandwidth| factor(&mut self.values, bandwidth, floor))
     }
 
     /// x ← M⁻¹ x.
-    pub fn solve(&self, x: &mut Vec<f64>) {
+    pub fn solve(&self, x: &mut Vec<T>) {
         let order = x.len();
-        x.resize(order + self.bandwidth, 0.0);
+        x.resize(order + self.bandwidth, T::from(0.0));
         with_bandwidth!(self.bandwidth, |bandwidth| solve(&self.values, bandwidth, x));
         x.truncate(order);
     }
 }
 
 #[inline(always)]
-fn factor(mut values: &mut [f64], bandwidth: usize, floor: f64) -> bool {
+fn factor<T: Entry>(mut values: &mut [T], bandwidth: usize, floor: f64) -> bool {
     let mut is_finite = true;
     while let Some((column, rest)) = values.split_at_mut_checked(bandwidth + 1) {
-        is_finite &= column[0].is_finite();
-        column[0] = if column[0] > floor { column[0].recip() } else { 0.0 };
+        is_finite &= column[0].rounded().is_finite();
+        column[0] = if column[0].rounded() > floor { column[0].inverse() } else { T::from(0.0) };
         for k in 1..=bandwidth {
             let multiplier = column[k] * column[0];
             if let Some(later) = rest.get_mut((k - 1) * (bandwidth + 1)..k * (bandwidth + 1)) {
-                later.iter_mut().zip(&column[k..]).for_each(|(later, value)| *later -= multiplier * value);
+                later.iter_mut().zip(&column[k..]).for_each(|(later, &value)| *later -= multiplier * value);
             }
             column[k] = multiplier;
         }
@@ -65,16 +108,16 @@ fn factor(mut values: &mut [f64], bandwidth: usize, floor: f64) -> bool {
 
 /// `x` is padded by the bandwidth.
 #[inline(always)]
-fn solve(values: &[f64], bandwidth: usize, x: &mut [f64]) {
+fn solve<T: Entry>(values: &[T], bandwidth: usize, x: &mut [T]) {
     let columns = || values.chunks_exact(bandwidth + 1).enumerate();
     for (j, column) in columns() {
         let (known, below) = x[j..=j + bandwidth].split_at_mut(1);
-        below.iter_mut().zip(&column[1..]).for_each(|(x, value)| *x -= value * known[0]);
+        below.iter_mut().zip(&column[1..]).for_each(|(x, &value)| *x -= value * known[0]);
     }
     for (j, column) in columns().rev() {
         let (unknown, below) = x[j..=j + bandwidth].split_at_mut(1);
         // The newest value comes last, which keeps the chain of dependent steps short.
-        unknown[0] = below.iter().zip(&column[1..]).rfold(unknown[0] * column[0], |sum, (x, value)| sum - x * value);
+        unknown[0] = below.iter().zip(&column[1..]).rfold(unknown[0] * column[0], |sum, (&x, &value)| sum - x * value);
     }
 }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::vector::{axpy, dot, map_pairs};
+use super::vector::{axpy, dot, gather, map_pairs};
 
 /// Disjoint lists of coordinates, one after another.
 pub struct Groups {
@@ -82,6 +82,19 @@ impl Blocks {
     pub fn iter(&self) -> impl Iterator<Item = (f64, &[usize], &[f64])> {
         let places = self.groups.starts.windows(2).map(|ends| ends[0]..ends[1]);
         self.gains.iter().zip(places).map(|(&gain, at)| (gain, &self.groups.members[at.clone()], &self.vectors[at]))
+    }
+
+    /// The rows and columns at rising `places`, which must cut no group. The span is left out.
+    pub fn restricted(&self, places: &[usize]) -> Self {
+        let place = |j: &usize| places.binary_search(j).ok();
+        let kept = || self.iter().filter(|(_, members, _)| place(&members[0]).is_some());
+        Self {
+            diagonal: gather(&self.diagonal, places),
+            groups: Rc::new(Groups::new(kept().map(|(_, members, _)| members.iter().filter_map(place)))),
+            gains: kept().map(|(gain, ..)| gain).collect(),
+            vectors: kept().flat_map(|(.., vector)| vector).copied().collect(),
+            span: None,
+        }
     }
 
     pub fn times(&self, x: &[f64]) -> Vec<f64> {

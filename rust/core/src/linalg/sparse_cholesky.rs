@@ -50,9 +50,9 @@ impl Analysis {
         self.symbolic.len_val() as f64
     }
 
-    /// Work of one factorisation: that of a dense one with as many entries, plus the indexing.
-    pub fn cost(&self) -> f64 {
-        0.4 * self.fill().powf(1.5) + 150.0 * self.fill()
+    /// The work of a factor with `fill` entries: that of a dense one with as many, plus the indexing.
+    pub fn cost(fill: f64) -> f64 {
+        0.4 * fill.powf(1.5) + 150.0 * fill
     }
 }
 
@@ -87,7 +87,7 @@ impl SparseCholesky {
     pub fn new(analysis: Arc<Analysis>, values: Vec<f64>, floor: f64, control: &Control) -> Flow<Option<Self>> {
         let needs = analysis.symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default());
         memory::ensure(analysis.fill() + needs.size_bytes() as f64 / 8.0, "the sparse Cholesky factor")?;
-        control.run_stoppably(analysis.cost(), move || {
+        control.run_stoppably(Analysis::cost(analysis.fill()), move || {
             let mut factor = vec![0.0; analysis.symbolic.len_val()];
             let signs = vec![1; analysis.pattern.nrows()];
             let rule = LdltRegularization {

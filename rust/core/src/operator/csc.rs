@@ -88,6 +88,12 @@ impl Csc {
         &self.values[self.starts[j]..self.starts[j + 1]]
     }
 
+    /// The most by which the rows of two entries of a column differ, which is the bandwidth of A Aᵀ.
+    pub(crate) fn widest_column(&self) -> usize {
+        let extent = |rows: &[u32]| rows.last().map_or(0, |last| (last - rows[0]) as usize);
+        (0..self.columns()).map(|j| extent(self.pattern(j))).max().unwrap_or(0)
+    }
+
     /// The matrix of these columns alone.
     pub(crate) fn select(&self, indices: &[usize]) -> Result<Self, Error> {
         let entries: usize = indices.iter().map(|&j| self.values(j).len()).sum();

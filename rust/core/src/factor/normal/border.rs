@@ -5,7 +5,7 @@
 
 use faer::{MatMut, MatRef};
 
-use super::gram::Source;
+use super::source::Source;
 use crate::linalg::vector::{dot, map_pairs, update};
 use crate::linalg::{cholesky, gemm, matvec};
 use crate::runtime::control::Control;
@@ -13,12 +13,12 @@ use crate::runtime::error::Flow;
 
 /// K gets this share of the mean diagonal of Aᵀ W A, or the two terms of the formula would cancel to nothing where only
 /// A holds x in place.
-const SUPPORT: f64 = 1e-9;
+pub const SUPPORT: f64 = 1e-9;
 /// Added to the unit diagonal of the small matrix, above its rounding errors.
 const SHIFT: f64 = 1e-14;
 
 pub struct Border<'a> {
-    source: Source<'a>,
+    pub source: Source<'a>,
     /// The rows of A, and K⁻¹ times each.
     rows: Vec<f64>,
     solved: Vec<f64>,
@@ -32,32 +32,32 @@ impl<'a> Border<'a> {
         Self { source, rows: Vec::new(), solved: Vec::new(), lower: Vec::new(), scale: Vec::new() }
     }
 
-    /// The rows of A.
-    pub fn count(&self) -> usize {
-        self.source.operator.rows()
+    /// The rows of B that make up A.
+    pub fn places(&self) -> &[usize] {
+        self.source.rows.as_deref().unwrap_or_default()
     }
 
     /// The values that it keeps.
     pub fn room(&self) -> f64 {
-        self.count() as f64 * (2 * self.source.operator.columns() + self.count()) as f64
+        let (order, count) = self.source.shape();
+        count as f64 * (2 * order + count) as f64
     }
 
-    /// The work of [`Self::factor`], given that of a solve with K.
-    pub fn cost(&self, solve_cost: f64) -> f64 {
-        let (rows, order) = (self.count() as f64, self.source.operator.columns() as f64);
-        rows * (solve_cost + order * (1.2 * rows + 100.0) + rows * rows / 5.0)
+    /// The work of [`Self::factor`] for `count` rows, given that of a solve with K.
+    pub fn cost(order: f64, count: f64, solve_cost: f64) -> f64 {
+        count * (solve_cost + order * (1.2 * count + 100.0) + count * count / 5.0)
     }
 
     /// What must be added to the diagonal of K.
     pub fn support(&mut self, weights: &[f64], control: &Control) -> Flow<f64> {
-        let order = self.source.operator.columns();
+        let (order, _) = self.source.shape();
         let rows = self.source.cached(&mut self.rows, control)?.chunks_exact(order);
         Ok(SUPPORT * rows.zip(weights).map(|(row, weight)| weight * dot(row, row)).sum::<f64>() / order as f64)
     }
 
     /// `solve` applies K⁻¹. Returns `false` if the result is not finite.
     pub fn factor(&mut self, weights: &[f64], solve: impl Fn(&[f64]) -> Vec<f64>, control: &Control) -> Flow<bool> {
-        let (count, order) = (self.count(), self.source.operator.columns());
+        let (order, count) = self.source.shape();
         self.solved.clear();
         for row in self.source.cached(&mut self.rows, control)?.chunks_exact(order) {
             control.check()?;
@@ -78,11 +78,11 @@ impl<'a> Border<'a> {
 
     /// Turns K⁻¹ b into (K + Aᵀ W A)⁻¹ b.
     pub fn correct(&self, x: &mut [f64]) {
-        let mut correlations = vec![0.0; self.count()];
+        let mut correlations = vec![0.0; self.scale.len()];
         matvec::dots(&self.rows, x, &mut correlations);
         update(&mut correlations, &self.scale, |correlation, scale| correlation * scale);
-        cholesky::forward_substitute(&self.lower, self.count(), &mut correlations);
-        cholesky::back_substitute(&self.lower, self.count(), &mut correlations);
+        cholesky::forward_substitute(&self.lower, self.scale.len(), &mut correlations);
+        cholesky::back_substitute(&self.lower, self.scale.len(), &mut correlations);
         matvec::add_lines(
             &self.solved,
             &map_pairs(&correlations, &self.scale, |correlation, scale| -correlation * scale),

@@ -25,6 +25,11 @@ pub struct DenseNormal<'a> {
     single: Vec<f32>,
 }
 
+/// The work of scaling and factoring.
+pub fn cost(order: f64, is_single: bool) -> f64 {
+    order * order * (order / if is_single { 10.0 } else { 5.0 } + 40.0)
+}
+
 impl<'a> DenseNormal<'a> {
     pub fn new(parts: Vec<Gram<'a>>) -> Self {
         Self { parts, second: None, is_single: false, lower: Vec::new(), single: Vec::new() }

@@ -1,5 +1,5 @@
-//! The regularised normal matrix M = C W Cᵀ + X, factored by Cholesky. C is an operator, or the transposes of several
-//! side by side. The *inner* weights W and the *outer* ones X are [`Blocks`], whose spans are left to the caller.
+//! The regularised normal matrix M = C W Cᵀ + X, factored by Cholesky. C is a stack B of blocks of rows, or Bᵀ. The
+//! *inner* weights W and the *outer* ones X are [`Blocks`], whose spans are left to the caller.
 //!
 //! M becomes singular near a sparse optimum and with dependent rows. It is scaled to a unit diagonal and shifted, so a
 //! solve is approximate, and the caller refines it against the true products.
@@ -7,9 +7,11 @@
 mod border;
 mod complex_pairs;
 mod dense;
+mod forecast;
 mod gram;
 mod panel;
 mod second_pass;
+mod source;
 mod sparse;
 #[cfg(test)]
 pub mod tests;
@@ -19,29 +21,32 @@ use std::rc::Rc;
 
 use border::Border;
 use dense::DenseNormal;
-use gram::{Gram, LARGEST_COPY, Source};
+pub use forecast::Forecast;
+use gram::{Gram, LARGEST_COPY};
 use second_pass::SecondPass;
+pub use source::stacked;
+use source::{Source, SparseRows, sparse_form};
 pub use sparse::NARROW_BAND;
 use sparse::SparseNormal;
 
 use crate::linalg::blocks::{Blocks, Groups};
 use crate::linalg::matvec::streaming_cost;
 use crate::linalg::vector;
-use crate::operator::{Csc, Operator, Structure};
+use crate::operator::{Csc, Operator};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::memory;
 
 /// Added to the unit diagonal: safely above the rounding errors of forming and factoring M.
 const SHIFT: f64 = 1e-13;
-/// The same for a narrow band, whose entries are sums of a few terms.
-const BAND_SHIFT: f64 = 2e-15;
 /// A pivot of this share of the shift is rounding noise.
 const PIVOT_FLOOR: f64 = 0.1;
 /// Below this order, the further solves that a factor in single precision needs cost what it saves.
 const SINGLE_ORDER: usize = 256;
 /// A border is less accurate than a dense matrix, so it must be this many times cheaper.
 const BORDER_GAIN: f64 = 2.0;
+/// A row is dense if it has this many times the root of its length in entries, as in the minimum-degree orderings.
+const DENSE_ROW: f64 = 10.0;
 
 enum Storage<'a> {
     Dense(DenseNormal<'a>),
@@ -49,85 +54,92 @@ enum Storage<'a> {
 }
 
 pub struct NormalMatrix<'a> {
-    /// The parts of C.
-    sources: Vec<Source<'a>>,
+    source: Source<'a>,
     storage: Storage<'a>,
     /// The scaling that gives M a unit diagonal.
     scale: Vec<f64>,
-    /// The last part of C, if it is kept out of a sparse storage.
+    /// The dense rows of B, if they are kept out of a sparse storage.
     border: Option<Border<'a>>,
 }
 
 impl<'a> NormalMatrix<'a> {
-    /// Plans A W Aᵀ + X, for W with these groups and a diagonal X.
-    pub fn of_rows(operator: &'a dyn Operator, inner: &Rc<Groups>, control: &Control) -> Flow<Self> {
-        let part = sparse_form(operator).map_or_else(|| Gram::of_rows(operator, inner), Gram::Sparse);
-        Self::new(
-            vec![Source { operator, is_transposed: false }],
-            vec![part],
-            [inner, &Rc::new(Groups::none())],
-            control,
-        )
-    }
-
-    /// Plans Bᵀ W B + X, where B is `top` above `operator`. The groups of W lie in the rows of `top`.
-    pub fn of_columns(
-        top: Option<&'a dyn Operator>,
-        operator: &'a dyn Operator,
-        [inner, outer]: [&Rc<Groups>; 2],
-        control: &Control,
-    ) -> Flow<Self> {
-        let sources: Vec<_> =
-            top.into_iter().chain([operator]).map(|operator| Source { operator, is_transposed: true }).collect();
-        let part = |source: &Source<'a>| match sparse_form(source.operator) {
-            Some(matrix) => Flow::Ok(Gram::Sparse(Cow::Owned(matrix.transposed(control)?))),
-            None => Ok(Gram::explicit(*source)),
+    /// Plans B W Bᵀ + X, for W with these groups and a diagonal X.
+    pub fn of_rows(blocks: &[&'a dyn Operator], inner: &Rc<Groups>, control: &Control) -> Flow<Self> {
+        let source = Source::whole(blocks);
+        let matrix = if let [only] = blocks { sparse_form(*only) } else { stacked(blocks).sparse().map(Cow::Owned) };
+        let storage = match matrix {
+            Some(matrix) => match sparse::layout(&matrix, [inner, &Rc::new(Groups::none())], control)? {
+                Some(layout) => Storage::Sparse(Box::new(SparseNormal::new(matrix, layout))),
+                None => Storage::Dense(DenseNormal::new(vec![Gram::Sparse(matrix)])),
+            },
+            None => Storage::Dense(DenseNormal::new(vec![Gram::of_rows(blocks, inner)])),
         };
-        let mut parts = sources.iter().map(part).collect::<Flow<Vec<_>>>()?;
-        if let [Gram::Sparse(left), Gram::Sparse(right)] = &parts[..] {
-            parts = vec![Gram::Sparse(Cow::Owned(sparse::side_by_side(left, right)?))];
-        }
-        let whole = Self::new(sources.clone(), parts, [inner, outer], control)?;
-        let (Some(top), Storage::Dense(_)) = (top, &whole.storage) else { return Ok(whole) };
-        let alone = Self::of_columns(None, top, [inner, outer], control)?;
-        let bordered = Self { border: Some(Border::new(sources[1])), sources, ..alone };
-        let is_sparse = matches!(bordered.storage, Storage::Sparse(_));
-        Ok(if is_sparse && BORDER_GAIN * bordered.cost(inner) < whole.cost(inner) { bordered } else { whole })
+        Ok(Self::new(source, storage, None))
     }
 
-    fn new(
-        sources: Vec<Source<'a>>,
-        mut parts: Vec<Gram<'a>>,
-        groups: [&Rc<Groups>; 2],
-        control: &Control,
-    ) -> Flow<Self> {
-        let scale = vec![1.0; parts[0].shape().0];
-        if let [Gram::Sparse(matrix)] = &mut parts[..]
-            && let Some(layout) = sparse::layout(matrix, groups, control)?
-            && let Some(Gram::Sparse(matrix)) = parts.pop()
-        {
-            let storage = Storage::Sparse(Box::new(SparseNormal::new(matrix, layout)));
-            return Ok(Self { sources, storage, scale, border: None });
+    /// Plans Bᵀ W B + X, for W and X with these groups.
+    pub fn of_columns(blocks: &[&'a dyn Operator], groups: [&Rc<Groups>; 2], control: &Control) -> Flow<Self> {
+        let (all, order, inner) = (SparseRows::new(blocks, control)?, blocks[0].columns() as f64, groups[0]);
+        let chosen = |rows: Vec<usize>| Source { blocks: blocks.to_vec(), rows: Some(rows) };
+        let whole = || chosen((0..all.count()).collect());
+        let dense_rows = all.dense((DENSE_ROW * order.sqrt()) as usize, inner);
+        let is_affordable = |rows: &[usize], cost: f64, solve_cost: f64| {
+            let count = rows.len() as f64;
+            let as_dense = count * gram::column_cost(order) + dense::cost(order, false);
+            rows.is_empty() || BORDER_GAIN * (cost + Border::cost(order, count, solve_cost)) < as_dense
+        };
+        // If the other rows still fill the factor, all that fit no band may be few enough.
+        let mut borders = vec![dense_rows.clone(), all.dense(NARROW_BAND, inner)];
+        borders.dedup();
+        for rows in borders.into_iter().filter(|rows| rows.len() < all.count() && is_affordable(rows, 0.0, 0.0)) {
+            if inner.members.iter().any(|row| rows.binary_search(row).is_ok()) {
+                break;
+            }
+            let matrix = all.without(&rows)?;
+            let Some(layout) = sparse::layout(&matrix, groups, control)? else { continue };
+            let sparse = Box::new(SparseNormal::new(Cow::Owned(matrix), layout));
+            if is_affordable(&rows, sparse.cost(inner), sparse.solve_cost()) {
+                let border = (!rows.is_empty()).then(|| Border::new(chosen(rows)));
+                return Ok(Self::new(whole(), Storage::Sparse(sparse), border));
+            }
         }
-        Ok(Self { sources, storage: Storage::Dense(DenseNormal::new(parts)), scale, border: None })
+        let sparse = (dense_rows.len() < all.count()).then(|| all.without(&dense_rows)).transpose()?;
+        let explicit = (!dense_rows.is_empty()).then(|| Gram::explicit(chosen(dense_rows)));
+        let parts = sparse.map(|matrix| Gram::Sparse(Cow::Owned(matrix))).into_iter().chain(explicit);
+        Ok(Self::new(whole(), Storage::Dense(DenseNormal::new(parts.collect())), None))
+    }
+
+    fn new(source: Source<'a>, storage: Storage<'a>, border: Option<Border<'a>>) -> Self {
+        Self { scale: vec![1.0; source.shape().0], source, storage, border }
+    }
+
+    /// C, with nothing in the columns that are not held in a sparse form.
+    pub fn sparse_part(&self) -> Option<&Csc> {
+        match &self.storage {
+            Storage::Sparse(sparse) => Some(sparse.matrix()),
+            Storage::Dense(dense) => dense.parts.iter().find_map(|part| match part {
+                Gram::Sparse(matrix) => Some(&**matrix),
+                _ => None,
+            }),
+        }
     }
 
     /// The work of forming and factoring M once, for W with these groups.
     pub fn cost(&self, inner: &Groups) -> f64 {
-        let order = self.scale.len() as f64;
+        let (order, depth) = (self.scale.len() as f64, self.source.shape().1 as f64);
         match &self.storage {
             Storage::Dense(DenseNormal { parts, second, is_single, .. }) => {
-                let others: f64 = parts[1..].iter().map(|part| part.cost(&Groups::none())).sum();
-                let second = second.as_ref().map_or(0.0, |_| SecondPass::cost(order, self.depth()));
-                parts[0].cost(inner)
-                    + others
-                    + second
-                    + order * order * (order / if *is_single { 10.0 } else { 5.0 } + 40.0)
+                let second = second.as_ref().map_or(0.0, |_| SecondPass::cost(order, depth));
+                parts.iter().map(|part| part.cost(inner)).sum::<f64>() + second + dense::cost(order, *is_single)
             }
             Storage::Sparse(sparse) => {
-                sparse.cost(inner) + self.border.as_ref().map_or(0.0, |border| border.cost(sparse.solve_cost()))
+                sparse.cost(inner) + Border::cost(order, self.bordered().len() as f64, sparse.solve_cost())
             }
         }
+    }
+
+    fn bordered(&self) -> &[usize] {
+        self.border.as_ref().map_or(&[], Border::places)
     }
 
     /// The work of [`Self::solve`].
@@ -140,35 +152,37 @@ impl<'a> NormalMatrix<'a> {
         }
     }
 
-    /// The share of its diagonal below which the factor knows nothing of M.
-    pub fn shift(&self) -> f64 {
-        match &self.storage {
-            Storage::Sparse(sparse) if sparse.is_banded() => BAND_SHIFT,
-            Storage::Dense(DenseNormal { second: Some(_), .. }) => SHIFT * second_pass::SHIFT,
-            _ => SHIFT,
-        }
+    /// For each of the first `count` columns of C, the share of its term below which the factor knows nothing of M.
+    pub fn resolution(&self, count: usize) -> Vec<f64> {
+        let shift = match &self.storage {
+            Storage::Sparse(sparse) => sparse.shift(),
+            Storage::Dense(dense) => SHIFT * dense.second.as_ref().map_or(1.0, |_| second_pass::SHIFT),
+        };
+        let mut shares = vec![shift; count];
+        self.bordered().iter().take_while(|&&row| row < count).for_each(|&row| shares[row] = border::SUPPORT);
+        shares
     }
 
-    /// The columns of C.
-    fn depth(&self) -> f64 {
-        let entries = |source: &Source| source.operator.rows() as f64 * source.operator.columns() as f64;
-        self.sources.iter().map(entries).sum::<f64>() / self.scale.len() as f64
-    }
-
-    /// Gives all later factorisations a second pass, if that takes no more than `budget` work.
+    /// Makes all later factorisations more accurate: a band by double-double arithmetic, and any other by a second pass
+    /// if that takes no more than `budget` work.
     pub fn sharpen(&mut self, budget: f64, control: &Control) -> Flow {
-        let (order, depth) = (self.scale.len() as f64, self.depth());
+        if let (Storage::Sparse(sparse), None) = (&mut self.storage, &self.border)
+            && sparse.refine_band()
+        {
+            return Ok(());
+        }
+        let (order, depth) = (self.scale.len() as f64, self.source.shape().1 as f64);
         let room = order * (depth + 3.0 * order);
         if SecondPass::cost(order, depth) > budget || room > LARGEST_COPY || memory::ensure(2.0 * room, "").is_err() {
             return Ok(());
         }
         if let Storage::Sparse(sparse) = &self.storage {
             let mut parts = vec![Gram::Sparse(sparse.matrix().clone())];
-            parts.extend(self.border.take().map(|_| Gram::explicit(self.sources[1])));
+            parts.extend(self.border.take().map(|border| Gram::explicit(border.source)));
             self.storage = Storage::Dense(DenseNormal::new(parts));
         }
         if let Storage::Dense(DenseNormal { second: second @ None, .. }) = &mut self.storage {
-            *second = Some(SecondPass::new(&self.sources, self.scale.len(), control)?);
+            *second = Some(SecondPass::new(&self.source, control)?);
         }
         Ok(())
     }
@@ -185,37 +199,39 @@ impl<'a> NormalMatrix<'a> {
         }
     }
 
-    /// Refuses at once if there is no room for M.
-    pub fn ensure_room(&self) -> Flow {
-        let order = self.scale.len();
-        let words = match &self.storage {
+    /// The values that M and its factor take.
+    pub fn room(&self) -> f64 {
+        match &self.storage {
             Storage::Dense(DenseNormal { parts, is_single, .. }) => {
-                (order as f64).powi(2) * if *is_single { 1.5 } else { 1.0 } + parts.iter().map(Gram::room).sum::<f64>()
+                let square = (self.scale.len() as f64).powi(2);
+                square * if *is_single { 1.5 } else { 1.0 } + parts.iter().map(Gram::room).sum::<f64>()
             }
-            Storage::Sparse(sparse) => sparse.fill() + self.border.as_ref().map_or(0.0, Border::room),
-        };
-        let what = format!("the interior-point method's normal matrix, of order {order},");
-        Ok(memory::ensure(words, &what)?)
+            Storage::Sparse(sparse) => sparse.room() + self.border.as_ref().map_or(0.0, Border::room),
+        }
+    }
+
+    /// Refuses at once if there is no room for them, and for `others` beside.
+    pub fn ensure_room(&self, others: f64) -> Flow {
+        let what = format!("the interior-point method's normal matrix, of order {},", self.scale.len());
+        Ok(memory::ensure(self.room() + others, &what)?)
     }
 
     /// Factors M. Returns `false` if it is not finite.
     pub fn factor(&mut self, inner: &Blocks, outer: &Blocks, control: &Control) -> Flow<bool> {
-        let Some(mut border) = self.border.take() else { return self.factor_storage(inner, outer, control) };
-        let (mut inner, mut outer) = (inner.clone(), outer.clone());
-        let weights = inner.diagonal.split_off(inner.diagonal.len() - border.count());
+        let Some(mut border) = self.border.take() else { return self.factor_storage([inner, outer], control) };
+        let (weights, mut outer) = (vector::gather(&inner.diagonal, border.places()), outer.clone());
         let outcome = border.support(&weights, control).and_then(|support| {
             outer.diagonal.iter_mut().for_each(|value| *value += support);
-            Ok(self.factor_storage(&inner, &outer, control)? && border.factor(&weights, |b| self.solve(b), control)?)
+            Ok(self.factor_storage([inner, &outer], control)? && border.factor(&weights, |b| self.solve(b), control)?)
         });
         self.border = Some(border);
         outcome
     }
 
-    fn factor_storage(&mut self, inner: &Blocks, outer: &Blocks, control: &Control) -> Flow<bool> {
-        let (weights, shift) = ([inner, outer], self.shift());
+    fn factor_storage(&mut self, weights: [&Blocks; 2], control: &Control) -> Flow<bool> {
         match &mut self.storage {
             Storage::Dense(dense) => dense.factor(weights, &mut self.scale, control),
-            Storage::Sparse(sparse) => sparse.factor(weights, &mut self.scale, (shift, PIVOT_FLOOR * shift), control),
+            Storage::Sparse(sparse) => sparse.factor(weights, &mut self.scale, control),
         }
     }
 
@@ -229,12 +245,5 @@ impl<'a> NormalMatrix<'a> {
         vector::update(&mut x, &self.scale, |x, scale| x * scale);
         self.border.iter().for_each(|border| border.correct(&mut x));
         x
-    }
-}
-
-fn sparse_form(operator: &dyn Operator) -> Option<Cow<'_, Csc>> {
-    match operator.structure() {
-        Structure::Sparse(matrix) => Some(Cow::Borrowed(matrix)),
-        _ => operator.sparse().map(Cow::Owned),
     }
 }

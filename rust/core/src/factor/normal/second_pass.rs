@@ -5,8 +5,8 @@
 
 use faer::{MatMut, MatRef};
 
-use super::gram::Source;
 use super::panel::Panel;
+use super::source::Source;
 use crate::linalg::blocks::Blocks;
 use crate::linalg::cholesky;
 use crate::runtime::control::Control;
@@ -28,11 +28,10 @@ impl SecondPass {
         2.0 * rows * rows * (columns + rows)
     }
 
-    pub fn new(sources: &[Source], order: usize, control: &Control) -> Flow<Self> {
+    pub fn new(source: &Source, control: &Control) -> Flow<Self> {
+        let (order, _) = source.shape();
         let (mut columns, mut identity) = (Vec::new(), vec![0.0; order * order]);
-        for source in sources {
-            columns.extend(source.cached(&mut Vec::new(), control)?);
-        }
+        source.cached(&mut columns, control)?;
         identity.iter_mut().step_by(order + 1).for_each(|one| *one = 1.0);
         Ok(Self { columns: [columns, identity], lower: vec![0.0; order * order] })
     }

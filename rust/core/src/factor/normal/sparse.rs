@@ -8,8 +8,10 @@ use std::sync::Arc;
 
 use faer::MatMut;
 use faer::sparse::SymbolicSparseColMat;
+use qd::Quad;
 
-use crate::linalg::banded::Banded;
+use super::{PIVOT_FLOOR, SHIFT};
+use crate::linalg::banded::{Banded, Entry};
 use crate::linalg::blocks::{Blocks, Groups};
 use crate::linalg::cholesky::unit_scale;
 use crate::linalg::gemm;
@@ -21,14 +23,19 @@ use crate::runtime::memory;
 use crate::runtime::rates;
 
 /// The share of nonzeros in C Cᵀ from which the dense factorisation is faster.
-const DENSE_SHARE: f64 = 0.3;
+pub const DENSE_SHARE: f64 = 0.3;
 /// Up to this bandwidth, no ordering saves as much as its indices cost.
 pub const NARROW_BAND: usize = 32;
+/// [`SHIFT`] for a narrow band, whose entries are sums of a few terms, in units of their rounding.
+const BAND_SHIFT: f64 = 9.0;
+/// The values that a factorisation holds for each entry of C, in its transposes and its further columns.
+pub const COPIES: f64 = 6.0;
 /// The work of the passes over each column.
 const COLUMN_COST: f64 = 150.0;
 
 pub enum Layout {
-    Band(Banded),
+    Band(Banded<f64>),
+    PreciseBand(Banded<Quad>),
     Ordered { analysis: Arc<Analysis>, factor: Option<SparseCholesky>, transpose: Option<Csc> },
 }
 
@@ -41,10 +48,9 @@ pub struct SparseNormal<'a> {
 pub fn layout(matrix: &Csc, groups: [&Rc<Groups>; 2], control: &Control) -> Flow<Option<Layout>> {
     let [inner, outer] = groups.map(|groups| Blocks::diagonal(Vec::new(), groups));
     let matrix = extended(matrix, [&inner, &outer])?;
-    let extent = |rows: &[u32]| rows.last().map_or(0, |last| (last - rows[0]) as usize);
-    let bandwidth = (0..matrix.columns()).map(|j| extent(matrix.pattern(j))).max().unwrap_or(0);
+    let bandwidth = matrix.widest_column();
     if bandwidth <= NARROW_BAND && (bandwidth as f64) < 0.5 * DENSE_SHARE * matrix.rows() as f64 {
-        return Ok(Some(Layout::Band(Banded { bandwidth, values: Vec::new() })));
+        return Ok(Some(Layout::Band(Banded::new(bandwidth))));
     }
     if matrix.analysis.get().is_none() {
         let analysis = gram_pattern(&matrix, control)?.map(|pattern| Analysis::new(pattern, control)).transpose()?;
@@ -67,61 +73,61 @@ impl<'a> SparseNormal<'a> {
         &self.matrix
     }
 
-    pub fn is_banded(&self) -> bool {
-        matches!(self.layout, Layout::Band(_))
+    /// Moves a band to double-double arithmetic if there is room, and returns whether the matrix is a band.
+    pub fn refine_band(&mut self) -> bool {
+        if let Layout::Band(band) = &self.layout
+            && memory::ensure(2.0 * (self.fill() + self.matrix.rows() as f64), "").is_ok()
+        {
+            self.layout = Layout::PreciseBand(Banded::new(band.bandwidth));
+        }
+        !matches!(self.layout, Layout::Ordered { .. })
+    }
+
+    /// What is added to the unit diagonal.
+    pub fn shift(&self) -> f64 {
+        match self.layout {
+            Layout::Band(_) => BAND_SHIFT * f64::ROUNDING,
+            Layout::PreciseBand(_) => BAND_SHIFT * Quad::ROUNDING,
+            Layout::Ordered { .. } => SHIFT,
+        }
     }
 
     /// Entries of the factor.
-    pub fn fill(&self) -> f64 {
+    fn fill(&self) -> f64 {
         match &self.layout {
-            Layout::Band(band) => (self.matrix.rows() * (band.bandwidth + 1)) as f64,
+            Layout::Band(Banded { bandwidth, .. }) | Layout::PreciseBand(Banded { bandwidth, .. }) => {
+                (self.matrix.rows() * (bandwidth + 1)) as f64
+            }
             Layout::Ordered { analysis, .. } => analysis.fill(),
         }
     }
 
+    /// The values of the factor, and of the copies of C from which it is formed.
+    pub fn room(&self) -> f64 {
+        self.fill() + COPIES * self.matrix.entries() as f64
+    }
+
     pub fn solve_cost(&self) -> f64 {
-        40.0 * self.fill() + 100.0 * self.matrix.rows() as f64
+        solve_cost(self.matrix.rows() as f64, self.fill())
     }
 
     pub fn cost(&self, inner: &Groups) -> f64 {
         gram_cost(&self.matrix, inner)
             + match &self.layout {
-                Layout::Band(band) => self.fill() * (60.0 + 4.0 * band.bandwidth as f64),
-                Layout::Ordered { analysis, .. } => analysis.cost(),
+                Layout::Band(band) => band_cost(self.fill(), band.bandwidth as f64),
+                Layout::PreciseBand(band) => self.fill() * rates::DOUBLE_DOUBLE * (1 + band.bandwidth) as f64,
+                Layout::Ordered { analysis, .. } => Analysis::cost(analysis.fill()),
             }
     }
 
-    /// Factors the matrix with a diagonal of 1 + `shift`, and sets the `scale` that brings it there.
-    pub fn factor(
-        &mut self,
-        [inner, outer]: [&Blocks; 2],
-        scale: &mut Vec<f64>,
-        (shift, floor): (f64, f64),
-        control: &Control,
-    ) -> Flow<bool> {
+    /// Factors the matrix with a diagonal of 1 + [`Self::shift`], and sets the `scale` that brings it there.
+    pub fn factor(&mut self, [inner, outer]: [&Blocks; 2], scale: &mut Vec<f64>, control: &Control) -> Flow<bool> {
+        let (shift, floor) = (self.shift(), PIVOT_FLOOR * self.shift());
         let (matrix, order) = (extended(&self.matrix, [inner, outer])?, self.matrix.rows());
         let weights = [&inner.diagonal[..], &inner.gains, &outer.gains].concat();
         match &mut self.layout {
-            Layout::Band(band) => {
-                let height = band.bandwidth + 1;
-                band.values.clear();
-                band.values.resize(order * height, 0.0);
-                for (j, weight) in weights.iter().enumerate() {
-                    let (rows, values) = (matrix.pattern(j), matrix.values(j));
-                    for (first, (&i, value)) in rows.iter().zip(values).enumerate() {
-                        let (column, factor) = (&mut band.values[i as usize * height..], weight * value);
-                        let below = rows[first..].iter().zip(&values[first..]);
-                        below.for_each(|(&k, other)| column[(k - i) as usize] += factor * other);
-                    }
-                }
-                let diagonal = band.values.iter().step_by(height).zip(&outer.diagonal);
-                *scale = diagonal.map(|(inner, outer)| unit_scale(inner + outer)).collect();
-                for (j, column) in band.values.chunks_exact_mut(height).enumerate() {
-                    column.iter_mut().zip(&scale[j..]).for_each(|(value, other)| *value *= other * scale[j]);
-                    column[0] = 1.0 + shift;
-                }
-                Ok(band.factor(floor))
-            }
+            Layout::Band(band) => Ok(factor_band(band, &matrix, [&weights, &outer.diagonal], scale, shift)),
+            Layout::PreciseBand(band) => Ok(factor_band(band, &matrix, [&weights, &outer.diagonal], scale, shift)),
             Layout::Ordered { analysis, factor, transpose } => {
                 // Only groups change the matrix from one factorisation to the next.
                 let kept = transpose.take().filter(|_| matches!(matrix, Cow::Borrowed(_)));
@@ -150,9 +156,52 @@ impl<'a> SparseNormal<'a> {
     pub fn solve(&self, x: &mut Vec<f64>) {
         match &self.layout {
             Layout::Band(band) => band.solve(x),
+            Layout::PreciseBand(band) => {
+                let mut precise = x.iter().copied().map(Quad::from).collect();
+                band.solve(&mut precise);
+                x.iter_mut().zip(precise).for_each(|(x, precise)| *x = precise.rounded());
+            }
             Layout::Ordered { factor, .. } => factor.as_ref().expect("M is factored before a solve").solve(x),
         }
     }
+}
+
+fn factor_band<T: Entry>(
+    band: &mut Banded<T>,
+    matrix: &Csc,
+    [weights, outer]: [&[f64]; 2],
+    scale: &mut Vec<f64>,
+    shift: f64,
+) -> bool {
+    let height = band.bandwidth + 1;
+    band.values.clear();
+    band.values.resize(outer.len() * height, T::from(0.0));
+    for (j, &weight) in weights.iter().enumerate() {
+        let (rows, values) = (matrix.pattern(j), matrix.values(j));
+        for (first, (&i, &value)) in rows.iter().zip(values).enumerate() {
+            let (column, factor) = (&mut band.values[i as usize * height..], T::from(weight) * T::from(value));
+            let below = rows[first..].iter().zip(&values[first..]);
+            below.for_each(|(&k, &other)| column[(k - i) as usize] += factor * T::from(other));
+        }
+    }
+    band.values.iter_mut().step_by(height).zip(outer).for_each(|(inner, &outer)| *inner += T::from(outer));
+    *scale = band.values.iter().step_by(height).map(|diagonal| unit_scale(diagonal.rounded())).collect();
+    for (j, column) in band.values.chunks_exact_mut(height).enumerate() {
+        let own = T::from(scale[j]);
+        column.iter_mut().zip(&scale[j..]).for_each(|(value, &other)| *value = *value * (T::from(other) * own));
+        column[0] += T::from(shift);
+    }
+    band.factor(PIVOT_FLOOR * shift)
+}
+
+/// The work of factoring a band of this many entries.
+pub fn band_cost(fill: f64, bandwidth: f64) -> f64 {
+    fill * (60.0 + rates::CACHED * bandwidth)
+}
+
+/// The work of a solve with a factor of this many entries.
+pub fn solve_cost(order: f64, fill: f64) -> f64 {
+    rates::ELEMENTWISE * fill + rates::CACHE_MISS * order
 }
 
 /// The work of C W Cᵀ. A group's column is about as long as those of its members together.
@@ -173,12 +222,6 @@ pub fn add_gram(matrix: &Csc, weights: &Blocks, mut out: MatMut<f64>, control: &
         matrix.add_gram_column(&transpose, &weights, i, gemm::column(out.as_mut(), i));
         control.check()
     })
-}
-
-pub fn side_by_side(left: &Csc, right: &Csc) -> Flow<Csc> {
-    let column = |j: usize| if j < left.columns() { left.column(j) } else { right.column(j - left.columns()) };
-    let entries = (left.entries() + right.entries()) as f64;
-    Ok(Csc::from_columns(left.rows(), entries, (0..left.columns() + right.columns()).map(column))?)
 }
 
 /// C with the further columns C uₜ for the inner groups and uₜ for the outer ones. Its pattern depends on no value.

@@ -39,7 +39,7 @@ impl<'a> Hessian<'a> {
         let penalty = problem.penalty;
         let coupled = if penalty.is_plain() || problem.fit.level() == 0.0 { 0 } else { penalty.terms().count() };
         let groups = Rc::new(Groups::new((0..coupled).map(|term| penalty.coordinates(term))));
-        Ok(Self { whole: NormalMatrix::of_rows(problem.operator, &groups, control)?, problem, groups, size })
+        Ok(Self { whole: NormalMatrix::of_rows(&[problem.operator], &groups, control)?, problem, groups, size })
     }
 
     /// The expected work of a solve.
@@ -47,7 +47,7 @@ impl<'a> Hessian<'a> {
         let leading = self.leading(ridge);
         let normal = leading
             .as_ref()
-            .and_then(|(part, _)| NormalMatrix::of_rows(part, &self.groups, &Control::unlimited()).ok());
+            .and_then(|(part, _)| NormalMatrix::of_rows(&[part], &self.groups, &Control::unlimited()).ok());
         self.unfactored_cost(ridge).min(self.factored_cost(normal.as_ref().unwrap_or(&self.whole)))
     }
 
@@ -62,12 +62,12 @@ impl<'a> Hessian<'a> {
     ) -> Flow<(Vec<f64>, f64)> {
         let (operator, derivative, leading) = (self.problem.operator, self.derivative(x, ridge), self.leading(ridge));
         let mut part =
-            leading.as_ref().map(|(part, _)| NormalMatrix::of_rows(part, &self.groups, control)).transpose()?;
+            leading.as_ref().map(|(part, _)| NormalMatrix::of_rows(&[part], &self.groups, control)).transpose()?;
         let pays = self.factored_cost(part.as_ref().unwrap_or(&self.whole)) < self.unfactored_cost(ridge);
         let rows = leading.as_ref().map_or_else(|| (0..operator.rows()).collect(), |(_, rows)| rows.clone());
         let identity = Blocks::plain(vec![1.0; rows.len()]);
         let factor = |normal: &mut NormalMatrix| {
-            Flow::Ok(pays && normal.ensure_room().is_ok() && normal.factor(&derivative, &identity, control)?)
+            Flow::Ok(pays && normal.ensure_room(0.0).is_ok() && normal.factor(&derivative, &identity, control)?)
         };
         let is_factored = match &mut part {
             Some(part) => factor(part)?,
