@@ -2,9 +2,8 @@
 //!
 //! A polish may fail. It costs little when it does, and the method that called it carries on.
 
-pub mod balance;
-pub mod feasibility;
 pub mod precise;
+pub mod ties;
 
 use crate::active_set::refinement::Refinement;
 use crate::active_set::rounds::{Rounds, State};

@@ -1,15 +1,15 @@
 //! The ways from an interior point to a proven answer with exact zeros. They are tried on the way, so easy problems
 //! stop early.
 
-use super::face;
+use super::face::{self, Guess};
 use super::newton::Newton;
-use super::program::{Direction, Program, SIGNAL};
+use super::program::{Direction, ERRORS, Program, SIGNAL};
 use crate::active_set::pursuit::{self, Vertex};
 use crate::factor::support::Support;
-use crate::linalg::vector::{nonzeros, norm};
+use crate::linalg::vector::nonzeros;
 use crate::polish;
-use crate::problem::{Fit, Iterate};
-use crate::proof::run::Run;
+use crate::problem::Iterate;
+use crate::proof::run::{BlockRun, Run};
 use crate::runtime::error::Flow;
 
 /// The error from which the optimal face may be known.
@@ -21,11 +21,9 @@ const NEAR_TOLERANCE: f64 = 30.0;
 const POLISH_SHARE: f64 = 0.15;
 /// The work that the polish of a curved fit may take however small the factorisation.
 const LEAST_BUDGET: f64 = 1e7;
-/// A dual of this norm may be a ray.
-const RAY_NORM: f64 = 1e11;
 
 pub struct Finisher<'a> {
-    run: Run<'a>,
+    run: BlockRun<'a>,
     factor_cost: f64,
     best: Option<Best>,
     has_refined: bool,
@@ -40,91 +38,83 @@ struct Best {
 }
 
 impl<'a> Finisher<'a> {
-    pub fn new(run: Run<'a>, factor_cost: f64) -> Self {
+    pub fn new(run: BlockRun<'a>, factor_cost: f64) -> Self {
         Self { run, factor_cost, best: None, has_refined: false }
     }
 
     /// Projects the point on the face that `direction` heads for, and returns whether that settles the problem.
     pub fn try_face(&mut self, newton: &Newton, direction: &Direction) -> Flow<bool> {
         let (run, program, error) = (&self.run, newton.program, newton.defects.error);
-        let threshold = if program.is_linear { run.tol } else { NEAR_TOLERANCE * run.tol };
+        let threshold = if program.is_linear() { run.tol } else { NEAR_TOLERANCE * run.tol };
         if error > FACE_ERROR.max(threshold) || newton.system.steps_left.get().is_some() {
             return Ok(false);
         }
-        let faces = face::guess(program, direction);
+        let guess = Guess::new(newton, direction);
         if self.best.as_ref().is_none_or(|best| error < best.error) {
-            let on_face = face::restricted(program, &faces, SIGNAL);
+            let on_face = guess.restricted(program, SIGNAL);
             self.best = Some(Best { error, iterate: program.iterate(program.signal(), &program.dual), on_face });
         }
-        if !program.is_linear && error > threshold {
+        if !program.is_linear() && error > threshold {
             return Ok(false);
         }
-        let has_transform = run.problem.analysis.is_some();
         // Under a curved fit, the error of x is the square root of the gap. The polish makes it exact.
-        if let Some(best) = &self.best
-            && !has_transform
-            && matches!(program.fit, Fit::Squared(_) | Fit::Within(_))
+        if let (Some(best), Some(narrow)) = (&self.best, run.narrow())
+            && program.layout.is_curved
             && !std::mem::replace(&mut self.has_refined, true)
         {
-            polish::refine(run, &best.on_face, &best.iterate.dual, self.factor_cost.max(LEAST_BUDGET))?;
+            polish::refine(&narrow, &best.on_face, &best.iterate.duals[0], self.factor_cost.max(LEAST_BUDGET))?;
             if run.is_settled() {
                 return Ok(true);
             }
         }
-        if let Some(x) = face::signal(run, newton, &faces)? {
-            let dual = face::dual(run, newton, faces.each_ref().map(|face| &face.correlations[..]))?;
-            if run.offer_iterate(program.iterate(x.clone(), &dual))
-                || (error <= run.tol && !has_transform && run.offer(x, &program.dual))
-            {
-                return Ok(true);
-            }
+        let projected = guess.signal(run, newton)?;
+        if let Some(x) = &projected
+            && run.offer_iterate(program.iterate(x.clone(), &guess.dual(run, newton)?))
+        {
+            return Ok(true);
         }
-        // Under a transform x has no zeros to wait for.
-        Ok(has_transform
-            && error <= run.tol
-            && run.offer_iterate(program.iterate(program.signal(), &face::dual_off_free_columns(run, newton)?)))
+        if error > run.tol {
+            return Ok(false);
+        }
+        let Some(x) = projected.or_else(|| self.unprojected(program, &guess)) else { return Ok(false) };
+        let dual = face::dual_off_free_columns(run, newton)?;
+        Ok(run.offer_iterate(program.iterate(x, &dual)))
     }
 
-    /// Tries whether the largest entries already explain y, or the dual has become a ray. Returns whether either
-    /// settles the problem.
-    pub fn try_shortcuts(&self, program: &Program, iteration: usize) -> Flow<bool> {
-        let run = &self.run;
-        if self.has_vertices() && iteration.is_power_of_two() {
-            let budget = POLISH_SHARE * self.factor_cost;
-            let size = pursuit::affordable_size(run, budget).min(run.problem.operator.rows().div_ceil(3));
-            if let Some(mut vertex) = Vertex::on(run, pursuit::support_of(run, &program.signal(), size)?)?
-                && vertex.prove(run, &program.dual, 4.0 * budget)?
-            {
-                return Ok(true);
-            }
-        }
-        Ok(norm(&program.dual) > RAY_NORM && self.try_ray(program))
+    /// What may be offered of a point whose penalties' rows have yet to show their face.
+    fn unprojected(&self, program: &Program, guess: &Guess) -> Option<Vec<f64>> {
+        let is_loose = self.run.tol >= FACE_ERROR && program.layout.has_transform;
+        let is_soft = program.layout.has_penalty_rows && !program.layout.has_constraints;
+        if is_loose { Some(program.signal()) } else { is_soft.then(|| guess.restricted(program, SIGNAL)) }
     }
 
-    fn try_ray(&self, program: &Program) -> bool {
-        program.fit.radius().is_some() && self.run.offer_ray(program.signal(), &program.dual[program.rows.middle()..])
+    /// Tries whether the largest entries already explain y, and returns whether that settles the problem.
+    pub fn try_vertex(&self, program: &Program, iteration: usize) -> Flow<bool> {
+        let Some(run) = &self.with_vertices(program).filter(|_| iteration.is_power_of_two()) else { return Ok(false) };
+        let budget = POLISH_SHARE * self.factor_cost;
+        let size = pursuit::affordable_size(run, budget).min(run.problem.operator.rows().div_ceil(3));
+        let vertex = Vertex::on(run, pursuit::support_of(run, &program.signal(), size)?)?;
+        vertex.map_or(Ok(false), |mut vertex| vertex.prove(run, &program.dual, 4.0 * budget))
     }
 
     /// Makes the most of the best point, once the method can get no further.
     pub fn conclude(&mut self, program: &Program) -> Flow {
-        if self.try_ray(program) {
-            return Ok(());
-        }
-        let (run, Some(Best { iterate, on_face, .. })) = (&self.run, self.best.take()) else { return Ok(()) };
+        let Some(Best { iterate, on_face, .. }) = self.best.take() else { return Ok(()) };
         // The normal equations lose the tiniest entries of x, which the residual of the others still shows.
-        let budget = 20.0 * self.factor_cost + 1e10;
-        if self.has_vertices()
+        let (budget, dual) = (20.0 * self.factor_cost + 1e10, &iterate.duals[0]);
+        if let Some(run) = &self.with_vertices(program)
             && Support::cost(run.problem.operator, nonzeros(&on_face).len()) <= budget
             && let Some(mut vertex) =
                 Vertex::complete(run, pursuit::support_of(run, &on_face, usize::MAX)?, 1.0, &mut { budget })?
         {
-            vertex.prove(run, &iterate.dual, budget)?;
+            vertex.prove(run, dual, budget)?;
         }
-        if !program.is_linear && run.problem.analysis.is_none() && !matches!(program.fit, Fit::Absolute(_)) {
-            polish::refine(run, &on_face, &iterate.dual, budget)?;
+        let has_kinks = !program.layout.is_curved && !program.sides[ERRORS].pieces.is_empty();
+        if let Some(run) = self.run.narrow().filter(|_| !program.is_linear() && !has_kinks) {
+            polish::refine(&run, &on_face, dual, budget)?;
         }
-        run.offer_iterate(Iterate { x: on_face, ..iterate.clone() });
-        run.offer_iterate(iterate);
+        self.run.offer_iterate(Iterate { x: on_face, ..iterate.clone() });
+        self.run.offer_iterate(iterate);
         Ok(())
     }
 
@@ -136,7 +126,19 @@ impl<'a> Finisher<'a> {
         });
     }
 
-    fn has_vertices(&self) -> bool {
-        self.run.problem.fit == Fit::Exact && self.run.problem.is_plain() && self.run.problem.intervals.is_none()
+    /// The run of the active-set polish, if the program is linear with equalities alone.
+    fn with_vertices(&self, program: &Program) -> Option<Run<'a>> {
+        self.run.narrow().filter(|_| program.is_linear() && program.sides[ERRORS].pieces.is_empty())
     }
+}
+
+/// Offers the dual of the elastic program as a ray, once it is near its optimum. Returns whether that settles the
+/// problem.
+pub fn try_ray(run: &BlockRun, newton: &Newton, direction: &Direction) -> Flow<bool> {
+    if newton.defects.error > FACE_ERROR {
+        return Ok(false);
+    }
+    let (program, guess) = (newton.program, Guess::new(newton, direction));
+    let Iterate { x, duals } = program.iterate(guess.restricted(program, SIGNAL), &guess.dual(run, newton)?);
+    Ok(run.offer_rays(x, duals))
 }

@@ -1,32 +1,33 @@
-//! A primal–dual interior-point method on linear and second-order cones, for every fit and penalty.
+//! A primal–dual interior-point method on linear and second-order cones, for any sum of blocks.
 //!
 //! [`program`] states the problem in [`pieces`], [`newton`] finds the directions through the linear [`system`], and the
 //! [`finisher`] turns a point near the optimum into a proven answer.
 
 mod face;
 mod finisher;
+mod folded;
+mod layout;
 mod newton;
 mod pieces;
 mod program;
-mod rows;
 mod shape;
 mod side;
 mod start;
 mod system;
 
 use finisher::{FACE_ERROR, Finisher};
+use layout::Layout;
 use newton::Newton;
-use program::Program;
+use program::{Defects, ERRORS, Program};
 use system::System;
 
 use super::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::linalg::rounding;
-use crate::operator::Operator;
-use crate::problem::{Fit, Problem};
-use crate::proof::run::Run;
-use crate::runtime::control::Control;
+use crate::linalg::vector::{axpy, norm, sum_pairs};
+use crate::problem::Composite;
+use crate::proof::run::BlockRun;
 use crate::runtime::error::Flow;
-use crate::runtime::memory;
+use crate::runtime::{memory, rates};
 
 const TYPICAL_ITERATIONS: f64 = 16.0;
 const MAX_ITERATIONS: usize = 200;
@@ -48,48 +49,63 @@ const USEFUL_STEPS: usize = 50;
 const WORKING_VECTORS: f64 = 64.0;
 /// A tall system needs no proximal term on unrestricted coordinates, and gets one that is this much weaker.
 const TALL_FREEDOM: f64 = 1e8;
+/// A dual of this norm is on its way along a ray.
+const RAY_NORM: f64 = 1e11;
+/// Beside the operators, other methods hold about so many values for each coordinate, and so many count as nothing.
+const USUAL_VECTORS: f64 = 32.0;
+const SMALL_ROOM: f64 = 8e6;
+/// A start that takes a multiple of that room raises the forecast by as much, up to this factor. So other methods get
+/// the time to show that they cannot do without it.
+const CAUTION: f64 = 8.0;
 
-pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
-    let mut program = Program::new(run.problem);
-    let mut system = shape::system(&program, run.careful, run.control)?;
-    system.normal.ensure_room()?;
-    let coordinates = (program.rows.rows() + program.rows.columns()) as f64;
-    memory::ensure(WORKING_VECTORS * coordinates, "the interior-point method's vectors")?;
-    program.measure_columns();
-    start::place(&run, &mut program, &mut system)?;
-    let factor_cost = shape::factor_cost(&program, &system);
-    // With orthogonal rows, the first normal matrices are so well conditioned that conjugate gradients beat factoring.
-    let is_whitened = run.problem.fit == Fit::Exact && run.spectrum().is_some() && !run.careful && !system.is_tall;
-    let steps = Some((factor_cost / (4.0 * program.rows.cost())) as usize)
-        .filter(|&steps| is_whitened && steps >= USEFUL_STEPS);
-    let (finisher, progress) = (Finisher::new(run, factor_cost), Progress::default());
-    Ok(Box::new(InteriorPoint { run, program, system, finisher, factor_cost, steps, progress }))
+pub fn start<'a>(run: BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
+    let problem = run.composite();
+    memory::ensure(vectors(&Layout::whole(&problem)), "the interior-point method's vectors")?;
+    let program = Program::new(&problem);
+    Ok(Box::new(InteriorPoint::new(run, problem, program)?))
 }
 
-pub fn expected_work(problem: Problem, control: &Control) -> Flow<WorkEstimate> {
-    let iteration = match shape::picture_cost(problem) {
-        Some(cost) => cost,
-        None => {
-            let program = Program::new(problem);
-            iteration_cost(&program, &shape::system(&program, false, control)?)
-        }
-    };
-    Ok(WorkEstimate { next_step: 2.0 * iteration, remaining: Some(TYPICAL_ITERATIONS * iteration) })
+pub fn expected_work(run: BlockRun) -> Flow<WorkEstimate> {
+    let problem = run.composite();
+    let layout = Layout::whole(&problem);
+    let forecast = shape::forecast(&problem, &layout, run.careful)?;
+    let iteration = forecast.factor + 4.0 * shape::direction_cost(&layout, forecast.solve);
+    Ok(before_start(&layout, forecast.set_up, iteration, forecast.room))
 }
 
-fn iteration_cost(program: &Program, system: &System) -> f64 {
-    shape::factor_cost(program, system) + 4.0 * shape::direction_cost(program, system)
+fn before_start(layout: &Layout, set_up: f64, iteration: f64, room: f64) -> WorkEstimate {
+    let stored = layout.operators.iter().map(|operator| operator.cost()).sum::<f64>() / rates::INDEXED;
+    let usual = stored + USUAL_VECTORS * (layout.rows() + layout.columns()) as f64 + SMALL_ROOM;
+    let caution = ((room + vectors(layout)) / usual).clamp(1.0, CAUTION);
+    let remaining = caution * (set_up + TYPICAL_ITERATIONS * iteration);
+    WorkEstimate { next_step: set_up + 2.0 * iteration, remaining: Some(remaining) }
+}
+
+/// The values in the vectors of an iteration.
+fn vectors(layout: &Layout) -> f64 {
+    WORKING_VECTORS * (layout.rows() + layout.columns()) as f64
 }
 
 struct InteriorPoint<'a> {
-    run: Run<'a>,
+    run: BlockRun<'a>,
+    problem: Composite<'a>,
     program: Program<'a>,
     system: System<'a>,
-    finisher: Finisher<'a>,
+    /// `None` for the elastic program.
+    finisher: Option<Finisher<'a>>,
+    stage: Stage,
     factor_cost: f64,
     /// While it pays not to factor: the conjugate-gradient steps that an iteration may take.
     steps: Option<usize>,
     progress: Progress,
+}
+
+/// The plan of the normal matrix tells its true cost, which the schedule hears before anything is factored.
+#[derive(PartialEq)]
+enum Stage {
+    Planned,
+    Priced,
+    Iterating,
 }
 
 #[derive(Default)]
@@ -98,73 +114,141 @@ struct Progress {
     least_error: Option<f64>,
     /// Iterations since the error last fell by a tenth.
     idle: usize,
+    /// Whether the rows have ever been met.
+    was_feasible: bool,
 }
 
 impl Progress {
     /// Records an iteration, and returns whether another is worthwhile.
-    fn record(&mut self, error: f64, tol: f64) -> bool {
+    fn record(&mut self, &Defects { error, primal_error, .. }: &Defects, tol: f64) -> bool {
         let least = self.least_error.unwrap_or(f64::INFINITY);
         (self.iterations, self.least_error) = (self.iterations + 1, Some(least.min(error)));
         self.idle = if error < 0.9 * least { 0 } else { self.idle + 1 };
+        self.was_feasible |= primal_error <= rounding::HARMLESS;
         let patience = if least <= 0.01 * tol { LATE_PATIENCE } else { PATIENCE };
         error > rounding::SOLVE && self.idle <= patience && self.iterations < MAX_ITERATIONS
     }
 }
 
-impl InteriorPoint<'_> {
-    /// One iteration. Returns whether the method can go on.
-    fn iterate(&mut self) -> Flow<bool> {
-        let Self { run, program, system, finisher, progress, .. } = self;
-        run.step(|| program.iterate(program.signal(), &program.dual))?;
+impl<'a> InteriorPoint<'a> {
+    fn new(run: BlockRun<'a>, problem: Composite<'a>, program: Program<'a>) -> Flow<Self> {
+        let system = shape::system(&program, run.careful, run.control)?;
+        let factor_cost = shape::factor_cost(&program, &system);
+        // With orthogonal rows, the first normal matrices are so well conditioned that conjugate gradients beat factoring.
+        let is_whitened = program.sides[ERRORS].pieces.is_empty() && start::spectrum(&run, &program).is_some();
+        let steps = Some((factor_cost / (4.0 * program.rows.cost())) as usize)
+            .filter(|&steps| is_whitened && steps >= USEFUL_STEPS);
+        let (finisher, progress) = (Some(Finisher::new(run, factor_cost)), Progress::default());
+        Ok(Self { run, problem, program, system, finisher, stage: Stage::Planned, factor_cost, steps, progress })
+    }
+
+    fn direction_cost(&self) -> f64 {
+        shape::direction_cost(&self.program.layout, self.system.factor_solve_cost())
+    }
+
+    fn place(&mut self) -> Flow {
+        self.system.normal.ensure_room(vectors(&self.program.layout))?;
+        self.program.measure_columns(&self.problem);
+        start::place(&self.run, &self.problem, &mut self.program, &mut self.system)?;
+        self.stage = Stage::Iterating;
+        Ok(())
+    }
+
+    /// Factors the system at the current point, and returns its defects and the least dual regularisation of the
+    /// first rows. `None` if it is not finite.
+    fn linearize(&mut self) -> Flow<Option<(Defects, Vec<f64>)>> {
+        let Self { run, program, system, .. } = self;
         if system.fell_short.take() && !system.normal.is_single() {
             system.normal.sharpen((SHARPENING * self.factor_cost).max(CHEAP_SHARPENING), run.control)?;
         }
         let (responses, defects) = program.linearize(if system.is_tall { TALL_FREEDOM } else { 1.0 });
-        let (regularisation, error) =
-            (shape::regularisation(program, system, &responses[program::ERRORS], &defects), defects.error);
-        if error <= SINGLE_ERROR || (system.steps_left.get().is_none() && system.solves.get() > SINGLE_SOLVES) {
+        let (mut regularisation, mut least) = Default::default();
+        if system.is_tall {
+            least = shape::least_regularisation(program, system, &responses[ERRORS]);
+            regularisation = shape::regularisation(program, &defects);
+            axpy(&mut regularisation[..least.len()], 1.0, &least);
+        }
+        if defects.error <= SINGLE_ERROR || (system.steps_left.get().is_none() && system.solves.get() > SINGLE_SOLVES) {
             system.normal.allow_single(false);
         }
         system.solves.set(0);
         system.steps_left.set(self.steps);
-        if !system.factor(responses, regularisation)? {
-            return Ok(false);
-        }
+        Ok(system.factor(responses, regularisation)?.then_some((defects, least)))
+    }
+
+    /// One iteration. Returns whether the method can go on.
+    fn iterate(&mut self) -> Flow<bool> {
+        self.run.step(|| self.program.iterate(self.program.signal(), &self.program.dual))?;
+        let Some((defects, least)) = self.linearize()? else { return Ok(false) };
+        let correctors = shape::factor_cost(&self.program, &self.system) / self.direction_cost();
+        let Self { run, program, system, finisher, progress, .. } = self;
+        let (error, gap) = (defects.error, defects.gap);
         let newton = Newton::new(program, system, defects);
         let predictor = newton.predictor(error <= FACE_ERROR);
-        if finisher.try_face(&newton, &predictor.0)? || !progress.record(error, run.tol) {
+        let has_ended = match finisher {
+            Some(finisher) => finisher.try_face(&newton, &predictor.0)?,
+            None => finisher::try_ray(run, &newton, &predictor.0)? || newton.defects.objective <= rounding::SOLVE,
+        };
+        if has_ended || !progress.record(&newton.defects, run.tol) {
             return Ok(false);
         }
-        let correctors =
-            shape::factor_cost(program, system) / shape::direction_cost(program, system) / DIRECTIONS_PER_CORRECTOR;
-        let (direction, lengths) =
-            newton.corrector(&predictor, if self.steps.is_some() { 0 } else { correctors as usize });
+        let affordable = if self.steps.is_some() { 0 } else { (correctors / DIRECTIONS_PER_CORRECTOR) as usize };
+        let (direction, lengths) = newton.corrector(&predictor, affordable);
+        // The regularisation leaves its product with Δu in the rows, which must cost less than the gap.
+        let left: Vec<f64> = least.iter().zip(&direction.dual).map(|(least, change)| least * change).collect();
+        if sum_pairs(&left, &program.dual[..left.len()], |left, dual| (left * dual).abs()) > gap {
+            system.fell_short.set(true);
+        }
         program.advance(&direction, lengths);
         // Each iteration needs about half as many steps again as the one before.
         self.steps = self.steps.filter(|steps| system.steps_left.get() > Some(steps / 3) && error > FACE_ERROR);
-        Ok(!finisher.try_shortcuts(program, progress.iterations)?)
+        let is_proven = finisher.as_ref().map_or(Ok(false), |it| it.try_vertex(program, progress.iterations))?;
+        Ok(!is_proven && (norm(&program.dual) <= RAY_NORM || progress.was_feasible))
+    }
+
+    /// Ends the work on this program, and returns whether the elastic one has taken its place.
+    fn conclude(&mut self) -> Flow<bool> {
+        let Some(finisher) = self.finisher.as_mut().filter(|_| !self.run.is_settled()) else { return Ok(false) };
+        finisher.conclude(&self.program)?;
+        if self.run.is_settled() || self.progress.was_feasible {
+            return Ok(false);
+        }
+        let Some(elastic) = Program::elastic(&self.problem) else { return Ok(false) };
+        self.offer();
+        *self = Self { finisher: None, ..Self::new(self.run, self.run.composite(), elastic)? };
+        Ok(true)
     }
 }
 
 impl Algorithm for InteriorPoint<'_> {
     fn step(&mut self) -> Flow<Step> {
+        match self.stage {
+            Stage::Planned => {
+                self.stage = Stage::Priced;
+                return Ok(Step::Took(0.0));
+            }
+            Stage::Priced => self.place()?,
+            Stage::Iterating => {}
+        }
         let factoring = if self.steps.is_some() { 0.0 } else { shape::factor_cost(&self.program, &self.system) };
-        if self.iterate()? {
-            let solving = self.system.solves.get() as f64 * self.system.solve_cost();
-            return Ok(Step::Took(factoring + solving + 3.0 * shape::direction_cost(&self.program, &self.system)));
-        }
-        if !self.run.is_settled() {
-            self.finisher.conclude(&self.program)?;
-        }
-        Ok(Step::Ended)
+        let goes_on = self.iterate()?;
+        let solving =
+            self.system.solves.get() as f64 * (self.system.factor_solve_cost() + 2.0 * self.program.rows.cost());
+        let work = factoring + solving + 3.0 * self.direction_cost();
+        Ok(if goes_on || self.conclude()? { Step::Took(work) } else { Step::Ended })
     }
 
     fn offer(&mut self) {
-        self.finisher.offer_progress(&self.program);
+        if let (Some(finisher), Stage::Iterating) = (&self.finisher, &self.stage) {
+            finisher.offer_progress(&self.program);
+        }
     }
 
     fn work_estimate(&self) -> WorkEstimate {
-        let next_step = iteration_cost(&self.program, &self.system);
+        let next_step = shape::factor_cost(&self.program, &self.system) + 4.0 * self.direction_cost();
+        if self.stage != Stage::Iterating {
+            return before_start(&self.program.layout, 0.0, next_step, self.system.normal.room());
+        }
         // The first iterations gain little and the last ones two digits each, so the count says more than the rate.
         let digits = (self.progress.least_error.unwrap_or(1.0).min(1.0) / self.run.tol).log10().max(1.0);
         let iterations = (TYPICAL_ITERATIONS - self.progress.iterations as f64).max(digits) + self.progress.idle as f64;

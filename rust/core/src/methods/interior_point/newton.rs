@@ -101,10 +101,11 @@ impl<'a, 'p> Newton<'a, 'p> {
     /// Most of the way to the boundary, or all the way to the Newton point if that is nearer.
     fn step_lengths(&self, pairs: &[Pair]) -> (f64, f64) {
         let rates = self.program.pieces().zip(pairs).map(|((_, piece), pair)| piece.rates(pair));
-        let share = if self.program.is_linear { TO_BOUNDARY } else { TO_CURVED_BOUNDARY };
+        let share = if self.program.is_linear() { TO_BOUNDARY } else { TO_CURVED_BOUNDARY };
         let (primal, dual) = rates.fold((share, share), |all, own| (own.0.max(all.0), own.1.max(all.1)));
         // Squares tie the primal variables to the dual ones, and cones gain nothing from lengths of their own.
-        let (primal, dual) = if self.program.is_linear { (primal, dual) } else { (primal.max(dual), primal.max(dual)) };
+        let (primal, dual) =
+            if self.program.is_linear() { (primal, dual) } else { (primal.max(dual), primal.max(dual)) };
         (share / primal, share / dual)
     }
 }

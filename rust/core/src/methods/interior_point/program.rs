@@ -1,16 +1,20 @@
 //! The problem as min F(x) + G(e) subject to B x + e = b, and the current point, which its pieces hold.
 //!
-//! Without a transform, B = A and b = y, F is the penalty and G the fit. A transform D adds the rows D x + e = 0, and
-//! the penalty moves to their errors. At the optimum the dual u is a subgradient of G, and Bᵀu is one of F.
+//! B stacks the operators of the blocks, and G sums their functions. At the optimum the dual u is a subgradient of G,
+//! and Bᵀu is one of F.
 
-use super::pieces::{Pair, Piece, Surroundings};
-use super::rows::Rows;
-use super::side::Side;
+use std::ops::Range;
+
+use super::folded::Folded;
+use super::layout::Layout;
+use super::pieces::{Pair, Piece, Surroundings, Terms};
+use super::side::{Builder, Side};
+use crate::factor::normal::stacked;
 use crate::linalg::blocks::Blocks;
-use crate::linalg::vector::{axpy, difference, map_pairs, norm, scaled};
-use crate::operator::{Adjoint, Operator, Part, probe};
-
-use crate::problem::{Fit, Iterate, Problem};
+use crate::linalg::vector::{axpy, difference, map_pairs, norm};
+use crate::operator::{Adjoint, Part, probe};
+use crate::problem::convex::{Domain, Ends, PerEntry, Pieces};
+use crate::problem::{Composite, Iterate};
 
 /// The places of x and of e in a pair of sides.
 pub const SIGNAL: usize = 0;
@@ -19,14 +23,15 @@ pub const ERRORS: usize = 1;
 const NO_PRODUCT: f64 = 1e-14;
 
 pub struct Program<'a> {
-    pub rows: Rows<'a>,
-    pub fit: Fit,
-    /// b.
+    pub layout: Layout<'a>,
+    /// B and b.
+    pub rows: Part<'a>,
     pub data: Vec<f64>,
     pub sides: [Side; 2],
     pub dual: Vec<f64>,
-    /// Whether there are neither squares nor second-order cones.
-    pub is_linear: bool,
+    folded: Option<Folded>,
+    /// The rows of each block of the problem.
+    lengths: Vec<usize>,
 }
 
 /// A change of the point: a pair for each piece, and one of u.
@@ -39,6 +44,9 @@ pub struct Direction {
 pub struct Defects {
     /// b − B x − e.
     pub residual: Vec<f64>,
+    /// Its norm, with the rows in their own units.
+    pub primal_error: f64,
+    pub objective: f64,
     pub gap: f64,
     pub mean_product: f64,
     /// The largest of the relative residuals and the relative gap.
@@ -48,42 +56,102 @@ pub struct Defects {
 }
 
 impl<'a> Program<'a> {
-    pub fn new(problem: Problem<'a>) -> Self {
-        let Problem { operator, y, penalty, fit, analysis, ridge, intervals } = problem;
-        let rows = Rows { transform: analysis.map(|analysis| analysis.transform.operator()), operator };
-        let (mut signal, mut errors) = (Side::new(rows.columns()), Side::new(rows.rows()));
-        if analysis.is_some() {
-            signal.add_unpenalised((0..rows.columns()).collect(), 0.0, problem.is_nonnegative());
-            errors.add_penalty(penalty, fit.level(), 0.0);
-        } else {
-            signal.add_penalty(penalty, fit.level(), ridge);
+    pub fn new(problem: &Composite<'a>) -> Self {
+        let layout = Layout::whole(problem);
+        let mut signal = Builder::new(layout.columns());
+        let folded = layout.folded.map(|at| Folded::new(problem.signal.pieces(), problem.blocks[at].function.pieces()));
+        match &folded {
+            Some(folded) => folded.add_to(&mut signal),
+            None => signal.add(&problem.signal.pieces(), 0..layout.columns(), 1),
         }
-        let y = match intervals.map(|intervals| intervals.dead_zone(y)) {
-            Some((low, high)) => difference(y, &errors.add_intervals(fit, &low, &high)),
-            None => {
-                errors.add_fit(fit, rows.middle()..rows.rows(), penalty.terms().count());
-                y.to_vec()
-            }
+        let terms =
+            |function: Pieces| if let Pieces::Norms { penalty, .. } = function { penalty.terms().count() } else { 0 };
+        let penalised: usize = problem.blocks.iter().map(|block| terms(block.function.pieces())).sum();
+        let emphasis = (penalised + terms(problem.signal.pieces())).max(1);
+        let program = Self::with_rows(problem, layout, signal, |errors, place, range| {
+            errors.add(&problem.blocks[place].function.pieces(), range, emphasis);
+        });
+        Self { folded, ..program }
+    }
+
+    /// The *elastic* program, if the problem has constraints beside its bounds: the least sum of their violations within
+    /// those bounds. If that is above 0, its dual is a ray that proves the problem infeasible.
+    pub fn elastic(problem: &Composite<'a>) -> Option<Self> {
+        let layout = Some(Layout::constraints(problem)).filter(|layout| !layout.places.is_empty())?;
+        let add = |side: &mut Builder, domain: Domain, range, slope: f64| {
+            let ends = match domain {
+                Domain::Ball(radius) => return side.add_cone(Range::clone(&range), Terms::beyond_ball(range, radius)),
+                Domain::Box(ends) => ends,
+                Domain::Whole => Ends::NONE,
+            };
+            side.add(&Pieces::Entrywise { ends, slopes: [slope; 2], curvature: PerEntry::Same(0.0) }, range, 1);
         };
-        let data = [vec![0.0; rows.middle()], y].concat();
-        let is_linear = penalty.is_plain() && matches!(fit, Fit::Exact | Fit::Absolute(_));
-        Self { rows, fit, dual: vec![0.0; data.len()], data, sides: [signal, errors], is_linear }
+        let mut signal = Builder::new(layout.columns());
+        add(&mut signal, problem.signal.domain(), 0..layout.columns(), f64::INFINITY);
+        Some(Self::with_rows(problem, layout, signal, |errors, place, range| {
+            add(errors, problem.blocks[place].function.domain(), range, 1.0);
+        }))
     }
 
-    /// Finds the norms of the columns, as if the rows of a transform had norm 1. That takes some products.
-    pub fn measure_columns(&mut self) {
-        if let Some(transform) = self.rows.transform {
-            let norms = probe::term_sizes(&Adjoint(Part::Borrowed(transform)), &vec![1.0; transform.columns()]);
-            self.sides[ERRORS].set_norms(norms.into_iter().map(f64::recip));
+    fn with_rows(
+        problem: &Composite<'a>,
+        layout: Layout<'a>,
+        signal: Builder,
+        add_block: impl Fn(&mut Builder, usize, Range<usize>),
+    ) -> Self {
+        let (mut errors, mut data) = (Builder::new(layout.rows()), Vec::with_capacity(layout.rows()));
+        for &place in &layout.places {
+            let range = data.len()..data.len() + problem.blocks[place].operator.rows();
+            data.extend_from_slice(problem.blocks[place].data.as_deref().unwrap_or_default());
+            data.resize(range.end, 0.0);
+            add_block(&mut errors, place, range);
         }
-        let norms = probe::term_sizes(&self.rows, &self.sides[ERRORS].norms);
-        self.sides[SIGNAL].set_norms(norms);
+        Self {
+            rows: stacked(&layout.operators),
+            layout,
+            dual: vec![0.0; data.len()],
+            data,
+            sides: [signal.finish(), errors.finish()],
+            folded: None,
+            lengths: problem.blocks.iter().map(|block| block.operator.rows()).collect(),
+        }
     }
 
-    /// `x` and u in the problem's terms.
+    pub fn is_linear(&self) -> bool {
+        self.sides.iter().all(|side| side.is_linear)
+    }
+
+    /// Finds the norms of the columns, as if the rows of each penalty had norm 1. That takes some products.
+    pub fn measure_columns(&mut self, problem: &Composite) {
+        let mut first = 0;
+        for block in self.layout.places.iter().map(|&place| &problem.blocks[place]) {
+            if block.transform.is_some_and(|transform| !transform.is_identity()) {
+                let transposed = Adjoint(Part::Borrowed(block.operator));
+                let norms = probe::term_sizes(&transposed, &vec![1.0; self.rows.columns()]);
+                self.sides[ERRORS].set_norms(first, norms.into_iter().map(f64::recip));
+            }
+            first += block.operator.rows();
+        }
+        let norms = probe::term_sizes(&*self.rows, &self.sides[ERRORS].norms);
+        self.sides[SIGNAL].set_norms(0, norms);
+    }
+
+    /// `x` and u in the problem's terms. A block without rows in the program has the dual 0, unless it is folded.
     pub fn iterate(&self, x: Vec<f64>, dual: &[f64]) -> Iterate {
-        let (top, dual) = dual.split_at(self.rows.middle());
-        Iterate { x, dual: dual.to_vec(), penalty_dual: self.rows.transform.map(|_| scaled(top, -1.0)) }
+        let mut duals: Vec<Vec<f64>> = self.lengths.iter().map(|&len| vec![0.0; len]).collect();
+        let mut first = 0;
+        for &place in &self.layout.places {
+            duals[place].copy_from_slice(&dual[first..first + self.lengths[place]]);
+            first += self.lengths[place];
+        }
+        if let (Some(place), Some(folded)) = (self.layout.folded, &self.folded) {
+            duals[place] = folded.dual(&x, &self.rows.adjoint(dual), self.objective());
+        }
+        Iterate { x, duals }
+    }
+
+    fn objective(&self) -> f64 {
+        self.sides.iter().map(|side| side.constant).chain(self.pieces().map(|(_, piece)| piece.cost())).sum()
     }
 
     /// Each piece, with its side.
@@ -120,10 +188,21 @@ impl<'a> Program<'a> {
         let residual = self.residual(&x, &self.sides[ERRORS].values());
         let primal_error = norm(&map_pairs(&residual, &self.sides[ERRORS].norms, |residual, norm| residual * norm));
         // An objective of zero is approached with a relative gap of one, and only its own size shows progress.
-        let objective: f64 = self.pieces().map(|(_, piece)| piece.cost()).sum();
+        let objective = self.objective();
         let relative_gap = if gap == 0.0 { 0.0 } else { gap / objective };
         let error = primal_error.max(dual_error.max(relative_gap).min(1e6 * objective.max(gap)));
-        (responses, Defects { residual, gap, mean_product, error, sizes: [norm(&x), norm(&self.dual)] })
+        (
+            responses,
+            Defects {
+                residual,
+                primal_error,
+                objective,
+                gap,
+                mean_product,
+                error,
+                sizes: [norm(&x), norm(&self.dual)],
+            },
+        )
     }
 
     pub fn advance(&mut self, direction: &Direction, lengths: (f64, f64)) {

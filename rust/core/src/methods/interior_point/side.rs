@@ -1,40 +1,39 @@
-//! One of the two functions of the program, as the pieces that make it up. A coordinate without a piece is zero.
+//! One of the two functions of the program, as the pieces that make it up.
+//!
+//! Each coordinate is its *origin*, the point of least cost, plus the values of its pieces. Without any it is fixed.
 
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::pieces::{Boxes, Parts, Piece, Smooth, Terms};
+use super::pieces::{Parts, Piece, Ranges, Segment, Smooth, Terms};
 use crate::linalg::blocks::Groups;
-use crate::linalg::vector::{is_safe_square, map_pairs};
-use crate::problem::Fit;
-use crate::problem::penalty::Penalty;
+use crate::linalg::vector::is_safe_square;
+use crate::problem::convex::Pieces;
+
+const INFINITY: f64 = f64::INFINITY;
+const WHOLE_LINE: [f64; 2] = [-INFINITY, INFINITY];
 
 pub struct Side {
     pub pieces: Vec<Box<dyn Piece>>,
+    pub origin: Vec<f64>,
+    /// The value of the function at the origin.
+    pub constant: f64,
     /// The coordinates of each penalised term, if terms are wider than 1.
     pub groups: Rc<Groups>,
-    /// The cost of each coordinate's term; infinite without a piece.
+    /// The steepest slope of each coordinate's term; infinite without a piece.
     pub costs: Vec<f64>,
     /// The coordinates that are unrestricted and cost nothing.
     pub free: Vec<usize>,
     /// The rough norm of each coordinate's column, which is the unit in which it is large or small.
     pub norms: Vec<f64>,
+    /// Whether there are neither squares nor second-order cones.
+    pub is_linear: bool,
 }
 
 impl Side {
-    pub fn new(len: usize) -> Self {
-        Self {
-            pieces: vec![],
-            free: vec![],
-            groups: Rc::new(Groups::none()),
-            costs: vec![f64::INFINITY; len],
-            norms: vec![1.0; len],
-        }
-    }
-
-    /// Sets the norms of the first columns, but for those that are zero or out of range.
-    pub fn set_norms(&mut self, norms: impl IntoIterator<Item = f64>) {
-        let safe = self.norms.iter_mut().zip(norms).filter(|(_, norm)| is_safe_square(norm * norm));
+    /// Sets the norms of the columns from `first` on, but for those that are zero or out of range.
+    pub fn set_norms(&mut self, first: usize, norms: impl IntoIterator<Item = f64>) {
+        let safe = self.norms[first..].iter_mut().zip(norms).filter(|(_, norm)| is_safe_square(norm * norm));
         safe.for_each(|(own, norm)| *own = norm);
     }
 
@@ -43,103 +42,190 @@ impl Side {
     }
 
     pub fn values(&self) -> Vec<f64> {
-        let mut values = vec![0.0; self.len()];
+        let mut values = self.origin.clone();
         self.pieces.iter().for_each(|piece| piece.add_values(&mut values));
         values
     }
+}
 
-    /// Adds level · P + ½ ridge · ‖·‖² on the first coordinates. Terms of weight 0 are free of both.
-    pub fn add_penalty(&mut self, penalty: &Penalty, level: f64, ridge: f64) {
-        let is_nonnegative = penalty.is_nonnegative();
-        let (mut free, mut ridged, mut penalised) = (vec![], vec![], vec![]);
-        for (term, &weight) in penalty.weights().iter().enumerate().filter(|(_, weight)| (level * **weight).is_finite())
-        {
-            match (level * weight > 0.0, weight * ridge > 0.0) {
-                (true, _) => penalised.push(term),
-                (false, true) => ridged.push(term),
-                (false, false) => free.push(term),
-            }
-        }
-        self.add_unpenalised(penalty.coordinates_of(&free), 0.0, is_nonnegative);
-        self.add_unpenalised(penalty.coordinates_of(&ridged), ridge, is_nonnegative);
-        let costs: Vec<f64> = penalised.iter().map(|&term| level * penalty.weight(term)).collect();
-        if penalty.is_plain() {
-            self.add_parts(penalised.clone(), 1.0, costs.clone(), ridge);
-            if !is_nonnegative {
-                self.add_parts(penalised, -1.0, costs, ridge);
-            }
-        } else if !penalised.is_empty() {
-            self.groups = Rc::new(Groups::new(penalised.iter().map(|&term| penalty.coordinates(term))));
-            self.groups
-                .for_each(|group, at| self.groups.members[at].iter().for_each(|&j| self.costs[j] = costs[group]));
-            self.pieces.push(Box::new(Terms::new(Rc::clone(&self.groups), costs, ridge, is_nonnegative)));
-        }
+/// slopes[0] · (zone[0] − ξ)₊ + slopes[1] · (ξ − zone[1])₊ + ½ curvature · ξ², within `bounds`.
+#[derive(Clone, Copy)]
+pub struct Kinked {
+    pub zone: [f64; 2],
+    pub slopes: [f64; 2],
+    pub curvature: f64,
+    pub bounds: [f64; 2],
+}
+
+impl Kinked {
+    pub fn absolute(cost: f64, curvature: f64, bounds: [f64; 2]) -> Self {
+        Self { zone: [0.0; 2], slopes: [cost; 2], curvature, bounds }
+    }
+}
+
+/// The segments that one piece takes are alike in all this.
+#[derive(Clone, Copy, PartialEq)]
+struct Kind {
+    /// Below the zone, in it, or above it.
+    place: usize,
+    is_finite: [bool; 2],
+    /// Whether it is a half-line from its anchor.
+    is_part: bool,
+    curvature: f64,
+}
+
+#[derive(Default)]
+struct Batch {
+    entries: Vec<usize>,
+    costs: Vec<f64>,
+    /// Kept only if entries and costs do not say all.
+    segments: Vec<Segment>,
+}
+
+/// Collects the functions on a side, by rising coordinates.
+pub struct Builder {
+    side: Side,
+    batches: Vec<(Kind, Batch)>,
+    /// The coordinates of the cones, and for each its end among them and its cost.
+    members: Vec<usize>,
+    cones: Vec<(usize, f64)>,
+    /// The ridge of the cones, and whether their coordinates are nonnegative. All of a side agree in that.
+    cone_kind: (f64, bool),
+}
+
+impl Builder {
+    pub fn new(len: usize) -> Self {
+        let (origin, costs, norms) = (vec![0.0; len], vec![INFINITY; len], vec![1.0; len]);
+        let (pieces, free, groups) = (Vec::new(), Vec::new(), Rc::new(Groups::none()));
+        let side = Side { pieces, origin, constant: 0.0, groups, costs, free, norms, is_linear: true };
+        Self { side, batches: Vec::new(), members: Vec::new(), cones: Vec::new(), cone_kind: (0.0, false) }
     }
 
-    /// Adds ½ ridge · ‖·‖² on `entries`.
-    pub fn add_unpenalised(&mut self, mut entries: Vec<usize>, ridge: f64, is_nonnegative: bool) {
-        entries.sort_unstable();
-        if is_nonnegative {
-            let costs = vec![0.0; entries.len()];
-            self.add_parts(entries, 1.0, costs, ridge);
-        } else if !entries.is_empty() {
-            entries.iter().for_each(|&j| self.costs[j] = 0.0);
-            self.free.extend(entries.iter().filter(|_| ridge == 0.0));
-            self.pieces.push(Box::new(Smooth::new(entries, ridge)));
-        }
-    }
-
-    /// Adds the fit on `errors`, which are the last coordinates. The penalty has `others` terms.
-    pub fn add_fit(&mut self, fit: Fit, errors: Range<usize>, others: usize) {
-        match fit {
-            Fit::Exact => {}
-            Fit::Within(radius) => {
-                self.costs[errors.clone()].fill(0.0);
-                self.pieces.push(Box::new(Terms::ball(errors, radius, others as f64)));
-            }
-            Fit::Squared(_) => self.add_unpenalised(errors.collect(), 1.0, false),
-            Fit::Absolute(_) => {
-                for sign in [1.0, -1.0] {
-                    self.add_parts(errors.clone().collect(), sign, vec![1.0; errors.len()], 0.0);
+    /// Adds a function on `range`. A ball must come last, and its barrier counts `emphasis` times.
+    pub fn add(&mut self, function: &Pieces, range: Range<usize>, emphasis: usize) {
+        match *function {
+            Pieces::Entrywise { ref ends, slopes, ref curvature } => range.enumerate().for_each(|(i, entry)| {
+                let (zone, curvature) = (ends.both().map(|end| end.get(i)), curvature.get(i));
+                self.add_entry(entry, Kinked { zone, slopes, curvature, bounds: WHOLE_LINE });
+            }),
+            Pieces::Norms { penalty, level, ridge } => {
+                let bounds = [if penalty.is_nonnegative() { 0.0 } else { -INFINITY }, INFINITY];
+                self.cone_kind = (ridge, penalty.is_nonnegative());
+                for term in 0..penalty.terms().count() {
+                    let (weight, entries) = (penalty.weight(term), penalty.coordinates(term).map(|j| range.start + j));
+                    let (cost, curvature) = (cost_of(weight, level), if weight > 0.0 { ridge } else { 0.0 });
+                    if penalty.is_plain() || cost == 0.0 || cost == INFINITY {
+                        entries.for_each(|entry| self.add_entry(entry, Kinked::absolute(cost, curvature, bounds)));
+                    } else {
+                        self.members.extend(entries.inspect(|&entry| self.side.costs[entry] = cost));
+                        self.cones.push((self.members.len(), cost));
+                    }
                 }
             }
+            Pieces::Ball(radius) => self.add_cone(range.clone(), Terms::ball(range, radius, emphasis as f64)),
         }
     }
 
-    /// Adds an exact or an absolute fit whose errors are free of charge from `low` to `high`. They are measured from a
-    /// finite end where there is one, and those origins are returned.
-    pub fn add_intervals(&mut self, fit: Fit, low: &[f64], high: &[f64]) -> Vec<f64> {
-        let rows = |is_wanted: fn(f64, f64) -> bool| -> Vec<usize> {
-            (0..low.len()).filter(|&i| is_wanted(low[i], high[i])).collect()
-        };
-        let boxed = rows(|low, high| low < high && (high - low).is_finite());
-        if !boxed.is_empty() {
-            boxed.iter().for_each(|&i| self.costs[i] = 0.0);
-            let widths = boxed.iter().map(|&i| high[i] - low[i]).collect();
-            self.pieces.push(Box::new(Boxes::new(boxed, widths)));
-        }
-        self.add_unpenalised(rows(|low, high| low.is_infinite() && high.is_infinite()), 0.0, false);
-        let charge = if fit == Fit::Exact { f64::INFINITY } else { 1.0 };
-        for (sign, ahead, behind) in [(1.0, high, low), (-1.0, low, high)] {
-            let cost = |i: usize| {
-                if ahead[i].is_finite() {
-                    charge
-                } else if behind[i].is_finite() {
-                    0.0
-                } else {
-                    f64::INFINITY
-                }
-            };
-            let (entries, costs) = (0..low.len()).map(|i| (i, cost(i))).filter(|(_, cost)| cost.is_finite()).unzip();
-            self.add_parts(entries, sign, costs, 0.0);
-        }
-        map_pairs(low, high, |low, high| [low, high].into_iter().find(|end| end.is_finite()).unwrap_or(0.0))
+    /// Adds a piece that is one cone on the last coordinates.
+    pub fn add_cone(&mut self, range: Range<usize>, cone: Terms) {
+        self.side.costs[range].fill(0.0);
+        self.side.pieces.push(Box::new(cone));
+        self.side.is_linear = false;
     }
 
-    fn add_parts(&mut self, entries: Vec<usize>, sign: f64, costs: Vec<f64>, ridge: f64) {
-        if !entries.is_empty() {
-            entries.iter().zip(&costs).for_each(|(&j, &cost)| self.costs[j] = cost);
-            self.pieces.push(Box::new(Parts::new(entries, sign, costs, ridge)));
+    /// A function of one coordinate is the infimal convolution of its smooth segments, each measured from its end that
+    /// is nearest to the origin.
+    #[inline]
+    pub fn add_entry(&mut self, entry: usize, Kinked { zone, slopes, curvature, bounds }: Kinked) {
+        let lower = if slopes[0] < INFINITY { bounds[0] } else { bounds[0].max(zone[0]) };
+        let upper = if slopes[1] < INFINITY { bounds[1] } else { bounds[1].min(zone[1]) };
+        let [low, high] = [0, 1].map(|end| if slopes[end] > 0.0 { zone[end] } else { WHOLE_LINE[end] });
+        let [low, high] = [low, high].map(|kink| kink.max(lower).min(upper));
+        let origin = 0.0_f64.max(low).min(high);
+        if origin != 0.0 {
+            let outside = [zone[0] - origin, origin - zone[1]];
+            let linear: f64 = (0..2).filter(|&end| outside[end] > 0.0).map(|end| slopes[end] * outside[end]).sum();
+            self.side.origin[entry] = origin;
+            self.side.constant += linear + 0.5 * curvature * origin * origin;
         }
+        let segments = [([lower, low], low, -slopes[0]), ([low, high], origin, 0.0), ([high, upper], high, slopes[1])];
+        let mut steepest = None;
+        for (place, (ends, anchor, slope)) in segments.into_iter().enumerate().filter(|(_, (e, ..))| e[0] < e[1]) {
+            let (is_finite, cost) = (ends.map(f64::is_finite), slope + curvature * anchor);
+            let is_part = is_finite[0] != is_finite[1] && ends.contains(&anchor);
+            let batch = self.batch(Kind { place, is_finite, is_part, curvature });
+            if is_part || ends == WHOLE_LINE {
+                batch.entries.push(entry);
+                batch.costs.push(cost.abs());
+            } else {
+                batch.segments.push(Segment { entry, ends, anchor, cost });
+            }
+            steepest = Some(cost.abs().max(steepest.unwrap_or(0.0)));
+        }
+        self.side.costs[entry] = steepest.unwrap_or(INFINITY);
+    }
+
+    fn batch(&mut self, kind: Kind) -> &mut Batch {
+        let place = self.batches.iter().position(|(own, _)| *own == kind).unwrap_or_else(|| {
+            self.batches.push((kind, Batch::default()));
+            self.batches.len() - 1
+        });
+        &mut self.batches[place].1
+    }
+
+    pub fn finish(self) -> Side {
+        let Self { mut side, batches, members, cones, cone_kind: (ridge, has_floors) } = self;
+        for (Kind { is_finite, is_part, curvature, .. }, Batch { entries, costs, segments }) in batches {
+            side.is_linear &= curvature == 0.0;
+            side.pieces.push(if is_part {
+                Box::new(Parts::new(entries, if is_finite[0] { 1.0 } else { -1.0 }, costs, curvature))
+            } else if segments.is_empty() {
+                side.free.extend(entries.iter().filter(|_| curvature == 0.0));
+                Box::new(Smooth::new(entries, curvature))
+            } else {
+                Box::new(Ranges::new(segments, curvature))
+            });
+        }
+        if !cones.is_empty() {
+            let starts = [0].into_iter().chain(cones.iter().map(|cone| cone.0));
+            side.groups =
+                Rc::new(Groups::new(starts.zip(&cones).map(|(at, cone)| members[at..cone.0].iter().copied())));
+            let costs = cones.iter().map(|cone| cone.1).collect();
+            side.pieces.push(Box::new(Terms::new(Rc::clone(&side.groups), costs, ridge, has_floors)));
+            side.is_linear = false;
+        }
+        side
+    }
+}
+
+/// level · weight, where an infinite weight stays so at a level of 0.
+pub fn cost_of(weight: f64, level: f64) -> f64 {
+    if weight < INFINITY { level * weight } else { weight }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_origin_is_the_point_of_least_cost() {
+        let mut builder = Builder::new(5);
+        let all = [[-1.0, 2.0], [0.5, INFINITY], [-INFINITY, -3.0], [4.0, 4.0], WHOLE_LINE];
+        all.into_iter().enumerate().for_each(|(j, bounds)| builder.add_entry(j, Kinked::absolute(1.0, 2.0, bounds)));
+        let side = builder.finish();
+        assert_eq!(side.origin, [0.0, 0.5, -3.0, 4.0, 0.0]);
+        assert_eq!(side.constant, 0.75 + 12.0 + 20.0);
+        assert_eq!(side.costs, [1.0, 2.0, 7.0, INFINITY, 1.0]);
+    }
+
+    #[test]
+    fn only_a_coordinate_without_cost_or_bound_is_free() {
+        let mut builder = Builder::new(4);
+        let all = [(0.0, WHOLE_LINE), (0.0, [0.0, INFINITY]), (1.0, WHOLE_LINE), (INFINITY, WHOLE_LINE)];
+        all.into_iter()
+            .enumerate()
+            .for_each(|(j, (cost, ends))| builder.add_entry(j, Kinked::absolute(cost, 0.0, ends)));
+        let side = builder.finish();
+        assert!(side.is_linear && side.free == [0]);
     }
 }

@@ -7,12 +7,11 @@
 use std::cell::Cell;
 
 use super::pieces::{Offsets, map_many};
-use super::rows::Rows;
 use crate::factor::normal::NormalMatrix;
 use crate::linalg::blocks::Blocks;
 use crate::linalg::conjugate_gradients::ConjugateGradients;
 use crate::linalg::vector::{axpy, difference, dot, norm, scaled};
-use crate::operator::Operator;
+use crate::operator::Part;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
@@ -27,7 +26,7 @@ pub struct Changes {
 }
 
 pub struct System<'a> {
-    rows: Rows<'a>,
+    rows: Part<'a>,
     control: &'a Control<'a>,
     pub normal: NormalMatrix<'a>,
     pub is_tall: bool,
@@ -51,7 +50,7 @@ pub struct System<'a> {
 struct Solved([Vec<f64>; 3]);
 
 impl<'a> System<'a> {
-    pub fn new(rows: Rows<'a>, normal: NormalMatrix<'a>, is_tall: bool, control: &'a Control<'a>) -> Self {
+    pub fn new(rows: Part<'a>, normal: NormalMatrix<'a>, is_tall: bool, control: &'a Control<'a>) -> Self {
         let (steps_left, solves, fell_short) = Default::default();
         Self {
             rows,
@@ -78,7 +77,7 @@ impl<'a> System<'a> {
         let is_finite = self.steps_left.get().is_some() || self.normal.factor(&inner, &outer, self.control)?;
         let side = if self.is_tall { &inner } else { &outer };
         self.span = side.span.as_ref().filter(|_| is_finite).map(|span| {
-            let padded = [&vec![0.0; self.rows.middle()], &span.vector[..]].concat();
+            let padded = [&vec![0.0; side.diagonal.len() - span.vector.len()], &span.vector[..]].concat();
             let column = if self.is_tall { self.rows.adjoint(&padded) } else { padded };
             let solved = self.normal.solve(&column);
             let factor = -span.gain / (1.0 + span.gain * dot(&column, &solved)).max(f64::EPSILON);
@@ -119,9 +118,9 @@ impl<'a> System<'a> {
         Changes { values: [signal.values, errors.values], correlations: [correlation, dual] }
     }
 
-    /// The work of one solve with the factor, and of the products around it.
-    pub fn solve_cost(&self) -> f64 {
-        2.0 * self.rows.cost() + if self.steps_left.get().is_some() { 0.0 } else { self.normal.solve_cost() }
+    /// The work of one solve with the factor, if there is one.
+    pub fn factor_solve_cost(&self) -> f64 {
+        if self.steps_left.get().is_some() { 0.0 } else { self.normal.solve_cost() }
     }
 
     /// Conjugate gradients, preconditioned by the factor if there is one.
@@ -182,5 +181,39 @@ impl<'a> System<'a> {
         let mut image = if self.is_tall { self.rows.adjoint(weighted) } else { self.rows.forward(weighted) };
         axpy(&mut image, 1.0, &outer.times(s));
         image
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::factor::normal::stacked;
+    use crate::operator::{Dense, Differences, Layout, Operator};
+    use crate::testing::{assert_close, random_vector};
+
+    #[test]
+    fn both_reductions_meet_the_equations_of_a_step() {
+        let (control, none) = (Control::unlimited(), std::rc::Rc::new(crate::linalg::blocks::Groups::none()));
+        let data = Dense::new(random_vector(3 * 40, 1), 3, 40, Layout::ColumnMajor);
+        let blocks: [&dyn Operator; 2] = [&Differences::new(&[40], &[0], &[1.0], 1), &data];
+        let (rows, residual) = (stacked(&blocks), random_vector(43, 2));
+        let response = |len| Blocks::plain(random_vector(len, 3).iter().map(|value| value + 1.1).collect());
+        let offset = |len| Offsets { values: random_vector(len, 4), correlations: random_vector(len, 5) };
+        for is_tall in [false, true] {
+            let normal = match is_tall {
+                true => NormalMatrix::of_columns(&blocks, [&none; 2], &control),
+                false => NormalMatrix::of_rows(&blocks, &none, &control),
+            };
+            let mut system = System::new(stacked(&blocks), normal.unwrap(), is_tall, &control);
+            assert!(system.factor([40, 43].map(response), vec![0.0; 43]).unwrap());
+            let Changes { values, correlations } = system.solve(&residual, [40, 43].map(offset), 1e-13);
+            assert_close(&difference(&residual, &rows.forward(&values[0])), &values[1], 1e-11);
+            assert_close(&rows.adjoint(&correlations[1]), &correlations[0], 1e-11);
+            for (values, mut correlations) in values.iter().zip(correlations) {
+                let offsets = offset(values.len());
+                axpy(&mut correlations, 1.0, &offsets.correlations);
+                assert_close(&difference(values, &offsets.values), &response(values.len()).times(&correlations), 1e-11);
+            }
+        }
     }
 }

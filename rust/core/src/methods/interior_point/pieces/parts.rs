@@ -21,7 +21,7 @@ pub struct Parts {
 impl Parts {
     pub fn new(entries: Vec<usize>, sign: f64, costs: Vec<f64>, ridge: f64) -> Self {
         Self {
-            entries: Entries(entries),
+            entries: Entries::new(entries),
             sign,
             costs,
             ridge,
@@ -103,7 +103,7 @@ impl Piece for Parts {
 
     fn mark_face(&self, direction: &Pair, face: &mut Face) {
         for (place, (&entry, (&part, cost))) in
-            self.entries.0.iter().zip(self.point.primal.iter().zip(&self.costs)).enumerate()
+            self.entries.list.iter().zip(self.point.primal.iter().zip(&self.costs)).enumerate()
         {
             // Of two parts that stay, the larger one decides the sign.
             if stays(&self.point, direction, place) && part > face.basic[entry] {

@@ -7,6 +7,7 @@
 //! values.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use crate::linalg::blocks::Blocks;
 use crate::linalg::vector::{self, axpy, dot, gather, map_pairs, max_pairs};
@@ -98,7 +99,8 @@ pub trait Piece {
     /// The change of the piece's variables that goes with these changes of the products, of ξ and of q.
     fn direction(&self, change: &[f64], values: &[f64], correlations: &[f64]) -> Pair;
 
-    /// A variable is basic if `direction` lowers it relatively less than its partner (Tapia's indicator).
+    /// A variable is basic if `direction` lowers it relatively less than its partner (Tapia's indicator: El-Bakry,
+    /// Tapia and Zhang, 1994).
     fn mark_face(&self, direction: &Pair, face: &mut Face);
 
     /// The gap is this many times μ.
@@ -144,22 +146,33 @@ pub fn stays(point: &Pair, direction: &Pair, place: usize) -> bool {
     direction.primal[place] * point.dual[place] > direction.dual[place] * point.primal[place]
 }
 
-/// Rising coordinates, which are often consecutive.
-pub struct Entries(pub Vec<usize>);
+/// The response of a part of this size, which stands in for an infinite one: a proximal term that fades with the gap.
+/// y has norm 1, so the reciprocal of its column's `norm` is a large value.
+#[inline(always)]
+pub fn proximal_response(value: f64, norm: f64, mean_product: f64) -> f64 {
+    (value * value + (norm * norm).recip()) / mean_product
+}
+
+/// Distinct coordinates, which are often consecutive.
+pub struct Entries {
+    pub list: Vec<usize>,
+    range: Option<Range<usize>>,
+}
 
 impl Entries {
-    fn as_range(&self) -> Option<std::ops::Range<usize>> {
-        Some(*self.0.first()?..self.0.last()? + 1).filter(|range| range.len() == self.0.len())
+    pub fn new(list: Vec<usize>) -> Self {
+        let range = Some(list[0]..list[0] + list.len()).filter(|range| range.clone().eq(list.iter().copied()));
+        Self { list, range }
     }
 
     pub fn read<'a>(&self, values: &'a [f64]) -> Cow<'a, [f64]> {
-        self.as_range().map_or_else(|| gather(values, &self.0).into(), |range| values[range].into())
+        self.range.clone().map_or_else(|| gather(values, &self.list).into(), |range| values[range].into())
     }
 
     pub fn add(&self, out: &mut [f64], scale: f64, values: &[f64]) {
-        match self.as_range() {
+        match self.range.clone() {
             Some(range) => axpy(&mut out[range], scale, values),
-            None => self.0.iter().zip(values).for_each(|(&entry, value)| out[entry] += scale * value),
+            None => self.list.iter().zip(values).for_each(|(&entry, value)| out[entry] += scale * value),
         }
     }
 }

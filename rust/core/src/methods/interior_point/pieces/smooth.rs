@@ -1,9 +1,6 @@
 //! Unrestricted coordinates at the cost ½ curvature · ξ²: free entries, a ridge alone, or the errors of a squared fit.
-//!
-//! Without curvature the response would be infinite. It is that of a part of the coordinate's size instead, which is a
-//! proximal term that fades with the gap.
 
-use super::piece::{Entries, Face, Offsets, Pair, Piece, Start, Surroundings};
+use super::piece::{Entries, Face, Offsets, Pair, Piece, Start, Surroundings, proximal_response};
 use crate::linalg::blocks::Blocks;
 use crate::linalg::vector::{dot, map_pairs, max_pairs};
 
@@ -17,7 +14,7 @@ pub struct Smooth {
 
 impl Smooth {
     pub fn new(entries: Vec<usize>, curvature: f64) -> Self {
-        Self { entries: Entries(entries), curvature, point: Pair::default(), residual: vec![] }
+        Self { entries: Entries::new(entries), curvature, point: Pair::default(), residual: vec![] }
     }
 }
 
@@ -47,9 +44,8 @@ impl Piece for Smooth {
         self.residual = map_pairs(&self.entries.read(at.correlations), values, move |correlation, value| {
             correlation - curvature * value
         });
-        // y has norm 1, so a value of the reciprocal of its column's norm is a large one.
         let own = map_pairs(values, &self.entries.read(at.norms), move |value, norm| {
-            if curvature > 0.0 { curvature.recip() } else { (value * value + (norm * norm).recip()) / mean_product }
+            if curvature > 0.0 { curvature.recip() } else { proximal_response(value, norm, mean_product) }
         });
         self.entries.add(&mut response.diagonal, 1.0, &own);
         max_pairs(&self.residual, &self.entries.read(at.scales), |residual, scale| residual.abs() / scale)
@@ -64,7 +60,7 @@ impl Piece for Smooth {
     }
 
     fn mark_face(&self, _: &Pair, face: &mut Face) {
-        for &entry in &self.entries.0 {
+        for &entry in &self.entries.list {
             (face.basic[entry], face.correlations[entry]) = (1.0, if self.curvature > 0.0 { f64::NAN } else { 0.0 });
         }
     }

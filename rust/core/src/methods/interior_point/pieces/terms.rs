@@ -19,6 +19,8 @@ pub struct Terms {
     /// γ for each group.
     costs: Vec<f64>,
     has_floors: bool,
+    /// Whether it is one cone on the last coordinates, and so the span of their response.
+    is_span: bool,
     /// The product of each cone is this multiple of μ.
     emphasis: f64,
     point: Pair,
@@ -39,6 +41,7 @@ impl Terms {
             heads: (ridge, 1.0),
             costs,
             has_floors,
+            is_span: false,
             emphasis: 1.0,
             point: Pair::default(),
             scalings,
@@ -50,11 +53,12 @@ impl Terms {
     /// ‖ξ‖ ≤ `radius` on the last coordinates. Its barrier counts `emphasis` times: as one among thousands, it would
     /// let the residual come so near to the sphere that it could only creep along it.
     pub fn ball(coordinates: Range<usize>, radius: f64, emphasis: f64) -> Self {
-        Self {
-            heads: (1.0, 0.0),
-            emphasis,
-            ..Self::new(Rc::new(Groups::new([coordinates])), vec![-radius], 0.0, false)
-        }
+        Self { heads: (1.0, 0.0), emphasis, ..Self::beyond_ball(coordinates, radius) }
+    }
+
+    /// Half the squared distance from that ball, which is the least ½ (t − `radius`)².
+    pub fn beyond_ball(coordinates: Range<usize>, radius: f64) -> Self {
+        Self { is_span: true, ..Self::new(Rc::new(Groups::new([coordinates])), vec![-radius], 1.0, false) }
     }
 
     fn is_ball(&self) -> bool {
@@ -111,12 +115,15 @@ impl Piece for Terms {
     }
 
     fn cost(&self) -> f64 {
+        if self.is_span {
+            return 0.5 * self.heads.1 * (self.point.primal[0] + self.costs[0]).powi(2);
+        }
         let mut sum = 0.0;
         for_cones(&self.groups, |group, cone, _| {
             let head = self.point.primal[cone.start];
             sum += (self.costs[group] + 0.5 * self.heads.0 * head) * head;
         });
-        if self.is_ball() { 0.0 } else { sum }
+        sum
     }
 
     fn add_values(&self, values: &mut [f64]) {
@@ -126,10 +133,10 @@ impl Piece for Terms {
     }
 
     fn linearize(&mut self, at: &Surroundings, response: &mut Blocks) -> f64 {
-        let ((alpha, beta), floors, is_ball, mut error) = (self.heads, self.floors(), self.is_ball(), 0.0);
+        let ((alpha, beta), floors, is_span, mut error) = (self.heads, self.floors(), self.is_span, 0.0);
         let Self { groups, point, costs, has_floors, .. } = &*self;
-        let mut span = Span { gain: 0.0, vector: vec![0.0; if is_ball { groups.members.len() } else { 0 }] };
-        let (gains, vectors) = match is_ball {
+        let mut span = Span { gain: 0.0, vector: vec![0.0; if is_span { groups.members.len() } else { 0 }] };
+        let (gains, vectors) = match is_span {
             true => (std::slice::from_mut(&mut span.gain), &mut span.vector),
             false => (&mut response.gains[..], &mut response.vectors),
         };
@@ -167,7 +174,7 @@ impl Piece for Terms {
                 gains[group] = if square > f64::EPSILON { (along - across) / across / denominator } else { 0.0 };
             },
         );
-        if is_ball {
+        if is_span {
             response.span = Some(span);
         }
         (self.scalings, self.residual, self.responses) = (scalings, residual, responses);
@@ -230,7 +237,7 @@ impl Piece for Terms {
     fn mark_face(&self, direction: &Pair, face: &mut Face) {
         let point = &self.point;
         for_cones(&self.groups, |_, cone, at| {
-            let is_used = self.is_ball()
+            let is_used = self.is_span
                 || direction.primal[cone.start] / point.primal[cone.start]
                     > cone::growth(&point.dual[cone.clone()], &direction.dual[cone]);
             for (&j, floor) in self.groups.members[at.clone()].iter().zip(self.floors() + at.start..) {
