@@ -4,7 +4,7 @@
 //! Each restart also moves the step size towards the ratio of the distances that x and v have travelled since the last,
 //! which adapts the threshold to the signal.
 
-use super::douglas_rachford::{Splitting, State};
+use super::iteration::{Splitting, State};
 use crate::linalg::vector::{difference, distance};
 
 /// Restart when the movement has fallen to this share of its value at the last restart,
@@ -18,8 +18,7 @@ const SHORTEST_EPOCH: usize = 4;
 const LARGEST_CHANGE: f64 = 10.0;
 
 /// The iterations since a restart.
-#[derive(Default)]
-pub struct Epoch {
+struct Epoch {
     start: usize,
     first_movement: f64,
     last_movement: f64,
@@ -30,17 +29,8 @@ impl Epoch {
         Self { start: iteration, first_movement: movement, last_movement: movement }
     }
 
-    /// The same epoch, begun that many iterations later.
-    pub fn delayed(&self, iterations: usize) -> Self {
-        Self { start: self.start + iterations, ..*self }
-    }
-
     pub fn age(&self, iteration: usize) -> usize {
         iteration - self.start
-    }
-
-    pub fn has_stalled(&self, movement: f64) -> bool {
-        self.start > 0 && movement > NECESSARY_DECAY * self.first_movement
     }
 
     /// Takes note of the `movement`, and tells whether a restart is due.

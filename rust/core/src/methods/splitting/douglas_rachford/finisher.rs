@@ -1,11 +1,11 @@
 //! Decides when the ADMM iterate is worth a polish or a certificate, and when it never will be.
 
-use super::douglas_rachford::{self, Splitting};
-use super::trend::Trend;
+use super::iteration::{self, Splitting};
 use crate::active_set::pursuit::{self, Vertex};
 use crate::factor::span::Span;
 use crate::factor::support::Support;
 use crate::linalg::vector::{self, distance, dot, norm};
+use crate::methods::splitting::trend::Trend;
 use crate::polish;
 use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
@@ -45,7 +45,7 @@ fn first_credit(iteration_cost: f64) -> f64 {
 
 impl<'a> Finisher<'a> {
     pub fn new(run: &Run<'a>) -> Self {
-        let iteration_cost = douglas_rachford::cost(run.problem.operator);
+        let iteration_cost = iteration::cost(run.problem.operator);
         let (threshold, trend) = (run.tol, Trend::new(iteration_cost, LEAST_ALLOWANCE));
         let credit = first_credit(iteration_cost);
         Self { run: *run, iteration_cost, next_polish: FIRST_POLISH, credit, support_cost: 0.0, threshold, trend }
