@@ -1,256 +1,226 @@
-//! One primal–dual step, for every fit and every operator, in either precision.
-//!
-//! With a diagonal M of at least A Aᵀ, the step sizes τ and σ = 1 / (τ ‖D‖²), and the conjugate h* of the fit,
+//! The primal–dual hybrid gradient step in the metric M, in either precision.
 //!
 //! ```text
-//! t = x − τ (Dᵀp − Aᵀv)      v⁺ = argmin h*(u) + τ/2 ‖u − v‖²_M − ⟨u, y − A t⟩
-//! x⁺ = t + τ Aᵀ(v⁺ − v)      p⁺ = project(p + σ D (2 x⁺ − x))
+//! x⁺ = x + M⁺ (Σ Kᵢᵀvᵢ − w)        vᵢ⁺ = prox of ρᵢfᵢ* at vᵢ + ρᵢ (bᵢ − Kᵢ (2 x⁺ − x))
 //! ```
 //!
-//! If M = A Aᵀ the old v cancels, and x⁺ is the exact projection on the data: the method of Chambolle and Pock (2011).
-//! Otherwise the data get the step of Loris and Verhoeven (2011). A sign constraint has a multiplier s ≥ 0 that is
-//! treated like p. The map is firmly nonexpansive, so it may be over-relaxed.
+//! The map is firmly nonexpansive, so it may be over-relaxed.
 
 use std::rc::Rc;
 
-use super::balls::{Balls, Sizes};
-use super::pointwise::Pointwise;
-use super::setting::Setting;
-use super::stepper::{Movement, Stepper, Strides};
-use super::sweep::{self, BLOCK, ENTRY_COST, Lazy, blend, overshoot};
-use crate::linalg::float::{self, Float, block_sum};
-use crate::linalg::{vector, vectorized};
-use crate::operator::Operator;
-use crate::polish::balance::Estimate;
-use crate::runtime::parallel;
+use super::metric::Metric;
+use super::part::{Map, Part};
+use super::setting::{Setting, Signal};
+use crate::linalg::float::{self, BLOCK, Float};
+use crate::linalg::vector::{dot, update};
+use crate::linalg::vectorized;
+use crate::operator::transforms::Real;
+use crate::problem::Iterate;
+use crate::problem::convex::{ConjugateProx, Convex, PerEntry};
+use crate::runtime::error::Flow;
+use crate::runtime::{parallel, rates};
 
-/// The share of the dual step size that goes to the multiplier of a sign constraint.
-const SIGN_SHARE: f64 = 0.25;
+/// The largest factor by which one restart changes a ρ.
+const LARGEST_CHANGE: f64 = 8.0;
+/// The factor of all ρ while the duals are brought to agree. Only the pull of a bound far beyond x is left by it.
+const DAMPING: f64 = 1e-7;
+/// A metric that is exact and no more uneven than this is not worth its two transforms.
+const EVEN_METRIC: f64 = 50.0;
 
-#[derive(Clone)]
-struct State<T> {
-    x: Vec<T>,
-    p: Vec<T>,
-    v: Vec<f64>,
-    /// Aᵀv; empty if the projection is exact.
-    correlation: Vec<T>,
-    /// s; empty without a sign constraint.
-    slack: Vec<T>,
+/// The iteration, with its precision hidden.
+pub trait Stepper {
+    /// A `relaxation` of 1 is the plain step, after which the duals are in their domains.
+    fn step(&mut self, relaxation: f64);
+
+    /// The length of the last step of x, in roundings of x. It must have been a plain one.
+    fn roundings(&self) -> f64;
+
+    /// Moves the anchor to the current state, which a plain step has left. If `adapts`, each ρ also moves halfway, in its
+    /// logarithm, to ‖Δv‖ / ‖Δx‖, with Δx measured in its own S.
+    fn restart(&mut self, adapts: bool);
+
+    fn weights(&self) -> &[f64];
+
+    fn x(&self) -> Vec<f64>;
+
+    /// That of each block, and then w unless g is absent.
+    fn duals(&self) -> Vec<Vec<f64>>;
+
+    /// The duals after accelerated steps towards Σ Kᵢᵀvᵢ = w, with x held.
+    fn agreeing_duals(&mut self, rounds: usize) -> Flow<Vec<Vec<f64>>>;
 }
 
-pub struct Iteration<'a, T> {
+pub struct Iteration<'a, T: Real> {
     setting: Rc<Setting<'a>>,
-    /// The operator in single precision, where that is enough.
-    single: Option<Box<dyn Operator + 'a>>,
-    pointwise: Option<Pointwise<'a, T>>,
-    balls: Balls<'a, T>,
-    state: State<T>,
-    mean: State<T>,
+    parts: Vec<Part<'a, T>>,
+    /// The ρ of each part.
+    weights: Vec<f64>,
+    metric: Metric<T>,
+    x: Vec<T>,
+    anchor: Vec<T>,
     /// 2 x⁺ − x.
     ahead: Vec<T>,
-    trial: Vec<f64>,
-    next_dual: Vec<f64>,
-    next_correlation: Vec<f64>,
+    /// w, if it comes from the proximal map of g.
+    multiplier: Vec<T>,
 }
 
-impl<'a, T: Float> Iteration<'a, T> {
-    pub fn new(setting: Rc<Setting<'a>>, start: Estimate) -> Self {
-        let (problem, transform, Estimate { x, v, p }) = (setting.run.problem, setting.transform, start);
-        let correlation = (!setting.metric.exact || setting.floor.is_some()).then(|| problem.operator.adjoint(&v));
-        let slack = correlation.as_ref().filter(|_| setting.floor.is_some()).map_or_else(Vec::new, |correlation| {
-            float::narrowed(&vector::map_pairs(&transform.operator().adjoint(&p), correlation, |d, c| (d - c).max(0.0)))
-        });
-        let correlation = correlation
-            .filter(|_| !setting.metric.exact)
-            .map_or_else(Vec::new, |correlation| float::narrowed(&correlation));
-        let state = State { x: float::narrowed(&x), p: float::narrowed(&p), v, correlation, slack };
-        Self {
-            single: (size_of::<T>() < size_of::<f64>()).then(|| problem.operator.single_precision()).flatten(),
-            pointwise: Pointwise::new(&setting),
-            balls: Balls::new(transform, problem.penalty, problem.fit.level()),
-            mean: state.clone(),
-            ahead: state.x.clone(),
-            next_dual: state.v.clone(),
-            next_correlation: vec![0.0; x.len()],
-            trial: x,
-            state,
-            setting,
+impl<'a, T: Real + Float> Iteration<'a, T>
+where
+    dyn Convex + 'a: ConjugateProx<T>,
+{
+    pub fn new(setting: Rc<Setting<'a>>, Iterate { x, duals }: Iterate, weights: Vec<f64>) -> Flow<Self> {
+        let (problem, is_single) = (&setting.problem, size_of::<T>() < size_of::<f64>());
+        let mut parts = Vec::from_iter(problem.blocks.iter().zip(&duals).map(|(block, dual)| {
+            Part::new(
+                Map::of(block, is_single),
+                Rc::clone(&block.function),
+                block.data.as_deref().unwrap_or_default(),
+                dual,
+            )
+        }));
+        let (last, mut multiplier) = (&duals[duals.len() - 1], Vec::new());
+        match setting.signal {
+            Signal::Absent => {}
+            Signal::Proximal => multiplier = float::narrowed(last),
+            Signal::Block => parts.push(Part::new(Map::Multiple(-1.0), Rc::clone(&problem.signal), &[], last)),
         }
+        let (metric, x) = (Metric::new(setting.basis.as_ref())?, float::narrowed(&x));
+        let mut iteration =
+            Self { setting, parts, weights, metric, anchor: x.clone(), ahead: x.clone(), x, multiplier };
+        iteration.set_metric();
+        Ok(iteration)
     }
 
-    /// Only a `thorough` step is sure to find v, and returns the squared length of the plain step of p.
-    fn step(&mut self, step_size: f64, strides: Strides, thorough: bool) -> f64 {
-        let State { x, p, slack, .. } = &mut self.state;
-        match self.pointwise.as_ref().filter(|_| !thorough) {
-            Some(pointwise) => pointwise.advance(p, slack, step_size, strides, x, &mut self.ahead),
-            None => self.advance(step_size, strides),
-        }
-        self.press_on_floor(step_size, strides.dual);
-        let dual_step = self.dual_step_size(step_size);
-        self.balls.ascend(&mut self.state.p, &self.ahead, dual_step, strides.dual, thorough)
+    fn set_metric(&mut self) {
+        let is_exact = self.setting.spectra.iter().all(|spectrum| spectrum.is_exact);
+        let spectra = self.setting.spectra.iter().map(|spectrum| &spectrum.values);
+        self.metric.set(self.weights.iter().copied().zip(spectra), if is_exact { EVEN_METRIC } else { 1.0 });
     }
 
-    /// The steps of v and x.
-    fn advance(&mut self, step_size: f64, strides: Strides) {
-        self.descend(step_size);
-        let (setting, problem) = (&*self.setting, self.setting.run.problem);
-        let operator = self.single.as_deref().unwrap_or(problem.operator);
-        operator.forward_into(&self.trial, &mut self.next_dual);
-        let (metric, y, old) = (setting.metric, setting.y(), &self.state.v);
-        parallel::for_chunks(ENTRY_COST * old.len() as f64, &mut self.next_dual, |first, target| {
-            vector::update(target, &y[first..][..target.len()], |fitted, y| y - fitted);
-            if !metric.exact {
-                let pairs = old[first..].iter().zip(&metric.diagonal[first..]);
-                target.iter_mut().zip(pairs).for_each(|(target, (v, m))| *target += step_size * m * v);
+    /// Writes x⁺ − x to `ahead`, for the metric `damping` · M.
+    fn find_change(&mut self, damping: f64) {
+        self.parts.iter_mut().for_each(Part::correlate);
+        let sources = Vec::from_iter(self.parts.iter().map(Part::correlations));
+        let work = rates::COPY * self.parts.iter().map(|part| part.dual.len() as f64).sum::<f64>();
+        parallel::for_chunks(work, &mut self.ahead, |first, sums| {
+            for (sum, first) in sums.chunks_mut(BLOCK).zip((first..).step_by(BLOCK)) {
+                sum.fill(T::ZERO);
+                sources.iter().for_each(|add| add(first, sum));
             }
         });
-        problem.fit.dual_step(&metric.diagonal, step_size, &mut self.next_dual);
-        operator.adjoint_into(&self.next_dual, &mut self.next_correlation);
-        if setting.metric.exact {
-            std::mem::swap(&mut self.state.v, &mut self.next_dual);
-        } else {
-            blend(&mut self.state.v, &self.next_dual, strides.dual);
+        if self.setting.signal == Signal::Proximal {
+            // By Moreau's identity. Where w takes all of its argument, x⁺ is exactly zero.
+            let (step, target) = (damping * self.metric.largest, &mut self.ahead);
+            let [weight, inverse] = [step, step.recip()].map(<T as Float>::narrowed);
+            update(target, &self.x, move |s: T, x: T| s + weight * x);
+            self.multiplier.copy_from_slice(target);
+            self.setting.problem.signal.conjugate_prox(0, &mut self.multiplier, step);
+            update(target, &self.multiplier, move |target: T, w: T| (target - w) * inverse);
+            return update(target, &self.x, |next: T, x: T| next - x);
         }
-        self.extrapolate(step_size, strides);
+        self.metric.solve(&mut self.ahead);
+        if damping != 1.0 {
+            float::scale(&mut self.ahead, damping.recip());
+        }
     }
 
-    fn dual_step_size(&self, step_size: f64) -> f64 {
-        (if self.state.slack.is_empty() { 1.0 } else { 1.0 - SIGN_SHARE }) / (step_size * self.setting.squared_norm)
+    fn ascend(&mut self, damping: f64, relaxation: f64) {
+        self.parts
+            .iter_mut()
+            .zip(&self.weights)
+            .for_each(|(part, weight)| part.ascend(&self.ahead, damping * weight, relaxation));
     }
+}
 
-    /// trial = x − τ (Dᵀp − Aᵀv − s).
-    fn descend(&mut self, step_size: f64) {
-        let (State { x, p, correlation, slack, .. }, tau) = (&self.state, T::narrowed(step_size));
-        let gradient = Lazy::adjoint(self.setting.transform, p);
-        parallel::for_chunks(sweep::pass_work(self.setting.transform.operator()), &mut self.trial, |first, trial| {
-            let mut buffer = [T::ZERO; BLOCK];
-            for (trial, first) in trial.chunks_mut(BLOCK).zip((first..).step_by(BLOCK)) {
-                let slope = &mut buffer[..trial.len()];
-                gradient.write(first, slope);
-                vectorized(
-                    #[inline(always)]
-                    || {
-                        for other in [correlation, slack].into_iter().filter_map(|other| other.get(first..)) {
-                            slope.iter_mut().zip(other).for_each(|(slope, &other)| *slope = *slope - other);
-                        }
-                        for ((trial, &x), &slope) in trial.iter_mut().zip(&x[first..]).zip(&*slope) {
-                            *trial = (x - tau * slope).widened();
-                        }
-                    },
-                );
-            }
-        });
-    }
-
-    /// Finds x⁺, stores 2 x⁺ − x, and moves x and Aᵀv on.
-    fn extrapolate(&mut self, step_size: f64, strides: Strides) {
-        let [tau, primal, dual, reach] = [step_size, strides.primal, strides.dual, strides.ahead].map(T::narrowed);
-        let work = sweep::pass_work(self.setting.transform.operator());
-        let len = parallel::chunk_len(self.trial.len(), work);
-        let old_correlations = self.state.correlation.chunks_mut(len).map(Some).chain(std::iter::repeat_with(|| None));
-        let inputs = self.trial.chunks(len).zip(self.next_correlation.chunks(len));
-        let parts = self.state.x.chunks_mut(len).zip(self.ahead.chunks_mut(len)).zip(inputs).zip(old_correlations);
-        parallel::for_each(work, parts, |(((x, ahead), (trial, correlation)), old_correlation)| {
+impl<'a, T: Real + Float> Stepper for Iteration<'a, T>
+where
+    dyn Convex + 'a: ConjugateProx<T>,
+{
+    fn step(&mut self, relaxation: f64) {
+        self.find_change(1.0);
+        let (stride, work) = (<T as Float>::narrowed(relaxation), rates::COPY * self.x.len() as f64);
+        let len = parallel::chunk_len(self.x.len(), work);
+        parallel::for_each(work, self.x.chunks_mut(len).zip(self.ahead.chunks_mut(len)), |(x, ahead)| {
             vectorized(
                 #[inline(always)]
-                || {
-                    let advance = |x: &mut T, ahead: &mut T, trial: f64, correlation: T| {
-                        let change = (T::narrowed(trial) - *x) + tau * correlation;
-                        *ahead = *x + reach * change;
-                        *x += primal * change;
-                    };
-                    let entries = x.iter_mut().zip(ahead).zip(trial).zip(correlation);
-                    let Some(old_correlation) = old_correlation else {
-                        return entries.for_each(|(((x, ahead), &trial), &correlation)| {
-                            advance(x, ahead, trial, T::narrowed(correlation))
-                        });
-                    };
-                    for ((((x, ahead), &trial), &correlation), old) in entries.zip(old_correlation) {
-                        let change = T::narrowed(correlation) - *old;
-                        advance(x, ahead, trial, change);
-                        *old += dual * change;
+                move || {
+                    for (x, change) in x.iter_mut().zip(ahead) {
+                        (*x, *change) = (*x + stride * *change, *x + *change + *change);
                     }
                 },
             );
         });
+        self.ascend(1.0, relaxation);
     }
 
-    /// s⁺ = max(0, s − σ (2 x⁺ − x − floor)).
-    fn press_on_floor(&mut self, step_size: f64, relaxation: f64) {
-        let Some(floor) = &self.setting.floor else { return };
-        let (step, relaxation) = (T::narrowed(SIGN_SHARE / step_size), T::narrowed(relaxation));
-        vectorized(
-            #[inline(always)]
-            || {
-                for ((slack, &ahead), &floor) in self.state.slack.iter_mut().zip(&self.ahead).zip(&floor.zero) {
-                    let next = *slack - step * (ahead - T::narrowed(floor));
-                    *slack += relaxation * (if next > T::ZERO { next } else { T::ZERO } - *slack);
+    fn roundings(&self) -> f64 {
+        (float::squared_distance(&self.x, &self.ahead) / float::dot(&self.x, &self.x)).sqrt() / T::EPSILON
+    }
+
+    fn restart(&mut self, adapts: bool) {
+        if adapts {
+            let powers = self.metric.powers(self.x.iter().zip(&self.anchor).map(|(&x, &anchor)| x - anchor).collect());
+            let total: f64 = powers.iter().sum();
+            for ((weight, part), spectrum) in self.weights.iter_mut().zip(&self.parts).zip(&self.setting.spectra) {
+                let primal = match &spectrum.values {
+                    PerEntry::Same(value) => value * total,
+                    PerEntry::Each(values) => dot(values, &powers),
+                };
+                let change = ((float::squared_distance(&part.dual, &part.anchor) / primal).sqrt() / *weight).sqrt();
+                if !change.is_nan() {
+                    *weight *= change.clamp(LARGEST_CHANGE.recip(), LARGEST_CHANGE);
                 }
-            },
-        );
-    }
-}
-
-impl<T: Float> Stepper for Iteration<'_, T> {
-    fn relaxed_step(&mut self, step_size: f64, relaxation: f64) {
-        self.step(step_size, Strides { primal: relaxation, dual: relaxation, ahead: 2.0 }, false);
-    }
-
-    fn plain_step(&mut self, step_size: f64) -> Movement {
-        let dual =
-            self.step(step_size, Strides { primal: 1.0, dual: 1.0, ahead: 2.0 }, true) / self.dual_step_size(step_size);
-        let (mut primal, mut size) = (0.0, 0.0);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (x, ahead) in self.state.x.chunks(BLOCK).zip(self.ahead.chunks(BLOCK)) {
-                    primal += block_sum(x, ahead, |x, ahead| (ahead - x) * (ahead - x));
-                    size += block_sum(x, x, |x, _| x * x);
-                }
-            },
-        );
-        Movement {
-            length: (primal / step_size + dual).sqrt(),
-            lopsidedness: (primal / step_size / dual).sqrt(),
-            roundings: (primal / size).sqrt() / T::EPSILON,
+            }
+            self.set_metric();
         }
+        self.anchor.copy_from_slice(&self.x);
+        self.parts.iter_mut().for_each(|part| part.anchor.copy_from_slice(&part.dual));
     }
 
-    fn mending_step(&mut self, step_size: f64, momentum: f64) {
-        self.step(step_size, Strides { primal: 0.0, dual: 1.0, ahead: 1.0 }, momentum == 0.0);
-        let (before, state) = (&mut self.mean, &mut self.state);
-        overshoot(&mut state.p, &mut before.p, momentum);
-        overshoot(&mut state.slack, &mut before.slack, momentum);
-        if !self.setting.metric.exact {
-            overshoot(&mut state.correlation, &mut before.correlation, momentum);
-            overshoot(&mut state.v, &mut before.v, momentum);
+    fn weights(&self) -> &[f64] {
+        &self.weights
+    }
+
+    fn x(&self) -> Vec<f64> {
+        float::widened(&self.x)
+    }
+
+    fn duals(&self) -> Vec<Vec<f64>> {
+        let multiplier = Some(&self.multiplier).filter(|multiplier| !multiplier.is_empty());
+        self.parts.iter().map(|part| &part.dual).chain(multiplier).map(|dual| float::widened(dual)).collect()
+    }
+
+    /// They are plain steps with all ρ damped, so that agreement counts for far more than the bound.
+    fn agreeing_duals(&mut self, rounds: usize) -> Flow<Vec<Vec<f64>>> {
+        if rounds == 0 {
+            return Ok(self.duals());
         }
-    }
-
-    fn update_mean(&mut self, share: f64) {
-        let (mean, state) = (&mut self.mean, &self.state);
-        blend(&mut mean.x, &state.x, share);
-        blend(&mut mean.p, &state.p, share);
-        blend(&mut mean.slack, &state.slack, share);
-        if !self.setting.metric.exact {
-            blend(&mut mean.correlation, &state.correlation, share);
-            blend(&mut mean.v, &state.v, share);
+        let saved = Vec::from_iter(self.parts.iter().map(|part| part.dual.clone()));
+        let (mut before, mut outcome) = (saved.clone(), Ok(()));
+        for round in 0..rounds {
+            outcome = self.setting.run.control.check();
+            if outcome.is_err() {
+                break;
+            }
+            let momentum = <T as Float>::narrowed(round as f64 / (round + 3) as f64);
+            for (part, before) in self.parts.iter_mut().zip(&mut before) {
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        part.dual
+                            .iter_mut()
+                            .zip(before)
+                            .for_each(|(v, old)| (*v, *old) = (*v + momentum * (*v - *old), *v))
+                    },
+                );
+            }
+            self.find_change(DAMPING);
+            update(&mut self.ahead, &self.x, |change: T, x: T| x + change);
+            self.ascend(DAMPING, 1.0);
         }
-    }
-
-    fn swap(&mut self) {
-        std::mem::swap(&mut self.state, &mut self.mean);
-    }
-
-    fn sizes(&mut self) -> Sizes {
-        self.balls.sizes(&mut self.state.p, &self.state.x)
-    }
-
-    fn point(&self) -> Estimate {
-        Estimate { x: float::widened(&self.state.x), v: self.state.v.clone(), p: float::widened(&self.state.p) }
-    }
-
-    fn dual(&self) -> &[f64] {
-        &self.state.v
+        drop(before);
+        let duals = outcome.map(|()| self.duals());
+        self.parts.iter_mut().zip(saved).for_each(|(part, saved)| part.dual = saved);
+        duals
     }
 }

@@ -1,163 +1,113 @@
-//! Decides when the iterate is worth balancing and offering.
+//! Turns the iterate into a feasible point and feasible duals for the certificate, and tells when that is likely to pay.
 //!
-//! The gap has two parts. That of x is known at every check. That of the duals shows only in a balance, but falls with
-//! the first, so that each balance tells when to try the next.
+//! The gap has two parts. The one by which x and the duals miss Fenchel's equality is cheap to find. What the duals lose
+//! when they are made to agree shows only in an attempt, but falls with the first, so each attempt tells when to try again.
 
-use std::rc::Rc;
-
-use super::balls::Sizes;
-use super::setting::Setting;
-use crate::linalg::vector::{difference, dot, larger, norm, update};
-use crate::polish::balance::{Accuracy, Balancer, Estimate};
-use crate::problem::Fit;
-use crate::problem::penalty::Analysis;
+use super::agreement::agree;
+use super::iteration::Stepper;
+use super::setting::{Setting, Signal};
+use crate::linalg::vector::{axpy, dot, map_pairs, update};
+use crate::problem::Iterate;
+use crate::proof::restoration::Restoration;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
 /// The least and the largest factor in the iteration count between two attempts.
 const WAIT: (f64, f64) = (1.1, 1.5);
-/// The gap after the duals are mended and balanced, as a multiple of its first part, until an attempt has measured it.
-const TYPICAL_FACTOR: f64 = 2.5;
+/// From this tolerance down, an answer keeps its exact zeros.
+const TIGHT: f64 = 1e-6;
+/// The conjugate-gradient steps that may go to feasibility, beyond one for each iteration so far.
+const RESTORING_STEPS: usize = 500;
 
-/// What a balance found.
-#[derive(Clone, Copy)]
-struct Finding {
-    iteration: usize,
-    primal_error: f64,
-    error: f64,
+/// The rounds that bring the duals to agree: this many, or this share of the iterations so far.
+const ROUNDS: (usize, f64) = (10, 0.15);
+/// The gap that is left after them, as a multiple of the estimate, until an attempt has measured it.
+const TYPICAL_FACTOR: f64 = 3.0;
+
+pub struct Prover {
+    /// The iteration of the last attempt.
+    last: Option<usize>,
+    /// The certificate's error over the estimate.
+    pub factor: f64,
 }
 
-pub struct Prover<'a> {
-    setting: Rc<Setting<'a>>,
-    balancer: Balancer<'a>,
-    /// The objective of the base; infinite if it is not allowed.
-    base_objective: f64,
-    /// The error, as estimated on the working problem, at which the iterate is offered.
-    threshold: f64,
-    last: Option<Finding>,
-    /// The duals of the last progress report, and the iteration until which they serve.
-    reported: (Vec<f64>, Vec<f64>, usize),
+fn rounds(setting: &Setting, iteration: usize) -> usize {
+    if setting.fit_absorbs() { 0 } else { ROUNDS.0.max((ROUNDS.1 * iteration as f64) as usize).min(iteration) }
 }
 
-impl<'a> Prover<'a> {
-    pub fn new(setting: Rc<Setting<'a>>, analysis: Analysis<'a>) -> Flow<Self> {
-        let run = setting.run;
-        let is_allowed = setting.floor.iter().flat_map(|floor| &floor.zero).all(|&zero| zero <= 0.0);
-        let is_near = run.problem.fit.radius().is_none_or(|radius| norm(setting.y()) <= radius + run.noise);
-        let base_objective = if is_allowed && is_near { run.problem.fit.value(setting.y()) } else { f64::INFINITY };
-        let (balancer, reported) = (Balancer::new(run.problem, analysis, run.control)?, Default::default());
-        Ok(Self { setting, balancer, base_objective, threshold: run.tol, last: None, reported })
+/// The share of the objective by which the iterate misses Fenchel's equality, with what its violations gain.
+pub fn estimate(setting: &Setting, stepper: &dyn Stepper) -> f64 {
+    let (mut objective, mut gap) = (0.0, 0.0);
+    for ((function, residual), dual) in setting.functions().zip(setting.residuals(&stepper.x())).zip(stepper.duals()) {
+        let (value, excess) = (function.value(&residual), function.domain().excess(&residual));
+        let gained = if excess.is_empty() { 0.0 } else { dot(&excess, &dual) };
+        objective += value;
+        gap += (value + function.conjugate(&dual).0 - dot(&dual, &residual) + gained).abs() + gained.abs();
+    }
+    if gap == 0.0 { 0.0 } else { gap / objective }
+}
+
+impl Prover {
+    pub fn new(setting: &Setting) -> Self {
+        Self { last: None, factor: if setting.fit_absorbs() { 1.0 } else { TYPICAL_FACTOR } }
     }
 
-    pub fn threshold(&self) -> f64 {
-        self.threshold
+    pub fn is_due(&self, iteration: usize, estimate: f64, tol: f64) -> bool {
+        let wait = self.last.map_or(WAIT.0, |last| iteration as f64 / last as f64);
+        wait >= WAIT.0 && (if wait >= WAIT.1 { estimate } else { self.factor * estimate }) <= tol
     }
 
-    /// The share of the objective by which x, or else the base, misses the bound of a dual that is taken on trust.
-    pub fn primal_error(&self, sizes: &Sizes, dual: &[f64]) -> f64 {
-        let bound = self.bound(dual, 1.0);
-        let own = (sizes.cost - sizes.pairing) / sizes.cost.max(bound).max(f64::MIN_POSITIVE);
-        own.max(0.0).min((1.0 - bound / self.base_objective).abs())
+    /// Returns the work, in iterations.
+    pub fn attempt(
+        &mut self,
+        setting: &Setting,
+        stepper: &mut dyn Stepper,
+        iteration: usize,
+        estimate: f64,
+    ) -> Flow<f64> {
+        let rounds = rounds(setting, iteration);
+        let (x, restoring) = feasible_point(setting, stepper, RESTORING_STEPS + iteration, setting.run.control);
+        let mut duals = stepper.agreeing_duals(rounds)?;
+        let agreeing = agree(setting, stepper.weights(), &mut duals, setting.run.control)?;
+        duals.truncate(setting.problem.blocks.len());
+        setting.run.offer_iterate(Iterate { x, duals });
+        let factor = setting.run.best_error() / estimate;
+        (self.last, self.factor) = (Some(iteration), if factor > 1.0 { factor } else { 1.0 });
+        Ok(rounds as f64 + (restoring + agreeing) as f64)
     }
+}
 
-    /// Whether a balance changes p, so that the duals should be mended first.
-    pub fn needs_mending(&self) -> bool {
-        !self.balancer.spares_p()
-    }
+/// Offers the iterate whatever its gap. After a stop, it gets only what comes within a few products.
+pub fn offer(setting: &Setting, stepper: &mut dyn Stepper, iteration: usize) {
+    let run = setting.run;
+    let grace = run.control.with_grace();
+    let x = feasible_point(setting, stepper, iteration.min(RESTORING_STEPS) + 1, &grace).0;
+    let mut duals = stepper.agreeing_duals(rounds(setting, iteration)).unwrap_or_else(|_| stepper.duals());
+    let agrees = grace.check().and_then(|()| agree(setting, stepper.weights(), &mut duals, &grace)).is_ok();
+    duals.truncate(setting.problem.blocks.len());
+    run.offer_iterate(Iterate { x, duals: if agrees { duals } else { setting.problem.zero_duals() } });
+}
 
-    /// The error that an attempt would find now, judging by the last.
-    pub fn forecast(&self, primal_error: f64) -> f64 {
-        let typical = primal_error * if self.needs_mending() { TYPICAL_FACTOR } else { 1.0 };
-        let scaled = |last: Finding| {
-            last.error * if primal_error < last.primal_error { primal_error / last.primal_error } else { 1.0 }
-        };
-        self.last.map_or(typical, scaled).max(primal_error)
+/// x, with the zeros that the penalties on x itself ask for, moved into the constraints. Also returns the products.
+fn feasible_point(setting: &Setting, stepper: &dyn Stepper, steps: usize, control: &Control) -> (Vec<f64>, usize) {
+    let (mut x, problem, mut has_zeros) = (stepper.x(), &setting.problem, setting.signal == Signal::Proximal);
+    let is_on_x = |index: &usize| problem.blocks[*index].transform.is_some_and(|transform| transform.is_identity());
+    for index in (0..problem.blocks.len()).filter(is_on_x) {
+        // A term is zero where the dual step leaves its argument as it is.
+        let (mut target, weight) = (stepper.duals().swap_remove(index), stepper.weights()[index]);
+        axpy(&mut target, -weight, &x);
+        let mut dual = target.clone();
+        problem.blocks[index].function.conjugate_prox(0, &mut dual, weight);
+        update(
+            &mut x,
+            &map_pairs(&target, &dual, |target, dual| target == dual),
+            |x, is_zero| if is_zero { 0.0 } else { x },
+        );
+        has_zeros = true;
     }
-
-    pub fn is_due(&self, iteration: usize, primal_error: f64) -> bool {
-        let wait = self.last.map_or(WAIT.0, |last| iteration as f64 / last.iteration as f64);
-        wait >= WAIT.0 && (if wait >= WAIT.1 { primal_error } else { self.forecast(primal_error) }) <= self.threshold
-    }
-
-    /// Balances the point, and offers it if it seems to meet the tolerance. Returns the work.
-    pub fn attempt(&mut self, mut point: Estimate, iteration: usize, primal_error: f64) -> Flow<f64> {
-        let control = self.setting.run.control;
-        let (objective, infeasibility) = self.settle(&mut point.x, control)?;
-        let mut work = self.balancer.balance(&mut point, Accuracy::Rough, control)?;
-        let bound = self.bound(&point.v, self.excess(&point).recip());
-        // Where the objective is rounding error, only the certificate can tell.
-        let is_perfect = objective <= self.setting.run.noise * norm(&point.v).min(1.0) || objective == 0.0;
-        let error = infeasibility.max(if is_perfect { 0.0 } else { (1.0 - bound / objective).abs() });
-        self.last = Some(Finding { iteration, primal_error, error: error.max(self.threshold) });
-        if error <= self.threshold {
-            work += self.balancer.balance(&mut point, Accuracy::Exact, control)?;
-            if !self.setting.run.offer_iterate(point.into()) {
-                self.threshold *= 0.5;
-            }
-        }
-        Ok(work)
-    }
-
-    /// Offers the point whatever its gap. After a stop, it gets duals only if they come quickly.
-    pub fn offer(&self, mut point: Estimate) {
-        let (run, unlimited) = (self.setting.run, Control::unlimited());
-        let control =
-            if self.balancer.is_quick() && !run.control.observer.interrupted() { &unlimited } else { run.control };
-        let is_settled = self.settle(&mut point.x, control).is_ok();
-        if !is_settled {
-            point.x = self.setting.signal(point.x);
-        }
-        if control.check().and_then(|()| self.balancer.balance(&mut point, Accuracy::Exact, control)).is_err() {
-            point.v.fill(0.0);
-            point.p.fill(0.0);
-        }
-        run.offer_iterate(point.into());
-    }
-
-    /// The point for a progress report. New duals are balanced only as often as the iterations pay for it.
-    pub fn report(&mut self, mut point: Estimate, iteration: usize, iteration_cost: f64) -> Estimate {
-        point.x = self.setting.signal(point.x);
-        if iteration >= self.reported.2 {
-            let work = self.balancer.balance(&mut point, Accuracy::Exact, self.setting.run.control).unwrap_or(0.0);
-            self.reported = (point.v, point.p, iteration + (work / iteration_cost) as usize);
-        }
-        Estimate { x: point.x, v: self.reported.0.clone(), p: self.reported.1.clone() }
-    }
-
-    /// Turns an x of the iteration into an allowed signal, or into the base if that is better. Returns its objective and
-    /// its relative infeasibility.
-    fn settle(&self, x: &mut Vec<f64>, control: &Control) -> Flow<(f64, f64)> {
-        let (setting, problem) = (&*self.setting, self.setting.run.problem);
-        self.balancer.flatten(x, control)?;
-        if let Some(floor) = &setting.floor {
-            update(x, &floor.zero, larger);
-        }
-        let residual = difference(setting.y(), &problem.operator.forward(x));
-        let mut z = setting.transform.operator().forward(x);
-        problem.penalty.clip(&mut z);
-        let objective = problem.fit.level() * problem.penalty.value(&z) + problem.fit.value(&residual);
-        if self.base_objective <= objective {
-            *x = setting.signal(vec![0.0; x.len()]);
-            return Ok((self.base_objective, 0.0));
-        }
-        *x = setting.signal(std::mem::take(x));
-        let miss = |radius: f64| (norm(&residual) - radius) / if radius > 0.0 { radius } else { norm(setting.y()) };
-        Ok((objective, problem.fit.radius().map_or(0.0, miss)))
-    }
-
-    /// The factor by which the duals exceed their bounds, or 1.
-    fn excess(&self, point: &Estimate) -> f64 {
-        let problem = self.setting.run.problem;
-        larger(problem.fit.dual_excess(&point.v).max(1.0), problem.penalty.gauge(&point.p) / problem.fit.level())
-    }
-
-    /// The lower bound of scale · v, if it is feasible.
-    fn bound(&self, v: &[f64], scale: f64) -> f64 {
-        let (gain, size) = (scale * dot(v, self.setting.run.problem.y), scale * norm(v));
-        match self.setting.run.problem.fit {
-            Fit::Within(radius) => gain - radius * size,
-            Fit::Squared(_) => gain - 0.5 * size * size,
-            Fit::Exact | Fit::Absolute(_) => gain,
-        }
-    }
+    let keeps_zeros = has_zeros && setting.run.tol <= TIGHT;
+    let restoration = Restoration { problem, goal: setting.run.allowed_violation(problem), steps, keeps_zeros };
+    // If the time runs out meanwhile, the point is offered as it is.
+    let products = restoration.run(&mut x, control).map_or(0, |(products, _)| products);
+    (x, products)
 }
