@@ -8,11 +8,12 @@ use std::sync::mpsc;
 use super::proposal::Products;
 use super::shared_gram::SharedGram;
 use crate::operator::many;
+use crate::problem::Data;
 use crate::problem::solution::Solution;
 use crate::runtime::control::{Control, Observer, POLL_INTERVAL};
 use crate::runtime::error::{Error, Stop};
 use crate::runtime::{memory, parallel};
-use crate::solve::solver::{Data, Solver};
+use crate::solve::solver::Solver;
 
 /// A batch is cut into at least this many blocks, so that threads can share it.
 const FEWEST_BLOCKS: usize = 8;

@@ -6,7 +6,7 @@ use super::session::Session;
 use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::operator::Structure;
 use crate::problem::form::Preconditioning;
-use crate::proof::run::Run;
+use crate::proof::run::BlockRun;
 use crate::runtime::error::Flow;
 use crate::runtime::rates;
 
@@ -48,7 +48,7 @@ pub struct Candidate<'s, 'a, 'f> {
 
 impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
     pub fn new(session: &'s Session<'a, 'f>, capability: &'static Capability) -> Self {
-        let preconditionings = capability.preconditionings(session.forms, session.problem());
+        let preconditionings = capability.preconditionings(session.forms, session.statement());
         Self {
             session,
             capability,
@@ -98,13 +98,13 @@ impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
 
     /// The forecast, as far as it is trusted. Before there is one, the work of getting it stands in.
     pub fn price(&self) -> f64 {
-        let (operator, nature) = (self.session.problem().operator, self.capability.nature);
+        let (operator, nature) = (self.session.statement().operator, self.capability.nature);
         let product = operator.cost() + rates::CALL;
         let entry = ENTRY_PRODUCTS * product;
         let Some(work_estimate) = self.work_estimate else {
             let is_sparse = || operator.sampling().is_none() && matches!(operator.structure(), Structure::Sparse(_));
             let orders = nature == Nature::Newton && is_sparse();
-            let rotates = self.preconditioning() != Preconditioning::plain(self.session.problem().fit);
+            let rotates = self.preconditioning() != Preconditioning::plain(self.session.statement().data.fit);
             let ordering = if orders { ORDERING * operator.gram_cost() } else { 0.0 };
             let asking = UNKNOWN * (entry + ordering + if rotates { self.session.forms.rotation_cost() } else { 0.0 });
             let iterates = matches!(nature, Nature::Newton | Nature::FirstOrder);
@@ -127,7 +127,7 @@ impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
 
     /// Asks the method what it expects before its start.
     pub fn inquire(&mut self) -> Flow {
-        self.work_estimate = Some((self.capability.expected_work)(self.run()?.problem, self.session.control)?);
+        self.work_estimate = Some(self.capability.expected_work(self.run()?)?);
         Ok(())
     }
 
@@ -141,7 +141,7 @@ impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
             None if session.frame(self.preconditioning())?.is_out_of_reach(run.tol) => {
                 return refute(&run).map(|()| false);
             }
-            None => (self.capability.start)(run)?,
+            None => self.capability.start(run)?,
         };
         (self.algorithm, self.has_news) = (Some(algorithm), true);
         while let Some(algorithm) = &mut self.algorithm
@@ -163,8 +163,7 @@ impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
         }
     }
 
-    fn run(&self) -> Flow<Run<'s>> {
-        let run = self.session.run(self.preconditioning(), self.is_retry())?;
-        Ok(if self.capability.knows_ridge { run } else { run.without_ridge() })
+    fn run(&self) -> Flow<BlockRun<'s>> {
+        self.session.run(self.preconditioning(), self.is_retry())
     }
 }

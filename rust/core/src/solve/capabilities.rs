@@ -1,12 +1,13 @@
 //! What each method can do, and on which form of the problem it works best. A new method is one row here.
 
 use crate::methods::algorithm::{Algorithm, WorkEstimate};
-use crate::methods::{dual_newton, homotopy, interior_point, simplex, splitting, working_set};
+use crate::methods::splitting::{douglas_rachford, primal_dual};
+use crate::methods::{dual_newton, homotopy, interior_point, simplex, working_set};
 use crate::operator::{Factors, Structure};
 use crate::problem::form::{Forms, Preconditioning};
 use crate::problem::solution::Method;
-use crate::problem::{Fit, Problem};
-use crate::proof::run::Run;
+use crate::problem::{Fit, Problem, Statement};
+use crate::proof::run::{BlockRun, Run};
 use crate::runtime::control::Control;
 use crate::runtime::error::{Error, Flow};
 
@@ -16,12 +17,25 @@ const COSTLY_ROTATION: f64 = 3e11;
 
 pub struct Capability {
     pub method: Method,
-    solves: fn(Problem) -> bool,
     pub nature: Nature,
-    /// If not, a ridge is written as further measurements.
-    pub knows_ridge: bool,
-    pub expected_work: fn(Problem, &Control) -> Flow<WorkEstimate>,
-    pub start: for<'a> fn(Run<'a>) -> Flow<Box<dyn Algorithm + 'a>>,
+    takes: View,
+}
+
+/// The view of the problem that a method takes, with its functions on that view.
+#[derive(Clone, Copy)]
+enum View {
+    Narrow {
+        solves: fn(Problem) -> bool,
+        /// If not, a ridge is written as further measurements.
+        knows_ridge: bool,
+        expected_work: fn(Problem, &Control) -> Flow<WorkEstimate>,
+        start: for<'a> fn(Run<'a>) -> Flow<Box<dyn Algorithm + 'a>>,
+    },
+    Blocks {
+        solves: fn(Statement) -> bool,
+        expected_work: fn(BlockRun) -> Flow<WorkEstimate>,
+        start: for<'a> fn(BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>>,
+    },
 }
 
 /// How a method goes about its work, which tells what its forecasts are worth and which forms help it.
@@ -39,72 +53,85 @@ pub enum Nature {
     FirstOrder,
 }
 
-const SIMPLEX: Capability = Capability {
-    method: Method::Simplex,
-    solves: |problem| problem.is_plain() && is_piecewise_linear(problem),
-    nature: Nature::Path,
-    knows_ridge: false,
-    expected_work: simplex::expected_work,
-    start: simplex::start,
-};
-
 /// The first that applies opens the schedule.
-static TABLE: [Capability; 7] = [
+static TABLE: [Capability; 8] = [
     Capability {
         method: Method::WorkingSet,
-        solves: |problem| problem.analysis.is_none() && !is_piecewise_linear(problem),
         nature: Nature::Greedy,
-        knows_ridge: true,
-        expected_work: working_set::expected_work,
-        start: working_set::start,
+        takes: View::Narrow {
+            solves: is_smooth_or_exact,
+            knows_ridge: true,
+            expected_work: working_set::expected_work,
+            start: working_set::start,
+        },
     },
     Capability {
         method: Method::WorkingSet,
-        solves: dual_newton::applies,
         nature: Nature::Newton,
-        knows_ridge: true,
-        expected_work: dual_newton::expected_work,
-        start: dual_newton::start,
+        takes: View::Narrow {
+            solves: dual_newton::applies,
+            knows_ridge: true,
+            expected_work: dual_newton::expected_work,
+            start: dual_newton::start,
+        },
     },
     Capability {
         method: Method::Homotopy,
-        solves: |problem| problem.is_plain() && !is_piecewise_linear(problem),
         nature: Nature::Path,
-        knows_ridge: false,
-        expected_work: homotopy::expected_work,
-        start: homotopy::start,
+        takes: View::Narrow {
+            solves: |problem| problem.is_plain() && is_smooth_or_exact(problem),
+            knows_ridge: false,
+            expected_work: homotopy::expected_work,
+            start: homotopy::start,
+        },
     },
-    SIMPLEX,
+    simplex_for(Nature::Path, |problem| problem.is_plain() && problem.data().is_piecewise_linear()),
+    simplex_for(Nature::Detour, |problem| {
+        problem.is_plain() && problem.fit == Fit::Exact && problem.intervals.is_none()
+    }),
     Capability {
-        solves: |problem| problem.is_plain() && problem.fit == Fit::Exact && problem.intervals.is_none(),
-        nature: Nature::Detour,
-        ..SIMPLEX
+        method: Method::Admm,
+        nature: Nature::FirstOrder,
+        takes: View::Narrow {
+            solves: is_smooth_or_exact,
+            knows_ridge: true,
+            expected_work: douglas_rachford::expected_work,
+            start: douglas_rachford::start,
+        },
     },
     Capability {
         method: Method::Admm,
-        solves: |problem| problem.analysis.is_some() || !is_piecewise_linear(problem),
         nature: Nature::FirstOrder,
-        knows_ridge: true,
-        expected_work: splitting::expected_work,
-        start: splitting::start,
+        takes: View::Blocks {
+            solves: |statement| !statement.narrow_in_basis().is_some_and(is_smooth_or_exact),
+            expected_work: primal_dual::expected_work,
+            start: primal_dual::start,
+        },
     },
     Capability {
         method: Method::InteriorPoint,
-        solves: |_| true,
         nature: Nature::Newton,
-        knows_ridge: true,
-        expected_work: interior_point::expected_work,
-        start: interior_point::start,
+        takes: View::Blocks {
+            solves: |_| true,
+            expected_work: interior_point::expected_work,
+            start: interior_point::start,
+        },
     },
 ];
 
-/// Whether the fit treats each row alone, with kinks, so that no rotation of the rows keeps it.
-fn is_piecewise_linear(problem: Problem) -> bool {
-    matches!(problem.fit, Fit::Absolute(_)) || problem.intervals.is_some()
+const fn simplex_for(nature: Nature, solves: fn(Problem) -> bool) -> Capability {
+    let takes =
+        View::Narrow { solves, knows_ridge: false, expected_work: simplex::expected_work, start: simplex::start };
+    Capability { method: Method::Simplex, nature, takes }
+}
+
+/// The fits that depend on the residual's norm alone. A new fit is not among them.
+fn is_smooth_or_exact(problem: Problem) -> bool {
+    matches!(problem.fit, Fit::Exact | Fit::Within(_) | Fit::Squared(_)) && problem.intervals.is_none()
 }
 
 /// The rows that apply: those of the named method, or all for `None`.
-pub fn able(method: Option<Method>, problem: Problem) -> Result<Vec<&'static Capability>, Error> {
+pub fn able(method: Option<Method>, problem: Statement) -> Result<Vec<&'static Capability>, Error> {
     let chosen: Vec<_> = rows(problem).filter(|row| method.is_none_or(|method| row.method == method)).collect();
     if !chosen.is_empty() {
         return Ok(chosen);
@@ -114,37 +141,66 @@ pub fn able(method: Option<Method>, problem: Problem) -> Result<Vec<&'static Cap
 }
 
 /// The end of an error about the named `method`: which others apply. It is empty if there is no other choice.
-pub fn alternatives(method: Option<Method>, problem: Problem) -> String {
+pub fn alternatives(method: Option<Method>, problem: Statement) -> String {
     let applies =
         |&other: &Method| method.is_some_and(|named| named != other) && rows(problem).any(|row| row.method == other);
     let names: Vec<_> = Method::ALL.into_iter().filter(applies).map(|other| format!("\"{}\"", other.name())).collect();
     if names.is_empty() { String::new() } else { format!("; use {} or \"auto\"", names.join(", ")) }
 }
 
-fn rows(problem: Problem) -> impl Iterator<Item = &'static Capability> {
-    TABLE.iter().filter(move |row| (row.solves)(problem.in_basis()))
+fn rows(problem: Statement) -> impl Iterator<Item = &'static Capability> {
+    TABLE.iter().filter(move |row| match row.takes {
+        View::Narrow { solves, .. } => problem.narrow_in_basis().is_some_and(solves),
+        View::Blocks { solves, .. } => solves(problem),
+    })
 }
 
-fn describe(problem: Problem) -> String {
-    let fit = match problem.fit {
-        _ if problem.intervals.is_some() => "intervals or signs",
+fn describe(problem: Statement) -> String {
+    let fit = match problem.data.fit {
+        _ if problem.data.intervals.is_some() => "intervals or signs",
         Fit::Exact => "basis pursuit",
         Fit::Within(_) => "problems with sigma > 0",
         Fit::Squared(_) => "the lasso",
         Fit::Absolute(_) => "lad_lasso",
     };
-    match (problem.analysis, problem.is_plain()) {
-        (Some(_), _) => format!("{fit} with TotalVariation or Analysis"),
-        (None, false) => format!("{fit} for a complex x or for Groups"),
-        (None, true) => fit.to_owned(),
+    let regularizer = problem.regularizer;
+    match regularizer.terms() {
+        None if regularizer.summands().len() > 1 => format!("{fit} with a sum of penalties"),
+        None if regularizer.single_penalty().is_some() => format!("{fit} with bounds or constraints"),
+        None => format!("{fit} with TotalVariation or Analysis"),
+        Some(_) if !problem.data.is_symmetric() => format!("{fit} with a quantile"),
+        Some(penalty) if !penalty.is_plain() => format!("{fit} for a complex x or for Groups"),
+        Some(_) => fit.to_owned(),
     }
 }
 
+/// The view that `able` has found.
+fn narrow(run: BlockRun, knows_ridge: bool) -> Run {
+    let run = run.narrow().expect("the method applies to this problem");
+    if knows_ridge { run } else { run.without_ridge() }
+}
+
 impl Capability {
+    pub fn expected_work(&self, run: BlockRun) -> Flow<WorkEstimate> {
+        match self.takes {
+            View::Narrow { knows_ridge, expected_work, .. } => {
+                expected_work(narrow(run, knows_ridge).problem, run.control)
+            }
+            View::Blocks { expected_work, .. } => expected_work(run),
+        }
+    }
+
+    pub fn start<'a>(&self, run: BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
+        match self.takes {
+            View::Narrow { knows_ridge, start, .. } => start(narrow(run, knows_ridge)),
+            View::Blocks { start, .. } => start(run),
+        }
+    }
+
     /// The forms to try, in turn: the first with quick arithmetic, and the others carefully.
-    pub fn preconditionings(&self, forms: &Forms, problem: Problem) -> Vec<Preconditioning> {
+    pub fn preconditionings(&self, forms: &Forms, problem: Statement) -> Vec<Preconditioning> {
         let projects = self.nature == Nature::FirstOrder;
-        let (plain, rotated) = (Preconditioning::plain(problem.fit), rotated(problem, projects));
+        let (plain, rotated) = (Preconditioning::plain(problem.data.fit), rotated(problem, projects));
         let first = first_preconditioning(forms, problem, projects);
         let retries: &[Preconditioning] = match self.nature {
             // More of the same would not help a guess or a projection, and only orthogonal rows can.
@@ -155,16 +211,16 @@ impl Capability {
             _ => &[plain, rotated],
         };
         // Beside a transform, a rotation would also fill in a normal matrix that is sparse.
-        let most = if problem.analysis.is_some() && !projects { CHEAP_ROTATION } else { COSTLY_ROTATION };
+        let most = if problem.regularizer.terms().is_none() && !projects { CHEAP_ROTATION } else { COSTLY_ROTATION };
         let retries = retries.iter().filter(|&&form| form == plain || forms.rotation_cost() <= most);
         [first].into_iter().chain(retries.copied()).collect()
     }
 }
 
 /// The form that rotates the rows as far as the fit allows and the method needs.
-fn rotated(problem: Problem, projects: bool) -> Preconditioning {
-    match problem.fit {
-        _ if is_piecewise_linear(problem) => Preconditioning::plain(problem.fit),
+fn rotated(problem: Statement, projects: bool) -> Preconditioning {
+    match problem.data.fit {
+        _ if problem.data.is_piecewise_linear() => Preconditioning::plain(problem.data.fit),
         Fit::Exact => Preconditioning::Whitened,
         _ if projects => Preconditioning::Diagonalized,
         _ => Preconditioning::Compressed,
@@ -180,7 +236,7 @@ pub enum Storage {
     Products,
 }
 
-pub fn storage(problem: Problem) -> Storage {
+pub fn storage(problem: Statement) -> Storage {
     match problem.operator.repeated().map_or(problem.operator, |lines| lines.inner).structure() {
         Structure::Dense(_) | Structure::Kronecker(Factors::Complex([_])) => Storage::Dense,
         Structure::Kronecker(_) => Storage::Factors,
@@ -190,7 +246,7 @@ pub fn storage(problem: Problem) -> Storage {
 }
 
 /// Kronecker factors are cheap to rotate. An explicit matrix is worth it only for a projection.
-pub fn first_preconditioning(forms: &Forms, problem: Problem, projects: bool) -> Preconditioning {
+pub fn first_preconditioning(forms: &Forms, problem: Statement, projects: bool) -> Preconditioning {
     let rotates = forms.has_free_rotation()
         || match storage(problem) {
             Storage::Factors => true,
@@ -198,5 +254,5 @@ pub fn first_preconditioning(forms: &Forms, problem: Problem, projects: bool) ->
             Storage::Sparse => projects && forms.rotation_cost() <= CHEAP_ROTATION,
             Storage::Products => false,
         };
-    if rotates { rotated(problem, projects) } else { Preconditioning::plain(problem.fit) }
+    if rotates { rotated(problem, projects) } else { Preconditioning::plain(problem.data.fit) }
 }

@@ -2,12 +2,12 @@
 
 use super::proposal::{Products, Proposal};
 use super::reduction::Reduction;
-use super::solver::{Data, Options, Solver};
+use super::solver::{Options, Solver};
 use super::start::Start;
 use crate::linalg::vector::{map_pairs, update};
 use crate::operator::many;
-use crate::problem::Fit;
 use crate::problem::solution::{Solution, Status};
+use crate::problem::{Data, Fit};
 use crate::runtime::control::{Control, Observer};
 use crate::runtime::error::{Error, Stop};
 use crate::runtime::{memory, parallel};
@@ -28,15 +28,15 @@ impl Solver<'_> {
     /// The least level at which `residual` moves no penalised term away from zero. It is lam_max if `residual` is what
     /// the free terms leave of y. There must be no transform.
     pub fn level_to_resist(&self, residual: &[f64]) -> Result<f64, Error> {
-        let problem = self.problem(Data::new(residual, Fit::Exact));
+        let penalty = &self.regularizer.summands()[0].penalty;
         memory::prepare_thread()?;
-        let correlation = problem.operator.adjoint(residual);
+        let correlation = self.forms.operator.adjoint(residual);
         if !correlation.iter().all(|value| value.is_finite()) {
             return Err(Error::Invalid(
                 "A must hold finite numbers, and its products with y must fit in float64".into(),
             ));
         }
-        Ok(problem.penalty.gauge(&correlation).max(0.0) / problem.penalty.unit())
+        Ok(penalty.gauge(&correlation).max(0.0) / penalty.unit())
     }
 
     /// Solves the lasso for each lam with its ridge in turn, starting from the solutions before. The limits apply to each.
@@ -103,7 +103,7 @@ impl Solver<'_> {
                 let solution = square.solve(Data::new(&reduction.y, fit), start, &quiet)?;
                 proposals.push(Proposal {
                     data: Data::new(y, fit),
-                    start: start_at(&solution),
+                    start: Start::from(&solution),
                     dual_scale: 1.0,
                     method: solution.method,
                     iterations: solution.iterations,
@@ -125,22 +125,18 @@ impl Solver<'_> {
     /// The start for the last of `lams`, from the `latest` solutions, last first. Between the changes of its support, x is
     /// linear in lam or nearly so. A term that would pass through zero stops there.
     fn predict(&self, latest: &[&Solution], lams: &[f64]) -> Option<Start> {
-        let mut start = start_at(latest.first()?);
-        if let ([last, before], [.., earlier, lam, next], None) = (latest, lams, self.regularizer.analysis)
+        let mut start = Start::from(*latest.first()?);
+        if let ([last, before], [.., earlier, lam, next], Some(penalty)) = (latest, lams, self.regularizer.terms())
             && let reach = (lam - next) / (earlier - lam)
             && (0.0..=LONGEST_PREDICTION).contains(&reach)
         {
             update(&mut start.x, &before.x, move |last, before| last + reach * (last - before));
-            let terms = self.regularizer.penalty.terms();
+            let terms = penalty.terms();
             let agreements = terms.sums(&map_pairs(&start.x, &last.x, |x, last| x * last), |product| product);
             terms.apply(&mut start.x, &agreements, |x, agreement| if agreement > 0.0 { x } else { 0.0 });
         }
         Some(start)
     }
-}
-
-fn start_at(solution: &Solution) -> Start {
-    Start { x: solution.x.clone(), dual: Some(solution.dual.clone()), penalty_dual: solution.penalty_dual.clone() }
 }
 
 fn report(done: usize, observer: &dyn Observer) -> Result<(), Error> {

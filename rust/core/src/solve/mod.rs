@@ -4,6 +4,7 @@ mod batch;
 mod candidate;
 mod capabilities;
 mod grid;
+mod gross_errors;
 mod infeasibility;
 mod proposal;
 mod reduction;

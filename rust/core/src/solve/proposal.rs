@@ -1,10 +1,12 @@
 //! Answers that were found on a stand-in for A, and their proof on A itself, with matrix products across all of them.
 
-use super::solver::{Data, Solver};
+use super::solver::Solver;
 use super::start::Start;
 use crate::linalg::vector::{scaled, update};
 use crate::operator::{Operator, many};
+use crate::problem::Data;
 use crate::problem::solution::{Method, Solution, Status};
+use crate::proof::restoration;
 use crate::runtime::control::{Control, Limit, Observer};
 use crate::runtime::error::{Error, Flow, Stop};
 
@@ -54,11 +56,11 @@ impl Solver<'_> {
         (residual, correlation): (&[f64], &[f64]),
         observer: &dyn Observer,
     ) -> Result<Solution, Error> {
-        let solution = self.in_session(threads, data, method, observer, |session| {
+        let solution = self.in_session(threads, data, method, &self.control(observer), |session| {
             let checker = &session.incumbent.checker;
             let point = checker.point_with_residual(start.x.clone(), residual);
-            let dual = scaled(residual, dual_scale);
-            let bound = checker.bound_from(dual, start.penalty_dual.clone(), |_| correlation.to_vec());
+            let duals = std::iter::once(scaled(residual, dual_scale)).chain(start.block_duals.clone()).collect();
+            let bound = restoration::bound_from(checker, duals, |_| correlation.to_vec());
             session.incumbent.consider(point, bound);
             limit.map_or(Ok(()), |limit| Err(Stop::Limit(limit)))
         })?;

@@ -78,7 +78,7 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
 
     fn is_explicit(&self) -> bool {
         !self.session.forms.has_free_rotation()
-            && matches!(storage(self.session.problem()), Storage::Dense | Storage::Sparse)
+            && matches!(storage(self.session.statement()), Storage::Dense | Storage::Sparse)
     }
 
     fn take_turn(&mut self, index: usize) -> Flow {
@@ -120,10 +120,11 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
 
     /// After a method has ended without a proof: perhaps none exists, or else it deserves more care.
     fn follow_up(&mut self, candidate: Candidate<'s, 'a, 'f>) -> Flow {
-        let (session, problem) = (self.session, self.session.problem());
+        let (session, problem) = (self.session, self.session.statement());
         let is_last_word = candidate.capability.nature != Nature::Greedy || self.candidates.is_empty();
-        if is_last_word && !candidate.is_retry() && problem.fit.radius().is_some() && problem.intervals.is_none() {
-            let mut preconditionings = vec![candidate.preconditioning(), Preconditioning::plain(problem.fit)];
+        let has_constraints = problem.data.fit.radius().is_some() || problem.regularizer.constraints.is_some();
+        if is_last_word && !candidate.is_retry() && has_constraints {
+            let mut preconditionings = vec![candidate.preconditioning(), Preconditioning::plain(problem.data.fit)];
             preconditionings.dedup();
             for preconditioning in preconditionings {
                 if !session.incumbent.is_settled() && !session.incumbent.has_feasible_point() {
@@ -139,24 +140,25 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
     }
 
     fn polish_price(&self) -> f64 {
-        let operator = self.session.problem().operator;
+        let operator = self.session.statement().operator;
         precise::expected_work(operator.rows(), operator.columns())
     }
 
     /// Polishes the best point in extended precision. If that finds the optimum and yet no proof, nothing else will.
     fn polish_precisely(&mut self) -> Flow {
-        let (incumbent, problem) = (self.session.incumbent, self.session.problem());
+        let (incumbent, problem) = (self.session.incumbent, self.session.statement());
         self.polish_is_due = false;
         self.share();
-        if problem.in_basis().analysis.is_some() || problem.intervals.is_some() || incumbent.error() == self.polished_at
+        if problem.narrow_in_basis().is_none_or(|narrow| narrow.intervals.is_some())
+            || incumbent.error() == self.polished_at
         {
             return Ok(());
         }
         incumbent.best_point().iter().for_each(|&(_, method)| incumbent.method.set(method));
         let converged =
-            unless_out_of_memory(self.session.run(Preconditioning::plain(problem.fit), true).and_then(|run| {
+            unless_out_of_memory(self.session.run(Preconditioning::plain(problem.data.fit), true).and_then(|run| {
                 let x = run.best_point().unwrap_or_else(|| vec![0.0; problem.operator.columns()]);
-                precise::polish(&run.without_ridge(), x, PRECISE_WORK)
+                run.narrow().map_or(Ok(false), |run| precise::polish(&run.without_ridge(), x, PRECISE_WORK))
             }))?;
         self.polished_at = incumbent.error();
         if converged && incumbent.error() <= NEAR_MISS {

@@ -2,10 +2,10 @@
 
 use std::cell::OnceCell;
 
-use crate::problem::Problem;
 use crate::problem::form::{Forms, Frame, Preconditioning};
+use crate::problem::{Data, Statement};
 use crate::proof::incumbent::Incumbent;
-use crate::proof::run::Run;
+use crate::proof::run::BlockRun;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
@@ -21,24 +21,30 @@ impl<'a, 'f> Session<'a, 'f> {
         Self { forms, incumbent, control, frames: Default::default() }
     }
 
-    pub fn problem(&self) -> Problem<'a> {
-        self.incumbent.checker.problem
+    pub fn statement(&self) -> Statement<'a> {
+        self.incumbent.checker.statement
     }
 
     pub fn frame(&self, preconditioning: Preconditioning) -> Flow<&Frame<'a>> {
-        let (form, problem) = (self.forms.get(preconditioning, self.control)?, self.problem());
-        // Methods resolve y only relative to its size, so what costs nothing is taken off it. Without a transform, that
-        // would cost the free entries their exact zeros.
-        let is_shifted = problem.analysis.is_some_and(|analysis| !analysis.nonnegative);
+        let (form, statement) = (self.forms.get(preconditioning, self.control)?, self.statement());
+        // Methods resolve y only relative to its size, so what costs nothing is taken off it. Free entries of x would lose
+        // their exact zeros by that, and bounds their exact values.
+        let (regularizer, data) = (statement.regularizer, statement.data);
+        let is_shifted =
+            regularizer.single_penalty().is_none() && regularizer.is_unconstrained() && data.intervals.is_none();
         Ok(self.frames[preconditioning as usize].get_or_init(|| {
             match self.incumbent.checker.costless.as_ref().filter(|_| is_shifted) {
-                Some(costless) => Frame::new(form, Problem { y: &costless.rest, ..problem }, Some(&costless.x)),
-                None => Frame::new(form, problem, None),
+                Some(costless) => Frame::new(
+                    form,
+                    Statement { data: Data { y: &costless.rest, ..data }, ..statement },
+                    Some(&costless.x),
+                ),
+                None => Frame::new(form, statement, None),
             }
         }))
     }
 
-    pub fn run(&self, preconditioning: Preconditioning, careful: bool) -> Flow<Run<'_>> {
-        Ok(Run::new(self.frame(preconditioning)?, self.incumbent, self.control, careful))
+    pub fn run(&self, preconditioning: Preconditioning, careful: bool) -> Flow<BlockRun<'_>> {
+        Ok(BlockRun::new(self.frame(preconditioning)?, self.incumbent, self.control, careful))
     }
 }

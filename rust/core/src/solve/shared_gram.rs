@@ -1,13 +1,13 @@
 //! A first try for the items of a batch, on one Gram matrix AᵀA.
 
 use super::proposal::Proposal;
-use super::solver::{Data, Solver};
+use super::solver::Solver;
 use super::start::Start;
 use crate::linalg::vector::{norm, scaled, scatter};
 use crate::methods::homotopy::GramPath;
 use crate::operator::many;
 use crate::problem::solution::Method;
-use crate::problem::{Fit, Problem};
+use crate::problem::{Data, Fit, Problem};
 use crate::runtime::control::Control;
 use crate::runtime::error::{Flow, Stop};
 use crate::runtime::memory;
@@ -36,7 +36,9 @@ fn has_soft_end(problem: Problem) -> bool {
 impl<'s, 'a> SharedGram<'s, 'a> {
     /// `None` unless the items repay the matrix.
     pub fn new(solver: &'s Solver<'a>, items: &[Data], control: &Control) -> Flow<Option<Self>> {
-        let suited = || items.iter().map(|&data| solver.problem(data)).filter(|&problem| has_soft_end(problem));
+        let suited = || {
+            items.iter().filter_map(|&data| solver.statement(data).narrow()).filter(|&problem| has_soft_end(problem))
+        };
         let Some(problem @ Problem { operator, penalty, ridge, .. }) = suited().next() else { return Ok(None) };
         let (rows, columns) = (operator.rows(), operator.columns());
         let (own_solve, entries) = (SOLVE_PRODUCTS * operator.cost() + SOLVE_WORK, rows as f64 * columns as f64);
@@ -58,11 +60,12 @@ impl<'s, 'a> SharedGram<'s, 'a> {
 
     /// Follows the path of each suitable item, with its y at unit norm.
     pub fn propose<'p>(&self, items: &[Data<'p>], control: &Control) -> Flow<Vec<Option<Proposal<'p>>>> {
-        let (Problem { operator, penalty, .. }, options) = (self.solver.problem(items[0]), self.solver.options);
+        let (operator, options) = (self.solver.forms.operator, self.solver.options);
+        let penalty = &self.solver.regularizer.summands()[0].penalty;
         let mut correlations = many::correlations(operator, &Vec::from_iter(items.iter().map(|data| data.y)), control)?;
         let mut path = GramPath::new(&self.gram, penalty);
         let propose = |(&data, correlation): (&Data<'p>, &mut [f64])| {
-            let (problem, size) = (self.solver.problem(data), norm(data.y));
+            let (Some(problem), size) = (self.solver.statement(data).narrow(), norm(data.y)) else { return Ok(None) };
             let fit = match problem.fit {
                 _ if !has_soft_end(problem) || !size.is_normal() => return Ok(None),
                 Fit::Within(sigma) => Fit::Within(sigma / size),
@@ -77,7 +80,7 @@ impl<'s, 'a> SharedGram<'s, 'a> {
             let dual_scale = if fit.radius().is_some() { penalty.unit() / (level * size) } else { 1.0 };
             let mut x = scatter(operator.columns(), &path.support, &scaled(&path.x, size));
             penalty.clip(&mut x);
-            let (start, iterations) = (Start { x, dual: None, penalty_dual: None }, control.iterations());
+            let (start, iterations) = (Start { x, dual: None, block_duals: Vec::new() }, control.iterations());
             Ok(Some(Proposal { data, start, dual_scale, method: Method::Homotopy, iterations, limit: None }))
         };
         items.iter().zip(correlations.chunks_exact_mut(operator.columns())).map(propose).collect()

@@ -6,12 +6,12 @@
 //!
 //! At x = 0 every sign is at its kink. Each pivot from there takes the most violated one, as a dual simplex would.
 
-use super::solver::{Data, Solver};
+use super::solver::Solver;
 use super::start::Start;
 use crate::linalg::vector::{axpy, dot, map_pairs, norm, scaled, scatter, update};
 use crate::operator::{Csc, Part, Stack, probe};
 use crate::problem::solution::{Solution, Status};
-use crate::problem::{Fit, Intervals, Problem};
+use crate::problem::{Data, Fit, Intervals, Problem, Statement};
 use crate::runtime::control::Observer;
 use crate::runtime::error::Error;
 
@@ -31,13 +31,16 @@ impl Solver<'_> {
         let half_line = |side: f64| map_pairs(signs, signs, |s, _| if s == side { side * f64::INFINITY } else { 0.0 });
         let half_lines = Intervals { lower: half_line(-1.0), upper: half_line(1.0) };
         let zeros = vec![0.0; signs.len()];
-        let data = Data { y: &zeros, intervals: Some(&half_lines), fit: mu.map_or(Fit::Exact, Fit::Absolute) };
+        let data = Data::within(&zeros, &half_lines, mu.map_or(Fit::Exact, Fit::Absolute));
+        let regularizer = self.regularizer.clone();
+        let problem =
+            Statement { operator, data, regularizer: &regularizer }.narrow().expect("signs take terms on x only");
 
         let mut sums = operator.adjoint(signs);
         let errors = probe::adjoint_errors(operator, signs);
         update(&mut sums, &errors, |sum, error| if sum.abs() <= CANCELLED * error { 0.0 } else { sum });
         // Where no x meets the last row, the exact fit proves that, with or without μ.
-        let bound = mu.and_then(|_| upper_bound(self.problem(data), &sums));
+        let bound = mu.and_then(|_| upper_bound(problem, &sums));
         let (fit, weight) =
             bound.map_or((Fit::Exact, 1.0), |f| (data.fit, (2.0 * f / count).max(count.sqrt().recip())));
 
@@ -50,11 +53,11 @@ impl Solver<'_> {
                 axpy(&mut dual, -least, signs);
                 [dual, vec![least / weight]].concat()
             });
-            Start { x, dual, penalty_dual: None }
+            Start { x, dual, block_duals: Vec::new() }
         });
         let solver = Solver::new(&bordered, self.regularizer, self.options);
         let y = intervals.nearest_to_zero();
-        let mut solution = solver.solve(Data { y: &y, intervals: Some(&intervals), fit }, start, observer)?;
+        let mut solution = solver.solve(Data::within(&y, &intervals, fit), start, observer)?;
 
         let multiplier = solution.dual.pop().unwrap_or_default();
         axpy(&mut solution.dual, weight * multiplier, signs);
@@ -64,9 +67,9 @@ impl Solver<'_> {
         } else if fit != Fit::Exact && reached > 0.0 {
             solution.x = scaled(&solution.x, reached.recip());
         } else if fit != Fit::Exact {
-            solution.infeasibility = 1.0 - reached;
+            (solution.infeasibility, solution.feasible_from) = (1.0 - reached, 1.0 - reached);
         }
-        let problem = Problem { operator, ..solver.problem(Data { y: &y, intervals: Some(&half_lines), fit }) };
+        let problem = Problem { fit, ..problem };
         solution.residual_norm = norm(&problem.residual(&solution.x));
         solution.objective = objective(problem, &solution.x);
         if !matches!(solution.status, Status::Optimal | Status::Infeasible) && solution.objective > 0.0 {

@@ -2,15 +2,15 @@
 
 use std::time::Duration;
 
+use super::gross_errors::Clipping;
 use super::session::Session;
 use super::start::{Start, offer_starts};
 use super::{capabilities, schedule};
 use crate::operator::Operator;
-use crate::problem::form::{Forms, Preconditioning, Prepared};
-use crate::problem::penalty::{Analysis, Penalty};
+use crate::problem::form::{Forms, Prepared};
 use crate::problem::solution::{Method, Solution, Status};
-use crate::problem::{Fit, Intervals, Problem};
-use crate::proof::certificate::Checker;
+use crate::problem::{Data, Fit, Regularizer, Statement, Summand};
+use crate::proof::certificate::{COARSE_TOLERANCE, Checker};
 use crate::proof::incumbent::Incumbent;
 use crate::runtime::control::{Control, Observer};
 use crate::runtime::error::{Error, Flow, Stop};
@@ -20,8 +20,6 @@ use crate::runtime::{memory, parallel};
 const WORKING_VECTORS: f64 = 16.0;
 /// So few words fit in the headroom of other checks, and asking for them would take a twentieth of such a solve.
 const SMALL_SPACE: f64 = 4e5;
-/// Products that round more coarsely than `f64` prove no more than this multiple of their rounding unit.
-const COARSE_TOLERANCE: f64 = 80.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -34,29 +32,6 @@ pub struct Options {
     pub threads: Option<usize>,
 }
 
-/// What the objective charges for x. The fields are those of the problem.
-#[derive(Clone)]
-pub struct Regularizer<'a> {
-    pub penalty: Penalty,
-    pub analysis: Option<Analysis<'a>>,
-    pub ridge: f64,
-}
-
-/// One right-hand side, and how it is to be fitted.
-#[derive(Clone, Copy)]
-pub struct Data<'a> {
-    pub y: &'a [f64],
-    /// Where A x may lie, if that is more than the point y.
-    pub intervals: Option<&'a Intervals>,
-    pub fit: Fit,
-}
-
-impl<'a> Data<'a> {
-    pub fn new(y: &'a [f64], fit: Fit) -> Self {
-        Self { y, intervals: None, fit }
-    }
-}
-
 pub struct Solver<'a> {
     pub(crate) forms: Forms<'a>,
     pub(super) regularizer: Regularizer<'a>,
@@ -65,9 +40,10 @@ pub struct Solver<'a> {
 
 impl<'a> Solver<'a> {
     pub fn new(operator: &'a dyn Operator, regularizer: Regularizer<'a>, options: Options) -> Self {
-        let penalised =
-            regularizer.analysis.map_or(operator.columns(), |analysis| analysis.transform.operator().rows());
-        assert_eq!(regularizer.penalty.terms().dimension(), penalised);
+        for Summand { penalty, transform } in regularizer.summands() {
+            let penalised = transform.as_ref().map_or(operator.columns(), |transform| transform.operator().rows());
+            assert_eq!(penalty.terms().dimension(), penalised);
+        }
         Self { forms: Forms::new(operator), regularizer, options }
     }
 
@@ -84,10 +60,13 @@ impl<'a> Solver<'a> {
         self.options.threads.unwrap_or_else(parallel::cores)
     }
 
-    pub(crate) fn problem<'p>(&'p self, Data { y, intervals, fit }: Data<'p>) -> Problem<'p> {
-        let Regularizer { ref penalty, analysis, ridge } = self.regularizer;
-        assert_eq!(y.len(), self.forms.operator.rows());
-        Problem { operator: self.forms.operator, y, intervals, fit, penalty, analysis, ridge }
+    pub(crate) fn statement<'p>(&'p self, data: Data<'p>) -> Statement<'p> {
+        assert_eq!(data.y.len(), self.forms.operator.rows());
+        Statement { operator: self.forms.operator, data, regularizer: &self.regularizer }
+    }
+
+    pub(super) fn control<'c>(&self, observer: &'c dyn Observer) -> Control<'c> {
+        Control::new(observer, self.options.max_iter, self.options.time_limit)
     }
 
     pub(crate) fn solve_on(
@@ -97,13 +76,30 @@ impl<'a> Solver<'a> {
         start: Option<Start>,
         observer: &dyn Observer,
     ) -> Result<Solution, Error> {
-        let able = capabilities::able(self.options.method, self.problem(data))?;
-        let mut outcome = self.in_session(threads, data, able[0].method, observer, |session| {
+        let control = &self.control(observer);
+        let is_robust = matches!(data.fit, Fit::Absolute(_)) && data.intervals.is_none();
+        let Some(mut clipping) = is_robust.then(|| Clipping::new(data.y)).flatten() else {
+            return self.schedule(threads, data, start, control);
+        };
+        loop {
+            let clipped = self.schedule(threads, Data { y: &clipping.clipped(), ..data }, start.clone(), control)?;
+            let is_stopped = matches!(clipped.status, Status::Stopped(_));
+            if is_stopped || !clipping.release(&self.forms.operator.forward(&clipped.x)) {
+                let solution = self.schedule(threads, data, Some(Start::from(&clipped)), control)?;
+                let is_kept = solution.x == clipped.x;
+                return Ok(Solution { method: if is_kept { clipped.method } else { solution.method }, ..solution });
+            }
+        }
+    }
+
+    fn schedule(&self, threads: usize, data: Data, start: Option<Start>, control: &Control) -> Result<Solution, Error> {
+        let able = capabilities::able(self.options.method, self.statement(data))?;
+        let mut outcome = self.in_session(threads, data, able[0].method, control, |session| {
             offer_starts(session.incumbent, start);
             if session.incumbent.is_settled() { Ok(()) } else { schedule::run(session, &able) }
         });
         if let Err(Error::Memory { advice, .. }) = &mut outcome {
-            advice.push_str(&capabilities::alternatives(self.options.method, self.problem(data)));
+            advice.push_str(&capabilities::alternatives(self.options.method, self.statement(data)));
         }
         outcome
     }
@@ -114,11 +110,10 @@ impl<'a> Solver<'a> {
         threads: usize,
         data: Data,
         method: Method,
-        observer: &dyn Observer,
+        control: &Control,
         body: impl FnOnce(&Session) -> Flow,
     ) -> Result<Solution, Error> {
-        let (problem, options) = (self.problem(data), self.options);
-        let (operator, control) = (problem.operator, Control::new(observer, options.max_iter, options.time_limit));
+        let (statement, operator, options) = (self.statement(data), self.forms.operator, self.options);
         let is_coarse = operator.precision() > f64::EPSILON;
         let tol = if is_coarse { options.tol.max(COARSE_TOLERANCE * operator.precision()) } else { options.tol };
         memory::prepare_thread()?;
@@ -127,17 +122,14 @@ impl<'a> Solver<'a> {
             memory::ensure(words, "the solver's working space")?;
         }
         parallel::with_threads(threads, || {
-            let (row_scale, mut prepared) = match self.forms.unit_row_scale(data.fit, tol, &control) {
+            let (row_scale, mut prepared) = match self.forms.unit_row_scale(data.fit, tol, control) {
                 Ok(scale) => (scale, Ok(())),
                 Err(stop) => (vec![1.0; data.y.len()], Err(stop)),
             };
-            let mut checker = Checker::new(problem, &row_scale, tol);
-            if prepared.is_ok() && checker.has_free_part() {
-                let plain = self.forms.get(Preconditioning::plain(data.fit), &control);
-                prepared = plain.and_then(|plain| checker.fit_free_part(plain, &control));
-            }
+            let mut checker = Checker::new(statement, &row_scale, tol);
+            prepared = prepared.and_then(|()| checker.fit_free_part(&self.forms, control));
             let incumbent = Incumbent::new(checker, method);
-            let limit = match prepared.and_then(|()| body(&Session::new(&self.forms, &incumbent, &control))) {
+            let limit = match prepared.and_then(|()| body(&Session::new(&self.forms, &incumbent, control))) {
                 Ok(()) => None,
                 Err(Stop::Limit(limit)) => Some(limit),
                 Err(Stop::Failed(error)) => return Err(error),
