@@ -8,6 +8,7 @@ from ._solve.request import Request
 __all__ = [
     "VERSION",
     "Columns",
+    "Glimpse",
     "Outcome",
     "Path",
     "Preparation",
@@ -28,6 +29,10 @@ __all__ = [
 ]
 
 VERSION: Final[str]
+
+@final
+class Glimpse:
+    def x(self) -> Array | None: ...
 
 @final
 class Watch:
@@ -51,11 +56,12 @@ class Solution:
     x: Final[Array]
     nonzeros: Final[Array]
     dual: Final[Array]
-    penalty_dual: Final[Array | None]
+    block_duals: Final[list[Array]]
     objective: Final[float]
     gap: Final[float]
     residual_norm: Final[float]
     infeasibility: Final[float]
+    feasible_from: Final[float]
     outcome: Final[Outcome]
     iterations: Final[int]
     method: Final[str]

@@ -19,9 +19,10 @@ class Squared(NamedTuple):
 
 
 class Absolute(NamedTuple):
-    """The sum of the absolute misfits, plus `mu` times the penalty."""
+    """The sum of the absolute misfits, tilted to a `quantile`, plus `mu` times the penalty."""
 
     mu: float
+    quantile: float = 0.5
 
 
 class Intervals(NamedTuple):
@@ -61,6 +62,7 @@ class Variation(NamedTuple):
 
     shape: list[int]
     axes: list[int]
+    spacing: list[float]
     order: int
 
 
@@ -81,7 +83,22 @@ class Penalty(NamedTuple):
     transform: Transform | None
 
 
+class Limits(NamedTuple):
+    """Each has one number for all coordinates, or one for each."""
+
+    lower: Array
+    upper: Array
+
+
+class Constraints(NamedTuple):
+    """Limits on C x, whose rows have unit norm."""
+
+    operator: Description
+    limits: Limits
+
+
 class Start(NamedTuple):
     x: Array
     dual: Array | None
-    penalty_dual: Array | None
+    # Those of the penalties and the constraints, with the signs of the native solver; or none.
+    block_duals: list[Array]

@@ -31,7 +31,7 @@ mod _core {
     #[pymodule_export]
     use crate::answer::{Columns, Outcome, Path, Solution};
     #[pymodule_export]
-    use crate::observer::Watch;
+    use crate::observer::{Glimpse, Watch};
     #[pymodule_export]
     use crate::preparation::Preparation;
     #[pymodule_export]
@@ -63,7 +63,7 @@ mod _core {
 
     #[pyfunction]
     fn solve(request: Request, fit: Fit, y: PyReadonlyArray1<f64>, start: Option<Start>) -> PyResult<Solution> {
-        let (data, start) = (Data::new(y.as_slice()?, fit.into()), start.as_ref().map(Start::copied).transpose()?);
+        let (data, start) = (fit.of(y.as_slice()?), start.as_ref().map(Start::copied).transpose()?);
         Ok(Solution::new(y.py(), request.run(|solver, observer| solver.solve(data, start, observer))?))
     }
 
@@ -78,8 +78,7 @@ mod _core {
     ) -> PyResult<Solution> {
         let intervals = Intervals { lower: lower.as_slice()?.to_vec(), upper: upper.as_slice()?.to_vec() };
         let (y, fit) = (intervals.nearest_to_zero(), mu.map_or(kcs_core::Fit::Exact, kcs_core::Fit::Absolute));
-        let (data, start) =
-            (Data { y: &y, intervals: Some(&intervals), fit }, start.as_ref().map(Start::copied).transpose()?);
+        let (data, start) = (Data::within(&y, &intervals, fit), start.as_ref().map(Start::copied).transpose()?);
         Ok(Solution::new(lower.py(), request.run(|solver, observer| solver.solve(data, start, observer))?))
     }
 
@@ -99,7 +98,7 @@ mod _core {
     fn solve_many(request: Request, fits: Vec<Fit>, ys: PyReadonlyArray1<f64>) -> PyResult<Vec<Solution>> {
         let all = ys.as_slice()?;
         let items = all.chunks_exact(all.len() / fits.len()).zip(fits);
-        let items: Vec<Data> = items.map(|(y, fit)| Data::new(y, fit.into())).collect();
+        let items: Vec<Data> = items.map(|(y, fit)| fit.of(y)).collect();
         let solutions = request.run(|solver, observer| solver.solve_many(&items, observer))?;
         Ok(solutions.into_iter().map(|solution| Solution::new(ys.py(), solution)).collect())
     }
@@ -124,7 +123,7 @@ mod _core {
 
     #[pyfunction]
     fn trace(request: Request, fit: Fit, y: PyReadonlyArray1<f64>) -> PyResult<Path> {
-        let data = Data::new(y.as_slice()?, fit.into());
+        let data = fit.of(y.as_slice()?);
         let (path, end) = request.run(|solver, observer| solver.trace(data, observer))?;
         Path::new(y.py(), path, end)
     }

@@ -3,14 +3,14 @@
 use std::time::{Duration, Instant};
 
 use kcs_core::operator::Part;
-use kcs_core::{Analysis, Error, Method, Observer, Options, Regularizer, Solver, memory};
+use kcs_core::{Error, Method, Observer, Options, Regularizer, Solver, Summand, memory};
 use pyo3::prelude::*;
 
 use crate::failure::Failure;
 use crate::observer::{PythonObserver, Watch};
 use crate::operator::Description;
 use crate::preparation::Preparation;
-use crate::problem::Penalty;
+use crate::problem::{Constraints, Limits, Penalty};
 use crate::shutdown::detach;
 
 /// `kcs_rs._solve.request.Request`.
@@ -18,7 +18,9 @@ use crate::shutdown::detach;
 pub struct Request<'py> {
     operator: Bound<'py, PyAny>,
     preparation: Option<Py<Preparation>>,
-    penalty: Penalty<'py>,
+    penalties: Vec<Penalty<'py>>,
+    bounds: Option<Limits<'py>>,
+    constraints: Option<Constraints<'py>>,
     ridge: f64,
     method: String,
     tol: f64,
@@ -40,9 +42,16 @@ impl Request<'_> {
             Some(prepared) => Part::Borrowed(prepared.operator()),
             None => failure.guard(|| Ok(description.build(&failure)))??,
         };
-        let build = || Ok(self.penalty.transform.as_ref().map(|transform| transform.build(&failure)).transpose());
-        let (transform, nonnegative) = (failure.guard(build)??, self.penalty.nonnegative);
-        let analysis = transform.as_deref().map(|transform| Analysis { transform, nonnegative });
+        let mut summands = Vec::new();
+        for penalty in &self.penalties {
+            let build = || Ok(penalty.transform.as_ref().map(|transform| transform.build(&failure)).transpose());
+            summands.push((penalty.builder()?, failure.guard(build)??));
+        }
+        let bounds = self.bounds.as_ref().map(Limits::copied).transpose()?;
+        let rows = self.constraints.as_ref().map(|Constraints { operator, limits }| {
+            PyResult::Ok((failure.guard(|| Ok(operator.build(&failure)))??, limits.copied()?))
+        });
+        let (rows, ridge) = (rows.transpose()?, self.ridge);
         let time_limit = Duration::try_from_secs_f64(self.time_limit).ok();
         let options = Options {
             method: Method::ALL.into_iter().find(|method| method.name() == self.method),
@@ -51,13 +60,16 @@ impl Request<'_> {
             time_limit: time_limit.map(|limit| limit.saturating_sub(started.elapsed())),
             threads: self.threads,
         };
-        let (penalty, ridge) = (self.penalty.builder()?, self.ridge);
         let (watch, report, every_iteration) =
             (self.watch.as_ref().map(Py::get), self.report.as_ref(), self.every_iteration);
         let outcome = failure.guard(|| {
             detach(self.operator.py(), || {
                 memory::ensure(operator.columns() as f64, "the signal")?;
-                let regularizer = Regularizer { penalty: penalty(), analysis, ridge };
+                let summands =
+                    summands.into_iter().map(|(penalty, transform)| Summand { penalty: penalty(), transform });
+                let constraints =
+                    rows.as_ref().map(|(rows, ends)| kcs_core::Constraints { operator: &**rows, ends: ends.clone() });
+                let regularizer = Regularizer::new(summands.collect(), bounds, constraints, ridge);
                 let solver = match &prepared {
                     Some(prepared) => Solver::prepared(prepared, regularizer, options),
                     None => Solver::new(&*operator, regularizer, options),
