@@ -26,7 +26,7 @@ from ._operators import (
     Stack,
     Wavelet,
 )
-from ._penalties import Analysis, Groups, TotalVariation
+from ._penalties import L1, Analysis, Groups, TotalVariation
 from ._results import Path, Progress, Result, SolverWarning, Status
 from ._solve.batch import basis_pursuit_many, lad_lasso_many, lasso_many
 from ._solve.cross_validation import CrossValidation, lasso_cv
@@ -38,6 +38,7 @@ from ._solve.solvers import basis_pursuit, lad_lasso, lasso
 __version__: str = _core.VERSION
 
 __all__ = [
+    "L1",
     "Analysis",
     "Convolution",
     "Cosine",

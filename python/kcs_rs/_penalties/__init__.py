@@ -1,8 +1,9 @@
 """Penalties: sums of the weighted norms of terms."""
 
 from .analysis import Analysis
-from .base import Layout, Penalty, Signal, layout_of
+from .base import Layout, Penalty, Signal
+from .entries import L1, entrywise
 from .groups import Groups
 from .total_variation import TotalVariation
 
-__all__ = ["Analysis", "Groups", "Layout", "Penalty", "Signal", "TotalVariation", "layout_of"]
+__all__ = ["L1", "Analysis", "Groups", "Layout", "Penalty", "Signal", "TotalVariation", "entrywise"]

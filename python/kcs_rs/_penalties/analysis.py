@@ -8,10 +8,10 @@ from .. import _native
 from .._operators import Operator, as_operator
 from .._operators.base import has_products
 from .._operators.native import Layout as Lines
-from .base import Layout, Penalty, Signal, transform_tol
+from .base import Layout, Signal, Single, transform_tol
 
 
-class Analysis(Penalty):
+class Analysis(Single):
     """The sum of the absolute values of D x, for a signal that is sparse after a transform.
 
     Parameters

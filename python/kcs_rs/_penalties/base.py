@@ -1,16 +1,18 @@
 """What all penalties share: their terms on a given signal, and the weights of those."""
 
 import math
+import numbers
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import FrozenInstanceError
-from functools import lru_cache
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._input.arrays import Array, Shape, flat_vector, numeric_array
-from .._input.scalars import integer
+from .._input.scalars import integer, nonnegative_number
 from .._native import ListedTerms, RegularTerms, Terms, Transform
 
 _FULL_TOL = 1e-8
@@ -48,6 +50,8 @@ class Layout(NamedTuple):
     transform_shape: Shape | None = None
     transform: Transform | None = None
     is_transform_complex: bool = False
+    # Whether the terms are the n differences along a series, of which the last is always 0.
+    is_series: bool = False
 
     def checked_weights(self, value: Any) -> Array:
         """One weight for each term, flat."""
@@ -60,11 +64,38 @@ class Layout(NamedTuple):
             return np.full(math.prod(shape), weights)
         if self.has_columns and weights.shape in (shape[:-1], (math.prod(shape[:-1]),)):
             return np.repeat(weights, shape[-1])
+        if weights.size != math.prod(shape):
+            length = math.prod(shape[: len(shape) - self.has_columns])
+            if self.is_series and weights.shape in ((length - 1,), (length - 1, *shape[-1:][: self.has_columns])):
+                return self.checked_weights(np.concatenate([weights, weights[-1:]]).ravel())
+            if weights.ndim == len(shape) and all(own in (1, n) for own, n in zip(weights.shape, shape, strict=True)):
+                return np.broadcast_to(weights, shape).ravel()
         return flat_vector("weights", weights, self.term_shapes)
 
 
 class Penalty(ABC):
-    """Frozen: a subclass sets its attributes through `vars`."""
+    """Frozen: a subclass sets its attributes through `vars`. Penalties add, and multiply by numbers of at least 0."""
+
+    # NumPy's scalars then leave the product to `__rmul__`.
+    __array_ufunc__ = None
+
+    def __add__(self, other: "Penalty") -> "Penalty":
+        return Combination((*self._summands(), *other._summands())) if isinstance(other, Penalty) else NotImplemented
+
+    def __radd__(self, other: int) -> "Penalty":
+        """For the builtin `sum`, which starts from 0."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __mul__(self, factor: float) -> "Penalty":
+        if isinstance(factor, np.ndarray) and factor.ndim > 0:
+            raise TypeError("the factor of a penalty must be one number; for one on each term, pass weights=")
+        if not isinstance(factor, numbers.Number | np.ndarray):
+            return NotImplemented
+        name = "the factor of a penalty"
+        factor = nonnegative_number(name, factor)
+        return Combination(tuple((nonnegative_number(name, factor * own), part) for own, part in self._summands()))
+
+    __rmul__ = __mul__
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise FrozenInstanceError(f"cannot assign to {name}: a penalty is frozen")
@@ -73,24 +104,50 @@ class Penalty(ABC):
         raise FrozenInstanceError(f"cannot delete {name}: a penalty is frozen")
 
     @abstractmethod
+    def _summands(self) -> tuple[tuple[float, "Single"], ...]:
+        """Each with its factor."""
+
+
+class Single(Penalty):
+    """One set of terms."""
+
+    def _summands(self) -> tuple[tuple[float, "Single"], ...]:
+        return ((1.0, self),)
+
+    def _shape_for(self, signal: Signal) -> Shape:
+        """The shape in which x is returned."""
+        return signal.shapes[0]
+
+    @abstractmethod
     def _layout(self, signal: Signal) -> Layout:
         """The terms on `signal`, or an error that says what would fit."""
 
 
-def layout_of(penalty: Any, signal: Signal) -> Layout:
-    """The layout of the caller's `penalty`, where None makes each entry a term."""
-    if penalty is None:
-        return _entrywise(signal)
-    if not isinstance(penalty, Penalty):
-        hint = f"; write {penalty.__name__}(...)" if isinstance(penalty, type) else ""
-        raise TypeError(f"penalty must be None, Groups, TotalVariation or Analysis, got {penalty!r}{hint}")
-    return penalty._layout(signal)
+class Combination(Penalty):
+    """A multiple of a penalty, or a sum of such."""
 
+    _parts: tuple[tuple[float, Single], ...]
 
-@lru_cache
-def _entrywise(signal: Signal) -> Layout:
-    shape = signal.shapes[0]
-    return Layout(RegularTerms(1, math.prod(shape), signal.width), signal.shapes, signal.has_columns, shape)
+    def __init__(self, parts: tuple[tuple[float, Single], ...]) -> None:
+        vars(self).update(_parts=parts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As arithmetic on public classes, so that no pickle names this one."""
+        if len(self._parts) == 1:
+            return operator.mul, self._parts[0]
+        return reduce, (operator.add, [Combination((part,)) for part in self._parts])
+
+    def __repr__(self) -> str:
+        return " + ".join(f"{part!r}" if factor == 1 else f"{factor!r} * {part!r}" for factor, part in self._parts)
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, Combination) and self._parts == other._parts
+
+    def __hash__(self) -> int:
+        return hash(self._parts)
+
+    def _summands(self) -> tuple[tuple[float, Single], ...]:
+        return self._parts
 
 
 def terms_across(shape: Shape, shared: Collection[int], width: int) -> tuple[Terms, Shape]:

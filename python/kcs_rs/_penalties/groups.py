@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.arrays import Array, check_shape
-from .base import Layout, Penalty, Signal, axis_tuple, listed_terms, terms_across
+from .base import Layout, Signal, Single, axis_tuple, listed_terms, terms_across
 
 
-class Groups(Penalty):
+class Groups(Single):
     """The sum of the Euclidean norms of groups of entries, which makes whole groups exactly zero.
 
     Parameters

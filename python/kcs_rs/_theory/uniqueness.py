@@ -10,7 +10,7 @@ from .._input.arrays import Array, flat_vector, numeric_array
 from .._input.scalars import flag
 from .._native import Bounded, Squared
 from .._operators import Operator, as_operator
-from .._penalties import Signal, layout_of
+from .._penalties import Signal, entrywise
 from .._results import SolverWarning
 from .._solve.call import solve_quietly
 from .._solve.options import Options
@@ -58,7 +58,7 @@ def recovers(A: Any, x: ArrayLike, *, weights: ArrayLike | None = None, nonnegat
     signal = flat_vector("x", numeric_array("x", x), operator._signal_shapes)
     if operator._is_complex or signal.dtype.kind == "c":
         raise ValueError("recovers needs real A and x, got complex data")
-    layout = layout_of(None, Signal(tuple(operator._signal_shapes), False))
+    layout = entrywise(Signal(tuple(operator._signal_shapes), False))
     costs = np.ones(len(signal)) if weights is None else layout.checked_weights(weights)
     in_support = (signal != 0) | ((costs == 0) & (not nonnegative))
     support = np.flatnonzero(in_support)
