@@ -1,5 +1,6 @@
 """What the solvers return and report."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Literal
@@ -53,9 +54,11 @@ class Result:
         The flat indices of the nonzero entries of `x`.
     method : str
         The method that finished the job.
-    penalty_dual : ndarray or None
-        With `TotalVariation` or `Analysis`, the second part of the proof: p in the shape of ``D x``, within the
-        weights, with ``D^H p = A^H dual``.
+    penalty_dual : ndarray, tuple of ndarray or None
+        With a transform, a sum, `bounds` or `constraints`, the second part of the proof: p in the shape of ``D x``,
+        within the weights. A sum has one for each summand.
+    constraint_dual : ndarray or None
+        With `constraints`, q: one entry for each row, with a last axis for several columns.
     """
 
     x: Array
@@ -69,7 +72,8 @@ class Result:
     residual_norm: float
     support: Array
     method: str
-    penalty_dual: Array | None = None
+    penalty_dual: Any = None
+    constraint_dual: Array | None = None
 
     def __repr__(self) -> str:
         return (
@@ -92,12 +96,25 @@ class Progress:
         Its relative distance from the current lower bound.
     residual : float
         The Euclidean norm of ``A x - y``.
+
+    Notes
+    -----
+    The iterations of "admm" cost no more than these figures, so it measures them in one of 16, and estimates the gap.
     """
 
     iteration: int
     objective: float
     gap: float
     residual: float
+
+    @property
+    def x(self) -> Array | None:
+        """The current point during the callback, and otherwise None. It is computed when it is asked for."""
+        look: Callable[[], Array | None] | None = vars(self).get("_look")
+        return None if look is None else look()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_look"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -60,6 +60,13 @@ def nonnegative_number(name: str, value: Any, *, finite: bool = True) -> float:
     return number
 
 
+def fraction(name: str, value: Any) -> float:
+    number = _real(name, value)
+    if not 0 < number < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, got {value!r}")
+    return number
+
+
 def _real(name: str, value: Any) -> float:
     if type(value) is float:
         return value

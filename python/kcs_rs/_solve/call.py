@@ -70,7 +70,7 @@ def _run(
         operator, request, measurements = _pose(as_operator("A", A), name, y, fit, options)
         request.operator, request.every_iteration = operator._describe(request.fields), callback is not None
         request.time_limit = max(0.0, deadline - time.perf_counter())
-        request.attach(report, supervisor)
+        request.attach(report and partial(_with_signal, report, request.shaping()), supervisor)
         return operator, request, measurements, native(request, measurements)
 
     if supervisor is None and callback is None and options.progress is False:
@@ -84,6 +84,12 @@ def _run(
     operator, request, measurements = _pose(stand_in("A", A), name, y, fit, options)
     request.operator, request.time_limit = zero(operator.shape, request.fields), 0.0
     return operator, request, measurements, native(request, measurements)
+
+
+def _with_signal(report: Callable[..., bool], shaped: Callable[[Array], Array], *arguments: Any) -> bool:
+    """Report the native solver's figures, and its last argument as a way to x in the caller's shape."""
+    *figures, glimpse = arguments
+    return report(*figures, lambda: None if (x := glimpse.x()) is None else shaped(x))
 
 
 def _pose(operator: Operator, name: str, y: Array, fit: Fit, options: Options) -> tuple[Operator, Request, Array]:

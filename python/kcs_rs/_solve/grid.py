@@ -111,9 +111,9 @@ def find_lam_max(operator: Operator, y: Array, options: Options, refusal: str) -
     """`refusal` is the error for a penalty with a transform."""
     whole, residual = pose(operator, y, options)
     request = make_request(whole, residual, Squared(0.0), options)
-    if request.layout.transform_shape is not None:
+    if request.layouts[0].transform_shape is not None or len(request.layouts) > 1 or request.bounds is not None:
         raise ValueError(refusal)
-    weights = request.penalty.weights
+    weights = request.penalties[0].weights
     if weights is not None and not weights.all():
         only_free = options._replace(weights=np.where(weights == 0, 0, np.inf), ridge=0.0)
         # The dual is the residual, with the rounding errors of a large free part projected out.

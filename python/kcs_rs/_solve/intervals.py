@@ -12,7 +12,7 @@ from .._native import Intervals, Signs
 from .._operators import as_operator
 from .._results import Result
 from .call import solve_with
-from .options import IntervalOptions, Options, takes
+from .options import Options, SignOptions, SolveOptions, takes
 from .outcome import warn_about
 from .request import Request
 
@@ -20,9 +20,9 @@ from .request import Request
 _CALLER = 3
 
 
-@takes(IntervalOptions)
+@takes(SolveOptions)
 def interval_pursuit(
-    A: Any, lower: ArrayLike, upper: ArrayLike, *, mu: float | None = None, **options: Unpack[IntervalOptions]
+    A: Any, lower: ArrayLike, upper: ArrayLike, *, mu: float | None = None, **options: Unpack[SolveOptions]
 ) -> Result:
     """Minimise ``sum(weights * abs(x))`` subject to ``lower <= A x <= upper``, for quantised or clipped data.
 
@@ -47,7 +47,7 @@ def interval_pursuit(
     -----
     The `dual` v satisfies ``abs(A^T v) <= weights``, or with `mu`, ``abs(A^T v) <= mu * weights`` and ``abs(v) <= 1``.
     So ``sum(v * lower)`` over the positive v, plus ``sum(v * upper)`` over the negative v, is a lower bound on `fun`.
-    If no x fits, that sum is positive although ``A^T v = 0``. The methods are "simplex" and "interior-point".
+    If no x fits, that sum is positive although ``A^T v = 0``.
     """
     fit = Intervals(None if mu is None else nonnegative_number("mu", mu))
     low, high = _ends("lower", lower, np.inf), _ends("upper", upper, -np.inf)
@@ -69,8 +69,8 @@ def interval_pursuit(
     return warn_about(result, _CALLER)
 
 
-@takes(IntervalOptions)
-def one_bit(A: Any, signs: ArrayLike, *, mu: float | None = None, **options: Unpack[IntervalOptions]) -> Result:
+@takes(SignOptions)
+def one_bit(A: Any, signs: ArrayLike, *, mu: float | None = None, **options: Unpack[SignOptions]) -> Result:
     """Minimise ``sum(weights * abs(x))`` subject to ``signs * (A x) >= 0`` and ``sum(signs * (A x)) == m``.
 
     Signs say nothing of the length of x, so only its direction means anything. m is the number of measurements.
@@ -95,7 +95,7 @@ def one_bit(A: Any, signs: ArrayLike, *, mu: float | None = None, **options: Unp
     -----
     This is the linear program of Plan and Vershynin. The `dual` v satisfies ``abs(A^T v) <= weights``, or with `mu`,
     ``abs(A^T v) <= mu * weights`` and ``ptp(signs * v) <= 1``. So ``m * min(signs * v)`` is a lower bound on `fun`.
-    If no x fits, that bound is positive although ``A^T v = 0``. The methods are "simplex" and "interior-point".
+    If no x fits, that bound is positive although ``A^T v = 0``.
     """
     fit, values = Signs(None if mu is None else nonnegative_number("mu", mu)), numeric_array("signs", signs)
     if np.asarray(signs).dtype == bool:

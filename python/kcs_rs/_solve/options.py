@@ -3,7 +3,7 @@
 import functools
 import inspect
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple, ParamSpec, TypedDict, TypeVar
 
 from numpy.typing import ArrayLike
@@ -19,7 +19,7 @@ _Output = TypeVar("_Output")
 
 
 class _CommonOptions(TypedDict, total=False):
-    weights: ArrayLike | None
+    weights: ArrayLike | Sequence[ArrayLike | None] | None
     nonnegative: bool
     real: bool
     tol: float | None
@@ -33,13 +33,15 @@ class PathOptions(_CommonOptions, total=False):
     callback: Callback | None
 
 
-class IntervalOptions(PathOptions, total=False):
+class SignOptions(PathOptions, total=False):
     x0: ArrayLike | Result | None
     method: Method
 
 
 class BatchOptions(_CommonOptions, total=False):
     penalty: Penalty | None
+    bounds: Any
+    constraints: Any
     method: Method
 
 
@@ -62,26 +64,35 @@ class Options(NamedTuple):
     callback: Any = None
     progress: Any = False
     threads: Any = None
+    bounds: Any = None
+    constraints: Any = None
     # Each function that takes it names it itself.
     ridge: Any = 0.0
 
 
 _DESCRIPTIONS = {
-    "penalty": """Groups, TotalVariation or Analysis, optional
-    What to use in place of the l1 norm: a sum of the Euclidean norms of terms.""",
+    "penalty": """L1, Groups, TotalVariation or Analysis, optional
+    What to use in place of the l1 norm: a sum of the Euclidean norms of terms. Penalties add and scale, as in
+    ``TotalVariation() + 0.3 * L1()``.""",
     "weights": """array_like, optional
     One for each term of the penalty, which by default is an entry of x: in the terms' shape, flat, one number, or in
-    the shape for one column. 0 leaves a term free, and inf excludes it.""",
+    the shape for one column, or with axes of length 1 that broadcast. 0 leaves a term free, and inf excludes it. A sum
+    of penalties takes a list with an entry, or None, for each summand.""",
     "nonnegative": """bool, default False
     Whether to require ``x >= 0``. It implies `real`.""",
     "real": """bool, default False
     Whether to require a real x although A or y is complex.""",
+    "bounds": """(lower, upper) or scipy.optimize.Bounds, optional
+    Each end is a number, None, or an array in the shape of x or of one column. It implies `real`.""",
+    "constraints": """scipy.optimize.LinearConstraint or a list of them, optional
+    ``lb <= C x <= ub``, on the flat x or on each of several columns. It implies `real`.""",
     "x0": """array_like or Result, optional
     A start. The duals of a `Result` are used too. It changes the time, and never the optimum.""",
     "method": """{"auto", "working-set", "interior-point", "homotopy", "simplex", "admm"}, default "auto"
     One that cannot solve the problem raises an error that names those that can.""",
     "tol": """float, optional
-    The relative tolerance of feasibility and of the gap. By default 1e-8, but 1e-3 for `TotalVariation` or
+    The relative tolerance of the gap. A loose one does not loosen the constraints with it.
+    By default 1e-8, but 1e-3 for `TotalVariation` or
     `Analysis` on a signal with two or more axes.""",
     "max_iter": """int, optional
     A limit on the iterations of all methods together, for each problem.""",

@@ -41,13 +41,12 @@ def make_answer(
     solution: Solution, operator: Operator, request: Request, fit: Fit, y: Array, single_precision: bool
 ) -> Answer:
     """`single_precision` tells whether y came in fewer than 64 bits."""
-    x, dual, second, success = solution.x, solution.dual, solution.penalty_dual, solution.outcome == Outcome.OPTIMAL
+    x, dual, success = solution.x, solution.dual, solution.outcome == Outcome.OPTIMAL
     support = solution.nonzeros
     if request.signal.is_complex:
         x = x.view(complex)
         support = np.flatnonzero(x)
-    if second is not None and request.layout.is_transform_complex:
-        second = second.view(complex)
+    penalty_dual, constraint_dual = request.duals(solution.block_duals)
     if request.fields.measurements:
         dual = dual.view(complex) / PHASE if request.fields.is_turned else dual.view(complex)
     single_precision = single_precision or operator._is_single_precision
@@ -61,7 +60,7 @@ def make_answer(
     # The constructor of a frozen class alone takes as long as all of this function, which a batch calls for each item.
     result = object.__new__(Result)
     vars(result).update(
-        x=_shaped(x, request.layout.signal_shape),
+        x=_shaped(x, request.signal.shapes[0]),
         fun=solution.objective,
         success=success,
         status=status,
@@ -72,7 +71,8 @@ def make_answer(
         residual_norm=solution.residual_norm,
         support=support,
         method=solution.method,
-        penalty_dual=None if second is None else second.reshape(request.layout.transform_shape or -1),
+        penalty_dual=penalty_dual,
+        constraint_dual=constraint_dual,
     )
     return Answer(result, advises_sigma or not success)
 
@@ -116,7 +116,12 @@ def _failure(
 
 def _infeasible(request: Request, fit: Fit, residual_norm: float) -> str:
     kind = "real x" if request.fields.measurements and not request.signal.is_complex else "x"
-    allowed = "nonnegative x" if request.penalty.nonnegative else kind
+    allowed = _allowed(request, kind)
+    if request.constraints is not None and not (isinstance(fit, Bounded) or fit == Intervals(None)):
+        return f"The problem is infeasible: there is no {allowed}."
+    if request.constraints is not None and isinstance(fit, Bounded):
+        goal = f"comes within sigma = {fit.sigma:.6g} of y" if fit.sigma > 0 else "gives A x = y"
+        return f"The problem is infeasible: no {allowed} {goal}."
     if isinstance(fit, Signs) and fit.mu is not None:
         return f"The problem is infeasible, whatever mu: no {allowed} gives signs * (A x) a positive sum."
     if isinstance(fit, Intervals | Signs):
@@ -133,26 +138,37 @@ def _infeasible(request: Request, fit: Fit, residual_norm: float) -> str:
     )
 
 
+def _allowed(request: Request, kind: str) -> str:
+    bounds = request.bounds
+    if request.penalties[0].nonnegative or (
+        bounds is not None and not bounds.lower.any() and np.isinf(bounds.upper).all()
+    ):
+        kind = "nonnegative x"
+    elif bounds is not None and any(np.isfinite(ends).any() for ends in bounds):
+        kind = "x within the bounds"
+    return kind if request.constraints is None else f"{kind} that meets the constraints"
+
+
 def _unproven(solution: Solution, tol: float) -> str:
     cause, gap, infeasibility = _LIMITS.get(solution.outcome), solution.gap, solution.infeasibility
-    state = "is feasible" if infeasibility <= tol else f"has a relative infeasibility of {infeasibility:.1e}"
+    state = "is feasible" if solution.feasible_from <= tol else f"has a relative infeasibility of {infeasibility:.1e}"
     message = (
         f"{cause or 'Rounding errors ended the run'} before optimality was proven. "
         f"x {state} and its gap is {gap:.1e}, against tol = {tol:.1e}."
     )
-    error = max(gap, infeasibility)
+    error = max(gap, solution.feasible_from)
     if not tol < error <= _NEAR_MISS:
         return message
     if cause is not None:
         return f"{message} It is proven to tol={_rounded_up(error)}."
-    if infeasibility > tol:
+    if solution.feasible_from > tol:
         return message
     # The errors of another run differ, so it needs some room.
     return f"{message} The problem is too sensitive for a closer proof in float64; try tol={_rounded_up(4 * error)}."
 
 
 def _coarse_products(solution: Solution, tol: float) -> str:
-    error = max(solution.gap, solution.infeasibility)
+    error = max(solution.gap, solution.feasible_from)
     message = f"The products of A are computed in single precision (float32), too coarsely to prove tol = {tol:.1e}."
     if error <= _NEAR_MISS:
         return f"{message} x is proven to tol={_rounded_up(error)}: pass that, or compute them in float64."
@@ -177,7 +193,7 @@ def _fitted_rounding(solution: Solution, fit: Fit, y: Array, opening: str) -> st
 
 
 def _precision_hint(solution: Solution, tol: float, single_precision: bool, y: Array) -> str:
-    if solution.infeasibility <= tol:
+    if solution.feasible_from <= tol:
         return _fitted_rounding(solution, Bounded(0.0), y, "The") if single_precision else ""
     remedy = f"pass sigma={2 * solution.residual_norm:.1e} to allow for it, or compute the data in float64"
     if single_precision:

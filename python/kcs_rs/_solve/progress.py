@@ -4,7 +4,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from .._input.arrays import Array
 from .._results import Progress
+
+# Computes the current x.
+Look = Callable[[], Array | None]
 
 
 @contextmanager
@@ -33,13 +37,17 @@ def reporting(callback: Any, progress: bool) -> Iterator[Callable[..., bool] | N
         raise TypeError(f"callback must be callable or None, got {callback!r}")
     with progress_bar(progress) as bar:
 
-        def report(iteration: int, objective: float, gap: float, residual: float) -> bool:
+        def report(iteration: int, objective: float, gap: float, residual: float, look: Look) -> bool:
             if bar is not None:
                 bar.set_postfix_str(f"objective={objective:.6g}, gap={gap:.1e}, residual={residual:.1e}", refresh=False)
                 bar.update(iteration - bar.n)
+            state = Progress(iteration, objective, gap, residual)
+            vars(state)["_look"] = look
             try:
-                return callback is not None and bool(callback(Progress(iteration, objective, gap, residual)))
+                return callback is not None and bool(callback(state))
             except StopIteration:
                 return True
+            finally:
+                del vars(state)["_look"]
 
         yield report if progress or callback is not None else None

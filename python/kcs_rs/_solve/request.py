@@ -3,21 +3,24 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast, get_args
 
 import numpy as np
 
 from .. import _native
 from .._core import Preparation, Watch
-from .._input.arrays import Array, flat_vector, numeric_array
+from .._input.arrays import Array, Shape, flat_vector, numeric_array
 from .._input.scalars import flag, integer, nonnegative_number, number_above, thread_count
 from .._operators import Operator
 from .._operators.native import Description, Fields
 from .._operators.phase import PHASE, has_noise_parts
-from .._penalties import Layout, Signal, layout_of
+from .._penalties import Layout, Signal
 from .._results import Result
 from .._supervision import Supervisor
+from .constraints import checked_bounds, checked_constraints
 from .options import Method, Options
+from .penalties import summands_of
 
 _METHODS = get_args(Method)
 _LARGEST_COUNT = 2**63
@@ -25,12 +28,17 @@ _LARGEST_COUNT = 2**63
 
 @dataclass(slots=True)
 class Request:
-    """All of a problem but y and its fit. The native solver reads the attributes from `penalty` on."""
+    """All of a problem but y and its fit. The native solver reads the attributes from `penalties` on."""
 
     signal: Signal
-    layout: Layout
+    # One for each summand.
+    layouts: list[Layout]
     fields: Fields
-    penalty: _native.Penalty
+    # The norms of the rows of the constraints, in the shape of their dual.
+    row_norms: Array | None
+    penalties: list[_native.Penalty]
+    bounds: _native.Limits | None
+    constraints: _native.Constraints | None
     ridge: float
     method: Method
     tol: float
@@ -49,6 +57,10 @@ class Request:
         if supervisor is not None:
             self.watch, self.report = supervisor.watch, report and supervisor.relayed(report)
 
+    def shaping(self) -> Callable[[Array], Array]:
+        """What turns real coordinates into the caller's x. It does not hold the request."""
+        return partial(_entries, shape=self.signal.shapes[0], is_complex=self.signal.is_complex)
+
     def coordinates(self, y: Array) -> Array:
         """The real coordinates of measurements."""
         return _coordinates(PHASE * y if self.fields.is_turned else y, self.fields.measurements)
@@ -58,43 +70,67 @@ class Request:
         if x0 is None:
             return None
         x = numeric_array("x0", x0.x if isinstance(x0, Result) else x0)
-        x = _coordinates(flat_vector("x0", x, [self.layout.signal_shape, *self.signal.shapes]), self.signal.is_complex)
+        x = _coordinates(flat_vector("x0", x, self.signal.shapes), self.signal.is_complex)
         if not isinstance(x0, Result) or x0.dual.size != measurements:
-            return _native.Start(x, None, None)
-        second = x0.penalty_dual
-        if second is not None and second.shape == self.layout.transform_shape:
-            return _native.Start(x, self.coordinates(x0.dual), _coordinates(second, self.layout.is_transform_complex))
-        return _native.Start(x, self.coordinates(x0.dual), None)
+            return _native.Start(x, None, [])
+        duals = [*x0.penalty_dual] if isinstance(x0.penalty_dual, tuple) else [x0.penalty_dual]
+        forms = self._dual_forms()
+        if [getattr(dual, "shape", None) for dual in duals] != [shape for shape, _ in forms]:
+            return _native.Start(x, self.coordinates(x0.dual), [])
+        duals = [-_coordinates(dual, is_complex) for dual, (_, is_complex) in zip(duals, forms, strict=True)]
+        if self.row_norms is not None and np.shape(x0.constraint_dual) == self.row_norms.shape:  # type: ignore[arg-type]
+            duals.append(np.ravel(self.row_norms * x0.constraint_dual))  # type: ignore[operator]
+        return _native.Start(x, self.coordinates(x0.dual), duals)
+
+    def duals(self, block_duals: list[Array]) -> tuple[Any, Array | None]:
+        """The `penalty_dual` and the `constraint_dual` of a result."""
+        if not block_duals:
+            return None, None
+        parts = [_entries(0.0 - dual, *form) for dual, form in zip(block_duals, self._dual_forms(), strict=False)]
+        rows = None if self.row_norms is None else block_duals[-1].reshape(self.row_norms.shape) / self.row_norms
+        return tuple(parts) if len(parts) > 1 else parts[0], rows
+
+    def _dual_forms(self) -> list[tuple[Shape, bool]]:
+        """The shape of each summand's D x, and whether it is complex."""
+        own = self.signal.shapes[0], self.signal.is_complex
+        return [
+            own if of.transform_shape is None else (of.transform_shape, of.is_transform_complex) for of in self.layouts
+        ]
 
 
 def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Options) -> Request:
     """A request that still lacks the description of its operator, which may take long."""
     nonnegative = flag("nonnegative", options.nonnegative)
-    fields = operator._fields(y.dtype.kind == "c", flag("real", options.real) or nonnegative)
+    is_restricted = options.bounds is not None or options.constraints is not None
+    fields = operator._fields(y.dtype.kind == "c", flag("real", options.real) or nonnegative or is_restricted)
     if any(fields) and not isinstance(fit, _native.Bounded | _native.Squared):
         raise ValueError("A and y are complex, expected real data for this problem; lasso takes complex data")
     if not isinstance(options.method, str) or options.method not in _METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, _METHODS))}, got {options.method!r}")
     signal = Signal(tuple(operator._signal_shapes), fields.signal, operator._column_count is not None)
-    layout = layout_of(options.penalty, signal)
-    tol = layout.default_tol if options.tol is None else number_above("tol", options.tol, 0)
+    summands = summands_of(options.penalty, options.weights, signal)
+    layouts = [summand.layout for summand in summands]
+    if layouts[0].signal_shape != signal.shapes[0]:
+        signal = signal._replace(shapes=(layouts[0].signal_shape, *signal.shapes))
+    constraints = None if options.constraints is None else checked_constraints(options.constraints, signal)
+    # Signs belong to the penalty only where it is all that is asked of x.
+    is_composite = is_restricted or len(layouts) > 1 or layouts[0].transform is not None
+    has_bounds = is_restricted or (nonnegative and is_composite)
+    tol = max(layout.default_tol for layout in layouts) if options.tol is None else number_above("tol", options.tol, 0)
     if tol >= 1:
         raise ValueError(f"tol is relative and must be below 1, got {options.tol}")
     ridge = nonnegative_number("ridge", options.ridge)
-    if ridge > 0 and layout.transform is not None:
-        raise ValueError(
-            "ridge does not combine with TotalVariation or Analysis; for the same effect, pass "
-            "Stack([A, Diagonal(np.full(signal_shape, ridge ** 0.5))]) as A, and append zeros to y"
-        )
-    weights = None if options.weights is None else layout.checked_weights(options.weights)
     is_exact = isinstance(fit, _native.Bounded) and fit.sigma == 0
     if is_exact and operator._is_complex and fields.measurements > fields.signal and has_noise_parts(operator):
         fields = fields._replace(is_turned=True)
     return Request(
         signal,
-        layout,
+        layouts,
         fields,
-        _native.Penalty(layout.terms, weights, nonnegative, layout.transform),
+        None if constraints is None else constraints.norms,
+        [summand.native(nonnegative and not is_composite) for summand in summands],
+        checked_bounds(options.bounds, nonnegative, signal) if has_bounds else None,
+        None if constraints is None else constraints.native,
         ridge,
         cast(Method, options.method),
         tol,
@@ -108,6 +144,11 @@ def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Option
 def checked_time_limit(value: Any) -> float:
     """Seconds, or infinity for None."""
     return math.inf if value is None else nonnegative_number("time_limit", value, finite=False)
+
+
+def _entries(coordinates: Array, shape: Shape, is_complex: bool) -> Array:
+    entries = coordinates.view(complex) if is_complex else coordinates
+    return entries if len(shape) == 1 else entries.reshape(shape)
 
 
 def _coordinates(values: Array, is_complex: bool) -> Array:

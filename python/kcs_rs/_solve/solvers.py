@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from .._input.scalars import nonnegative_number
+from .._input.scalars import fraction, nonnegative_number
 from .._native import Absolute, Bounded, Squared
 from .._results import Result
 from .call import solve
@@ -61,7 +61,8 @@ def lasso(A: Any, y: ArrayLike, lam: float, *, ridge: float = 0.0, **options: Un
     lam : float
         The weight of the penalty, at least 0. It is scikit-learn's ``alpha`` times the number of measurements.
     ridge : float, default 0
-        Adds ``ridge * norm(x)**2 / 2``, over the terms whose weight is not 0.
+        Adds ``ridge * norm(x)**2 / 2``, over the terms whose weight is not 0, or, with a transform or a sum,
+        over all of x.
     **options
 
     Returns
@@ -78,7 +79,7 @@ def lasso(A: Any, y: ArrayLike, lam: float, *, ridge: float = 0.0, **options: Un
 
 
 @takes(SolveOptions)
-def lad_lasso(A: Any, y: ArrayLike, mu: float, **options: Unpack[SolveOptions]) -> Result:
+def lad_lasso(A: Any, y: ArrayLike, mu: float, *, quantile: float = 0.5, **options: Unpack[SolveOptions]) -> Result:
     """Minimise ``mu * sum(weights * abs(x)) + sum(abs(A x - y))``, which ignores a few gross errors in y.
 
     Parameters
@@ -87,6 +88,9 @@ def lad_lasso(A: Any, y: ArrayLike, mu: float, **options: Unpack[SolveOptions]) 
         As for `basis_pursuit`, but real.
     mu : float
         The weight of the penalty, at least 0.
+    quantile : float, default 0.5
+        Between 0 and 1. A residual ``r = y - A x`` then costs ``2 * quantile * r`` if it is positive, and otherwise
+        ``2 * (1 - quantile) * abs(r)``, so that about this share of y lies below the fit.
     **options
 
     Returns
@@ -97,9 +101,9 @@ def lad_lasso(A: Any, y: ArrayLike, mu: float, **options: Unpack[SolveOptions]) 
     Notes
     -----
     This is the paper's parametric linear program. The `dual` v satisfies ``abs(A^T v) <= mu * weights`` and
-    ``abs(v) <= 1``, so ``<v, y>`` is a lower bound on `fun`.
+    ``-2 * (1 - quantile) <= v <= 2 * quantile``, so ``<v, y>`` is a lower bound on `fun`.
     """
-    return solve(A, y, Absolute(nonnegative_number("mu", mu)), Options(**options))
+    return solve(A, y, Absolute(nonnegative_number("mu", mu), fraction("quantile", quantile)), Options(**options))
 
 
 def _warm_up() -> None:
