@@ -10,7 +10,7 @@ use crate::linalg::matvec::streaming_cost;
 use crate::linalg::rounding;
 use crate::linalg::sparse_cholesky::Analysis;
 use crate::linalg::vector::{axpy, map_pairs, max_abs, nonzeros, scatter};
-use crate::operator::{Adjoint, Operator, probe};
+use crate::operator::{Adjoint, Operator, Structure, probe};
 use crate::runtime::error::Flow;
 use crate::runtime::{memory, rates};
 
@@ -30,12 +30,17 @@ pub struct Forecast {
 impl Forecast {
     /// For B W Bᵀ + X.
     pub fn of_rows(blocks: &[&dyn Operator], inner: &Groups) -> Flow<Self> {
-        let (gram, transposed) = (Gram::of_rows(blocks, inner), Adjoint(stacked(blocks)));
-        let (order, stencil) = (gram.shape().0 as f64, Stencil::probe(&[&transposed])?);
-        let forming = gram.cost(inner);
-        Ok(match stencil.dense_rows {
-            0.0 => stencil.cheapest(Self::dense(order, forming.min(stencil.forming()), gram.room()), false),
-            _ => Self::dense(order, forming, gram.room()),
+        let gram = Gram::of_rows(blocks, inner);
+        let dense = |forming: f64| Self::dense(gram.shape().0 as f64, gram.cost(inner).min(forming), gram.room());
+        // Asking a mask for its structure would build its matrix.
+        let is_dense = |block: &&dyn Operator| {
+            block.sampling().is_none() && matches!(block.structure(), Structure::Dense(_) | Structure::Kronecker(_))
+        };
+        let stencil =
+            (!blocks.iter().any(is_dense)).then(|| Stencil::probe(&[&Adjoint(stacked(blocks))])).transpose()?;
+        Ok(match stencil.filter(|stencil| stencil.dense_rows == 0.0) {
+            Some(stencil) => stencil.cheapest(dense(stencil.forming()), false),
+            None => dense(f64::INFINITY),
         })
     }
 

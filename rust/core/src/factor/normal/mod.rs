@@ -19,7 +19,7 @@ pub mod tests;
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use border::Border;
+pub use border::Border;
 use dense::DenseNormal;
 pub use forecast::Forecast;
 use gram::{Gram, LARGEST_COPY};
@@ -58,8 +58,8 @@ pub struct NormalMatrix<'a> {
     storage: Storage<'a>,
     /// The scaling that gives M a unit diagonal.
     scale: Vec<f64>,
-    /// The dense rows of B, if they are kept out of a sparse storage.
-    border: Option<Border<'a>>,
+    /// The dense rows of B, if they are left out of M and to the caller.
+    pub border: Option<Border<'a>>,
 }
 
 impl<'a> NormalMatrix<'a> {
@@ -77,8 +77,13 @@ impl<'a> NormalMatrix<'a> {
         Ok(Self::new(source, storage, None))
     }
 
-    /// Plans Bᵀ W B + X, for W and X with these groups.
-    pub fn of_columns(blocks: &[&'a dyn Operator], groups: [&Rc<Groups>; 2], control: &Control) -> Flow<Self> {
+    /// Plans Bᵀ W B + X, for W and X with these groups. The last `span` rows are in the border all together or not at all.
+    pub fn of_columns(
+        blocks: &[&'a dyn Operator],
+        groups: [&Rc<Groups>; 2],
+        span: usize,
+        control: &Control,
+    ) -> Flow<Self> {
         let (all, order, inner) = (SparseRows::new(blocks, control)?, blocks[0].columns() as f64, groups[0]);
         let chosen = |rows: Vec<usize>| Source { blocks: blocks.to_vec(), rows: Some(rows) };
         let whole = || chosen((0..all.count()).collect());
@@ -90,6 +95,10 @@ impl<'a> NormalMatrix<'a> {
         };
         // If the other rows still fill the factor, all that fit no band may be few enough.
         let mut borders = vec![dense_rows.clone(), all.dense(NARROW_BAND, inner)];
+        for rows in borders.iter_mut().filter(|rows| rows.last().is_some_and(|&last| last + span >= all.count())) {
+            rows.retain(|&row| row + span < all.count());
+            rows.extend(all.count() - span..all.count());
+        }
         borders.dedup();
         for rows in borders.into_iter().filter(|rows| rows.len() < all.count() && is_affordable(rows, 0.0, 0.0)) {
             if inner.members.iter().any(|row| rows.binary_search(row).is_ok()) {
@@ -138,7 +147,8 @@ impl<'a> NormalMatrix<'a> {
         }
     }
 
-    fn bordered(&self) -> &[usize] {
+    /// The rows of B in the border.
+    pub fn bordered(&self) -> &[usize] {
         self.border.as_ref().map_or(&[], Border::places)
     }
 
@@ -152,15 +162,12 @@ impl<'a> NormalMatrix<'a> {
         }
     }
 
-    /// For each of the first `count` columns of C, the share of its term below which the factor knows nothing of M.
-    pub fn resolution(&self, count: usize) -> Vec<f64> {
-        let shift = match &self.storage {
+    /// The share of its diagonal below which the factor knows nothing of M.
+    pub fn shift(&self) -> f64 {
+        match &self.storage {
             Storage::Sparse(sparse) => sparse.shift(),
             Storage::Dense(dense) => SHIFT * dense.second.as_ref().map_or(1.0, |_| second_pass::SHIFT),
-        };
-        let mut shares = vec![shift; count];
-        self.bordered().iter().take_while(|&&row| row < count).for_each(|&row| shares[row] = border::SUPPORT);
-        shares
+        }
     }
 
     /// Makes all later factorisations more accurate: a band by double-double arithmetic, and any other by a second pass
@@ -218,17 +225,7 @@ impl<'a> NormalMatrix<'a> {
 
     /// Factors M. Returns `false` if it is not finite.
     pub fn factor(&mut self, inner: &Blocks, outer: &Blocks, control: &Control) -> Flow<bool> {
-        let Some(mut border) = self.border.take() else { return self.factor_storage([inner, outer], control) };
-        let (weights, mut outer) = (vector::gather(&inner.diagonal, border.places()), outer.clone());
-        let outcome = border.support(&weights, control).and_then(|support| {
-            outer.diagonal.iter_mut().for_each(|value| *value += support);
-            Ok(self.factor_storage([inner, &outer], control)? && border.factor(&weights, |b| self.solve(b), control)?)
-        });
-        self.border = Some(border);
-        outcome
-    }
-
-    fn factor_storage(&mut self, weights: [&Blocks; 2], control: &Control) -> Flow<bool> {
+        let weights = [inner, outer];
         match &mut self.storage {
             Storage::Dense(dense) => dense.factor(weights, &mut self.scale, control),
             Storage::Sparse(sparse) => sparse.factor(weights, &mut self.scale, control),
@@ -243,7 +240,6 @@ impl<'a> NormalMatrix<'a> {
             Storage::Sparse(sparse) => sparse.solve(&mut x),
         }
         vector::update(&mut x, &self.scale, |x, scale| x * scale);
-        self.border.iter().for_each(|border| border.correct(&mut x));
         x
     }
 }

@@ -18,7 +18,7 @@ pub fn assert_factors(operator: &dyn Operator, matrix: &Mat<f64>) {
         let (signal, errors) = (random_blocks(columns, &groups), random_blocks(rows, &none));
         let wide = NormalMatrix::of_rows(&[operator], &groups, &control).unwrap();
         assert_solves(wide, matrix, &signal, &errors);
-        let tall = NormalMatrix::of_columns(&[operator], [&none, &groups], &control).unwrap();
+        let tall = NormalMatrix::of_columns(&[operator], [&none, &groups], 0, &control).unwrap();
         assert_solves(tall, &matrix.transpose().to_owned(), &errors, &signal);
     }
 }
@@ -37,7 +37,14 @@ fn assert_solves(mut normal: NormalMatrix, factor: &Mat<f64>, inner: &Blocks, ou
     for budget in [0.0, f64::INFINITY] {
         normal.sharpen(budget, &Control::unlimited()).unwrap();
         assert!(normal.factor(inner, outer, &Control::unlimited()).unwrap());
-        assert_close(&normal.solve(&rhs), &x, 1e-8);
+        let mut solved = normal.solve(&rhs);
+        if let Some(mut border) = normal.border.take() {
+            let responses = inner.restricted(border.places()).inverted();
+            assert!(border.factor(&responses, |b| normal.solve(b), &Control::unlimited()).unwrap());
+            border.complete(&mut solved, &vec![0.0; border.places().len()]);
+            normal.border = Some(border);
+        }
+        assert_close(&solved, &x, 1e-8);
     }
 }
 
@@ -66,7 +73,7 @@ fn blocks_of_every_kind_share_a_matrix() {
         let matrix = MatRef::from_column_major_slice(&values, whole.rows(), ORDER).to_owned();
         for groups in [Rc::clone(&none), Rc::new(Groups::new([[1, 2], [4, 3]]))] {
             let (signal, errors) = (random_blocks(ORDER, &none), random_blocks(whole.rows(), &groups));
-            let tall = NormalMatrix::of_columns(blocks, [&groups, &none], &control).unwrap();
+            let tall = NormalMatrix::of_columns(blocks, [&groups, &none], 0, &control).unwrap();
             assert_solves(tall, &matrix.transpose().to_owned(), &errors, &signal);
             let (signal, errors) = (random_blocks(ORDER, &groups), random_blocks(whole.rows(), &none));
             assert_solves(NormalMatrix::of_rows(blocks, &groups, &control).unwrap(), &matrix, &signal, &errors);
@@ -77,7 +84,7 @@ fn blocks_of_every_kind_share_a_matrix() {
 #[test]
 fn a_refined_band_keeps_a_weak_diagonal_beside_stiff_differences() {
     let (control, none, bends) = (Control::unlimited(), Rc::new(Groups::none()), differences(&[500], 2));
-    let mut normal = NormalMatrix::of_columns(&[&bends], [&none; 2], &control).unwrap();
+    let mut normal = NormalMatrix::of_columns(&[&bends], [&none; 2], 0, &control).unwrap();
     normal.sharpen(0.0, &control).unwrap();
     assert!(normal.factor(&Blocks::plain(vec![1e20; 500]), &Blocks::plain(vec![1.0; 500]), &control).unwrap());
     assert_close(&normal.solve(&[1.0; 500]), &[1.0; 500], 1e-8);
@@ -90,7 +97,7 @@ fn the_forecast_is_near_the_cost_of_the_plan() {
         (differences(&[90, 70], 1), differences(&[900], 2), dense(20, 900), dense(999, 900));
     let all: [&[&dyn Operator]; 4] = [&[&picture], &[&series], &[&series, &few], &[&series, &many]];
     for blocks in all {
-        let plan = NormalMatrix::of_columns(blocks, [&none; 2], &control).unwrap();
+        let plan = NormalMatrix::of_columns(blocks, [&none; 2], 0, &control).unwrap();
         let ratio = Forecast::of_columns(blocks, true, false).unwrap().factor / plan.cost(&none);
         assert!((0.4..2.5).contains(&ratio), "{ratio}");
     }

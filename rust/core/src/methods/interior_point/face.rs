@@ -8,11 +8,14 @@
 use super::newton::Newton;
 use super::pieces::{Face, Offsets, map_many};
 use super::program::{Direction, ERRORS, Program, SIGNAL};
+use super::system::Accuracy;
 use crate::linalg::vector::{axpy, difference, map_pairs, max_abs, norm, update};
 use crate::polish::ties::Ties;
 use crate::proof::run::BlockRun;
 use crate::runtime::error::Flow;
 
+/// Beyond this share of the tolerance, further iterations show no more of the face.
+pub const WELL_WITHIN: f64 = 0.01;
 const REFINEMENTS: usize = 10;
 /// Refinement stops when the error falls by less than this factor.
 const CONTRACTION: f64 = 0.3;
@@ -64,7 +67,7 @@ impl Guess {
         let mut values = [&start[..], &self.restricted(program, ERRORS)].concat();
         let improved = |values: &[f64], residual: &[f64]| {
             let offsets = program.sides.each_ref().map(|side| Offsets::zeros(side.len()));
-            let changes = newton.system.solve(residual, offsets, f64::INFINITY).values;
+            let changes = newton.system.solve(residual, offsets, Accuracy::ANY).values;
             let on_face = |side: usize| {
                 map_pairs(
                     &changes[side],
@@ -80,7 +83,7 @@ impl Guess {
         let residual = |values: &[f64]| program.residual(&values[..start.len()], &values[start.len()..]);
         let error = refine(run, &mut values, residual, norm, improved)?;
         // Entries too tiny to tell from zero are waited for, but not far beyond the tolerance.
-        let is_late = newton.defects.error <= 0.01 * run.tol;
+        let is_late = newton.defects.error <= WELL_WITHIN * run.tol;
         if error > if is_late { run.tol } else { (100.0 * run.noise).min(0.1 * run.tol) } {
             return Ok(None);
         }
@@ -117,7 +120,7 @@ fn dual(run: &BlockRun, newton: &Newton, correlations: [&[f64]; 2]) -> Flow<Vec<
         let (signal, errors) = excess.split_at(program.rows.columns());
         let offsets = [signal, errors]
             .map(|correlations| Offsets { values: vec![0.0; correlations.len()], correlations: correlations.to_vec() });
-        let [_, change] = newton.system.solve(&vec![0.0; errors.len()], offsets, f64::INFINITY).correlations;
+        let [_, change] = newton.system.solve(&vec![0.0; errors.len()], offsets, Accuracy::ANY).correlations;
         map_pairs(dual, &change, |dual, change| dual + change)
     };
     let unit = max_abs(&dual).min(1.0);

@@ -21,6 +21,7 @@ pub struct Layout<'a> {
     pub has_constraints: bool,
     /// Whether the last block is a squared fit or a ball, whose rows all weigh the same.
     pub is_curved: bool,
+    pub has_ball: bool,
 }
 
 impl<'a> Layout<'a> {
@@ -51,11 +52,12 @@ impl<'a> Layout<'a> {
             Pieces::Norms { .. } => false,
             Pieces::Ball(_) => true,
         });
+        let has_ball = blocks().any(|block| matches!(block.function.pieces(), Pieces::Ball(_)));
         let operators = blocks().map(|block| block.operator).collect();
         let has_penalty_rows = blocks().any(|block| block.transform.is_some());
         let has_transform = blocks().any(|block| block.transform.is_some_and(|transform| !transform.is_identity()));
         let has_constraints = blocks().any(|block| !block.function.domain().is_whole());
-        Self { places, operators, folded: None, has_penalty_rows, has_transform, has_constraints, is_curved }
+        Self { places, operators, folded: None, has_penalty_rows, has_transform, has_constraints, is_curved, has_ball }
     }
 
     pub fn rows(&self) -> usize {

@@ -5,9 +5,9 @@
 
 mod face;
 mod finisher;
-mod folded;
 mod layout;
 mod newton;
+mod on_signal;
 mod pieces;
 mod program;
 mod shape;
@@ -15,7 +15,8 @@ mod side;
 mod start;
 mod system;
 
-use finisher::{FACE_ERROR, Finisher};
+use face::WELL_WITHIN;
+use finisher::{FACE_ERROR, Finisher, try_ray};
 use layout::Layout;
 use newton::Newton;
 use program::{Defects, ERRORS, Program};
@@ -23,7 +24,7 @@ use system::System;
 
 use super::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::linalg::rounding;
-use crate::linalg::vector::{axpy, norm, sum_pairs};
+use crate::linalg::vector::{axpy, norm};
 use crate::problem::Composite;
 use crate::proof::run::BlockRun;
 use crate::runtime::error::Flow;
@@ -37,6 +38,8 @@ const LATE_PATIENCE: usize = 2;
 /// When a factor proves too inexact, a sharper one may take this many times its work, or this much in any case.
 const SHARPENING: f64 = 5.0;
 const CHEAP_SHARPENING: f64 = 3e9;
+/// A step that such a factor has cut as short as this is not taken.
+const SPOILT_STEP: f64 = 0.5;
 /// Factors are in single precision down to this error, unless an iteration has needed more solves to make up for that.
 const SINGLE_ERROR: f64 = 5e-4;
 const SINGLE_SOLVES: usize = 12;
@@ -51,6 +54,10 @@ const WORKING_VECTORS: f64 = 64.0;
 const TALL_FREEDOM: f64 = 1e8;
 /// A dual of this norm is on its way along a ray.
 const RAY_NORM: f64 = 1e11;
+/// Rows that have been met to this error, and to the tolerance, are not what holds the method up.
+const FEASIBLE: f64 = 1e-7;
+/// How much farther from the boundary a bold start lies.
+const BOLDNESS: f64 = 1e6;
 /// Beside the operators, other methods hold about so many values for each coordinate, and so many count as nothing.
 const USUAL_VECTORS: f64 = 32.0;
 const SMALL_ROOM: f64 = 8e6;
@@ -62,7 +69,7 @@ pub fn start<'a>(run: BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     let problem = run.composite();
     memory::ensure(vectors(&Layout::whole(&problem)), "the interior-point method's vectors")?;
     let program = Program::new(&problem);
-    Ok(Box::new(InteriorPoint::new(run, problem, program)?))
+    Ok(Box::new(InteriorPoint::new(run, problem, program, Phase::First)?))
 }
 
 pub fn expected_work(run: BlockRun) -> Flow<WorkEstimate> {
@@ -91,13 +98,22 @@ struct InteriorPoint<'a> {
     problem: Composite<'a>,
     program: Program<'a>,
     system: System<'a>,
-    /// `None` for the elastic program.
-    finisher: Option<Finisher<'a>>,
+    finisher: Finisher<'a>,
+    phase: Phase,
     stage: Stage,
     factor_cost: f64,
     /// While it pays not to factor: the conjugate-gradient steps that an iteration may take.
     steps: Option<usize>,
     progress: Progress,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    First,
+    /// The rows were never met, so the elastic program asks whether they can be.
+    Elastic,
+    /// They can, but with duals far beyond the first start.
+    Bold,
 }
 
 /// The plan of the normal matrix tells its true cost, which the schedule hears before anything is factored.
@@ -124,22 +140,22 @@ impl Progress {
         let least = self.least_error.unwrap_or(f64::INFINITY);
         (self.iterations, self.least_error) = (self.iterations + 1, Some(least.min(error)));
         self.idle = if error < 0.9 * least { 0 } else { self.idle + 1 };
-        self.was_feasible |= primal_error <= rounding::HARMLESS;
-        let patience = if least <= 0.01 * tol { LATE_PATIENCE } else { PATIENCE };
+        self.was_feasible |= primal_error <= tol.min(FEASIBLE);
+        let patience = if least <= WELL_WITHIN * tol { LATE_PATIENCE } else { PATIENCE };
         error > rounding::SOLVE && self.idle <= patience && self.iterations < MAX_ITERATIONS
     }
 }
 
 impl<'a> InteriorPoint<'a> {
-    fn new(run: BlockRun<'a>, problem: Composite<'a>, program: Program<'a>) -> Flow<Self> {
+    fn new(run: BlockRun<'a>, problem: Composite<'a>, program: Program<'a>, phase: Phase) -> Flow<Self> {
         let system = shape::system(&program, run.careful, run.control)?;
         let factor_cost = shape::factor_cost(&program, &system);
         // With orthogonal rows, the first normal matrices are so well conditioned that conjugate gradients beat factoring.
         let is_whitened = program.sides[ERRORS].pieces.is_empty() && start::spectrum(&run, &program).is_some();
         let steps = Some((factor_cost / (4.0 * program.rows.cost())) as usize)
             .filter(|&steps| is_whitened && steps >= USEFUL_STEPS);
-        let (finisher, progress) = (Some(Finisher::new(run, factor_cost)), Progress::default());
-        Ok(Self { run, problem, program, system, finisher, stage: Stage::Planned, factor_cost, steps, progress })
+        let (finisher, progress) = (Finisher::new(run, factor_cost), Progress::default());
+        Ok(Self { run, problem, program, system, finisher, phase, stage: Stage::Planned, factor_cost, steps, progress })
     }
 
     fn direction_cost(&self) -> f64 {
@@ -149,7 +165,8 @@ impl<'a> InteriorPoint<'a> {
     fn place(&mut self) -> Flow {
         self.system.normal.ensure_room(vectors(&self.program.layout))?;
         self.program.measure_columns(&self.problem);
-        start::place(&self.run, &self.problem, &mut self.program, &mut self.system)?;
+        let boldness = if self.phase == Phase::Bold { BOLDNESS } else { 1.0 };
+        start::place(&self.run, &self.problem, &mut self.program, &mut self.system, boldness)?;
         self.stage = Stage::Iterating;
         Ok(())
     }
@@ -157,11 +174,9 @@ impl<'a> InteriorPoint<'a> {
     /// Factors the system at the current point, and returns its defects and the least dual regularisation of the
     /// first rows. `None` if it is not finite.
     fn linearize(&mut self) -> Flow<Option<(Defects, Vec<f64>)>> {
-        let Self { run, program, system, .. } = self;
-        if system.fell_short.take() && !system.normal.is_single() {
-            system.normal.sharpen((SHARPENING * self.factor_cost).max(CHEAP_SHARPENING), run.control)?;
-        }
-        let (responses, defects) = program.linearize(if system.is_tall { TALL_FREEDOM } else { 1.0 });
+        let Self { program, system, .. } = self;
+        let freedom = if system.is_tall { TALL_FREEDOM } else { 1.0 };
+        let (responses, defects) = program.linearize(freedom);
         let (mut regularisation, mut least) = Default::default();
         if system.is_tall {
             least = shape::least_regularisation(program, system, &responses[ERRORS]);
@@ -182,40 +197,51 @@ impl<'a> InteriorPoint<'a> {
         let Some((defects, least)) = self.linearize()? else { return Ok(false) };
         let correctors = shape::factor_cost(&self.program, &self.system) / self.direction_cost();
         let Self { run, program, system, finisher, progress, .. } = self;
-        let (error, gap) = (defects.error, defects.gap);
+        let error = defects.error;
         let newton = Newton::new(program, system, defects);
         let predictor = newton.predictor(error <= FACE_ERROR);
-        let has_ended = match finisher {
-            Some(finisher) => finisher.try_face(&newton, &predictor.0)?,
-            None => finisher::try_ray(run, &newton, &predictor.0)? || newton.defects.objective <= rounding::SOLVE,
+        let has_ended = match self.phase {
+            Phase::Elastic => newton.defects.objective <= rounding::HARMLESS || try_ray(run, &newton, &predictor.0)?,
+            Phase::First | Phase::Bold => finisher.try_face(&newton, &predictor.0)?,
         };
         if has_ended || !progress.record(&newton.defects, run.tol) {
             return Ok(false);
         }
         let affordable = if self.steps.is_some() { 0 } else { (correctors / DIRECTIONS_PER_CORRECTOR) as usize };
         let (direction, lengths) = newton.corrector(&predictor, affordable);
-        // The regularisation leaves its product with Δu in the rows, which must cost less than the gap.
-        let left: Vec<f64> = least.iter().zip(&direction.dual).map(|(least, change)| least * change).collect();
-        if sum_pairs(&left, &program.dual[..left.len()], |left, dual| (left * dual).abs()) > gap {
-            system.fell_short.set(true);
+        // A point that is well within the tolerance and still unproven has a face that the factor cannot resolve.
+        let is_coarse = (system.fell_short.take() || error <= WELL_WITHIN * run.tol) && !system.normal.is_single();
+        if is_coarse || system.is_held_back(&least, &direction.dual) {
+            let budget = if is_coarse { (SHARPENING * self.factor_cost).max(CHEAP_SHARPENING) } else { 0.0 };
+            let shift = system.normal.shift();
+            system.normal.sharpen(budget, run.control)?;
+            if system.normal.shift() < shift && lengths.0.min(lengths.1) < SPOILT_STEP {
+                return Ok(true);
+            }
         }
         program.advance(&direction, lengths);
         // Each iteration needs about half as many steps again as the one before.
         self.steps = self.steps.filter(|steps| system.steps_left.get() > Some(steps / 3) && error > FACE_ERROR);
-        let is_proven = finisher.as_ref().map_or(Ok(false), |it| it.try_vertex(program, progress.iterations))?;
-        Ok(!is_proven && (norm(&program.dual) <= RAY_NORM || progress.was_feasible))
+        let is_proven = self.phase != Phase::Elastic && finisher.try_vertex(program, progress.iterations)?;
+        Ok(!is_proven && (norm(&program.dual) <= RAY_NORM || progress.was_feasible || self.phase == Phase::Bold))
     }
 
-    /// Ends the work on this program, and returns whether the elastic one has taken its place.
+    /// Ends the work on this program, and returns whether another has taken its place.
     fn conclude(&mut self) -> Flow<bool> {
-        let Some(finisher) = self.finisher.as_mut().filter(|_| !self.run.is_settled()) else { return Ok(false) };
-        finisher.conclude(&self.program)?;
-        if self.run.is_settled() || self.progress.was_feasible {
-            return Ok(false);
+        if self.phase != Phase::Elastic && !self.run.is_settled() {
+            self.finisher.conclude(&self.program)?;
         }
-        let Some(elastic) = Program::elastic(&self.problem) else { return Ok(false) };
+        let (program, phase) = match self.phase {
+            _ if self.run.is_settled() => return Ok(false),
+            Phase::First if !self.progress.was_feasible => (Program::elastic(&self.problem), Phase::Elastic),
+            Phase::Elastic if self.program.objective() <= rounding::HARMLESS => {
+                (Some(Program::new(&self.problem)), Phase::Bold)
+            }
+            _ => return Ok(false),
+        };
+        let Some(program) = program else { return Ok(false) };
         self.offer();
-        *self = Self { finisher: None, ..Self::new(self.run, self.run.composite(), elastic)? };
+        *self = Self::new(self.run, self.problem.clone(), program, phase)?;
         Ok(true)
     }
 }
@@ -239,8 +265,8 @@ impl Algorithm for InteriorPoint<'_> {
     }
 
     fn offer(&mut self) {
-        if let (Some(finisher), Stage::Iterating) = (&self.finisher, &self.stage) {
-            finisher.offer_progress(&self.program);
+        if self.phase != Phase::Elastic && self.stage == Stage::Iterating {
+            self.finisher.offer_progress(&self.program);
         }
     }
 

@@ -3,7 +3,7 @@
 
 use super::pieces::{Offsets, Pair};
 use super::program::{Defects, Direction, ERRORS, Program, SIGNAL};
-use super::system::{Changes, System};
+use super::system::{Accuracy, Changes, System};
 use crate::linalg::vector::{axpy, norm, scaled};
 
 /// The share of the way to the boundary that a step takes. Near a curved one, the next steps would be short.
@@ -78,7 +78,7 @@ impl<'a, 'p> Newton<'a, 'p> {
         let mut offsets = self.program.sides.each_ref().map(|side| Offsets::zeros(side.len()));
         let pieces = || self.program.pieces().zip(changes);
         pieces().for_each(|((side, piece), change)| piece.add_offsets(change, &mut offsets[side]));
-        let accuracy = if refine { self.accuracy() } else { f64::INFINITY };
+        let accuracy = if refine { self.accuracy() } else { Accuracy::ANY };
         let Changes { values, correlations } = self.system.solve(&self.defects.residual, offsets, accuracy);
         let pairs: Vec<_> = pieces()
             .map(|((side, piece), change)| piece.direction(change, &values[side], &correlations[side]))
@@ -87,14 +87,12 @@ impl<'a, 'p> Newton<'a, 'p> {
         (Direction { pairs, dual }, lengths)
     }
 
-    /// An error of the reduced system stays in the primal residual if it is wide, and in the dual one if it is tall.
-    /// It need only be small beside that residual and beside the gap.
-    fn accuracy(&self) -> f64 {
+    /// An error of the system need only be small beside the residual that it adds to, and beside the gap.
+    fn accuracy(&self) -> Accuracy {
         let Defects { residual, gap, sizes, .. } = &self.defects;
-        if self.system.is_tall {
-            (1e-3 * gap / sizes[SIGNAL].max(1.0)).max(1e-16 * sizes[ERRORS])
-        } else {
-            (0.01 * norm(residual)).max(1e-3 * gap / sizes[ERRORS].max(1.0)).max(1e-16)
+        Accuracy {
+            primal: (0.01 * norm(residual)).max(1e-3 * gap / sizes[ERRORS].max(1.0)).max(1e-16),
+            dual: (1e-3 * gap / sizes[SIGNAL].max(1.0)).max(1e-16 * sizes[ERRORS]).max(f64::MIN_POSITIVE),
         }
     }
 

@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use super::folded::Folded;
 use super::layout::Layout;
+use super::on_signal::OnSignal;
 use super::pieces::{Pair, Piece, Surroundings, Terms};
 use super::side::{Builder, Side};
 use crate::factor::normal::stacked;
@@ -29,7 +29,7 @@ pub struct Program<'a> {
     pub data: Vec<f64>,
     pub sides: [Side; 2],
     pub dual: Vec<f64>,
-    folded: Option<Folded>,
+    on_signal: Option<OnSignal>,
     /// The rows of each block of the problem.
     lengths: Vec<usize>,
 }
@@ -59,9 +59,9 @@ impl<'a> Program<'a> {
     pub fn new(problem: &Composite<'a>) -> Self {
         let layout = Layout::whole(problem);
         let mut signal = Builder::new(layout.columns());
-        let folded = layout.folded.map(|at| Folded::new(problem.signal.pieces(), problem.blocks[at].function.pieces()));
-        match &folded {
-            Some(folded) => folded.add_to(&mut signal),
+        let on_signal = layout.folded.iter().chain(&layout.places).find_map(|&place| OnSignal::new(problem, place));
+        match on_signal.as_ref().filter(|_| layout.folded.is_some()) {
+            Some(folded) => folded.fold_into(&mut signal),
             None => signal.add(&problem.signal.pieces(), 0..layout.columns(), 1),
         }
         let terms =
@@ -71,7 +71,7 @@ impl<'a> Program<'a> {
         let program = Self::with_rows(problem, layout, signal, |errors, place, range| {
             errors.add(&problem.blocks[place].function.pieces(), range, emphasis);
         });
-        Self { folded, ..program }
+        Self { on_signal, ..program }
     }
 
     /// The *elastic* program, if the problem has constraints beside its bounds: the least sum of their violations within
@@ -112,7 +112,7 @@ impl<'a> Program<'a> {
             dual: vec![0.0; data.len()],
             data,
             sides: [signal.finish(), errors.finish()],
-            folded: None,
+            on_signal: None,
             lengths: problem.blocks.iter().map(|block| block.operator.rows()).collect(),
         }
     }
@@ -144,13 +144,18 @@ impl<'a> Program<'a> {
             duals[place].copy_from_slice(&dual[first..first + self.lengths[place]]);
             first += self.lengths[place];
         }
-        if let (Some(place), Some(folded)) = (self.layout.folded, &self.folded) {
-            duals[place] = folded.dual(&x, &self.rows.adjoint(dual), self.objective());
+        if let Some(penalty) = &self.on_signal {
+            let (mut correlations, own) = (self.rows.adjoint(dual), &mut duals[penalty.place]);
+            if self.layout.folded.is_some() {
+                *own = penalty.folded_dual(&correlations);
+                axpy(&mut correlations, 1.0, own);
+            }
+            penalty.absorb(&correlations, &x, self.objective(), own);
         }
         Iterate { x, duals }
     }
 
-    fn objective(&self) -> f64 {
+    pub fn objective(&self) -> f64 {
         self.sides.iter().map(|side| side.constant).chain(self.pieces().map(|(_, piece)| piece.cost())).sum()
     }
 

@@ -6,7 +6,7 @@ use super::program::{Defects, ERRORS, Program, SIGNAL};
 use super::system::System;
 use crate::factor::normal::{Forecast, NormalMatrix, stacked};
 use crate::linalg::blocks::{Blocks, Groups};
-use crate::linalg::vector::{max_pairs, update};
+use crate::linalg::vector::{map_pairs, max_pairs};
 use crate::problem::Composite;
 use crate::problem::convex::Pieces;
 use crate::runtime::control::Control;
@@ -17,12 +17,15 @@ use crate::runtime::rates;
 const COORDINATE_COST: f64 = 500.0;
 /// In a tall system, the fit's stiffness stays this far above what the factor can resolve beside that of other rows.
 const RESOLVED: f64 = 30.0;
+/// An exact row responds this much less than a part whose slack is of its dual's size.
+const EXACT_ROW: f64 = 1e-3;
 
 pub fn system<'a>(program: &Program<'a>, careful: bool, control: &'a Control<'a>) -> Flow<System<'a>> {
     let (layout, [signal, errors]) = (&program.layout, program.sides.each_ref().map(|side| &side.groups));
     let is_tall = layout.is_tall(careful);
     let mut normal = if is_tall {
-        NormalMatrix::of_columns(&layout.operators, [errors, signal], control)?
+        let span = if layout.has_ball { layout.rows() - layout.last_start() } else { 0 };
+        NormalMatrix::of_columns(&layout.operators, [errors, signal], span, control)?
     } else {
         NormalMatrix::of_rows(&layout.operators, signal, control)?
     };
@@ -55,11 +58,9 @@ pub fn direction_cost(layout: &Layout, solve_cost: f64) -> f64 {
     solve_cost + 3.0 * products + COORDINATE_COST * (layout.rows() + layout.columns()) as f64 + 0.4 * rates::CALL
 }
 
-/// What a tall system adds to the response of each error, as proximal terms on the dual (Friedlander and Orban, 2012).
-///
-/// An exact row gets that of a part whose slack is of its dual's size.
+/// What a tall system adds to the response of each exact row, as a proximal term on the dual (Friedlander and Orban, 2012).
 pub fn regularisation(program: &Program, defects: &Defects) -> Vec<f64> {
-    let (side, product) = (&program.sides[ERRORS], defects.mean_product);
+    let (side, product) = (&program.sides[ERRORS], defects.mean_product * EXACT_ROW);
     let largest_cost =
         max_pairs(&side.costs, &side.norms, |cost, norm| if cost.is_finite() { cost / norm } else { 0.0 });
     let typical = if largest_cost > 0.0 { largest_cost } else { 1.0 };
@@ -71,9 +72,8 @@ pub fn regularisation(program: &Program, defects: &Defects) -> Vec<f64> {
 /// The further regularisation of the rows above a curved fit, without which they would drown it in rounding errors.
 pub fn least_regularisation(program: &Program, system: &System, errors: &Blocks) -> Vec<f64> {
     let (layout, first) = (&program.layout, program.layout.last_start());
-    let mut least = system.normal.resolution(if layout.is_curved { first } else { 0 });
-    let fit = RESOLVED * errors.diagonal[first] * layout.columns() as f64 / (layout.rows() - first) as f64;
-    let norms = &program.sides[ERRORS].norms[..least.len()];
-    update(&mut least, norms, move |share, norm| share * fit / (norm * norm));
-    least
+    // A ball that is not reached has no stiffness worth keeping.
+    let fit = errors.diagonal[first].min(1.0) * layout.columns() as f64 / (layout.rows() - first) as f64;
+    let (least, norms) = (RESOLVED * system.normal.shift() * fit, &program.sides[ERRORS].norms[..first]);
+    if layout.is_curved { map_pairs(norms, norms, move |norm, _| least / (norm * norm)) } else { Vec::new() }
 }

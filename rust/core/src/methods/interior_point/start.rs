@@ -5,7 +5,7 @@
 
 use super::pieces::{Offsets, Start, map_many};
 use super::program::{ERRORS, Program, SIGNAL};
-use super::system::System;
+use super::system::{Accuracy, System};
 use crate::linalg::blocks::Blocks;
 use crate::linalg::vector::{difference, map_pairs, max_abs, max_pairs, sum_abs, sum_pairs};
 use crate::problem::Composite;
@@ -16,7 +16,8 @@ use crate::runtime::error::Flow;
 /// The response that makes a row as good as exact, and a coordinate as good as free.
 const STIFF: f64 = 1e-8;
 
-pub fn place(run: &BlockRun, problem: &Composite, program: &mut Program, system: &mut System) -> Flow {
+/// `boldness` multiplies the distance from the boundary.
+pub fn place(run: &BlockRun, problem: &Composite, program: &mut Program, system: &mut System, boldness: f64) -> Flow {
     let unit = |place: usize| match &program.sides[place] {
         side if run.careful || place == ERRORS => side.norms.clone(),
         side => vec![1.0; side.len()],
@@ -31,7 +32,7 @@ pub fn place(run: &BlockRun, problem: &Composite, program: &mut Program, system:
         cost += sum_pairs(&side.costs, units, |cost, unit| if cost.is_finite() { cost / unit } else { 0.0 });
         penalised += sum_pairs(&side.costs, units, |cost, _| f64::from(cost > 0.0 && cost.is_finite()));
     }
-    let reach = if run.careful { 1.0 } else { 0.1 };
+    let reach = boldness * if run.careful { 1.0 } else { 0.1 };
     let count = 2.0 * penalised.max(program.sides[SIGNAL].len() as f64);
     let shift = (reach * largest).max(sum / count).max(1e-8);
     let least_slack = reach * if cost > 0.0 { cost / penalised } else { 1.0 };
@@ -83,7 +84,7 @@ fn least_norm(
         Some(spectrum) => map_many([&data, spectrum, &errors.diagonal], |[y, square, own]| y / (square + own)),
         None if system.factor([signal.clone(), errors], regularisation)? => {
             let offsets = program.sides.each_ref().map(|side| Offsets::zeros(side.len()));
-            return Ok(system.solve(&data, offsets, f64::INFINITY).values);
+            return Ok(system.solve(&data, offsets, Accuracy::ANY).values);
         }
         None => data.clone(),
     };
