@@ -4,7 +4,6 @@ use super::capabilities::{Capability, Nature};
 use super::infeasibility::refute;
 use super::session::Session;
 use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
-use crate::operator::Structure;
 use crate::problem::form::Preconditioning;
 use crate::proof::run::BlockRun;
 use crate::runtime::error::Flow;
@@ -29,8 +28,6 @@ const SURE: f64 = 0.6;
 const ENTRY_PRODUCTS: f64 = 10.0;
 /// No method that iterates on all columns expects to take fewer products, so it need not be asked before.
 const FEWEST_PRODUCTS: f64 = 200.0;
-/// The forecast for a sparse matrix orders its Gram matrix, which takes as long as forming it this often.
-const ORDERING: f64 = 30.0;
 
 pub struct Candidate<'s, 'a, 'f> {
     session: &'s Session<'a, 'f>,
@@ -102,11 +99,8 @@ impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
         let product = operator.cost() + rates::CALL;
         let entry = ENTRY_PRODUCTS * product;
         let Some(work_estimate) = self.work_estimate else {
-            let is_sparse = || operator.sampling().is_none() && matches!(operator.structure(), Structure::Sparse(_));
-            let orders = nature == Nature::Newton && is_sparse();
             let rotates = self.preconditioning() != Preconditioning::plain(self.session.statement().data.fit);
-            let ordering = if orders { ORDERING * operator.gram_cost() } else { 0.0 };
-            let asking = UNKNOWN * (entry + ordering + if rotates { self.session.forms.rotation_cost() } else { 0.0 });
+            let asking = UNKNOWN * (entry + if rotates { self.session.forms.rotation_cost() } else { 0.0 });
             let iterates = matches!(nature, Nature::Newton | Nature::FirstOrder);
             return asking.max(if iterates { FEWEST_PRODUCTS * product } else { 0.0 });
         };

@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use faer::Mat;
 
-use crate::factor::normal::NormalMatrix;
+use crate::factor::normal::{Forecast, NormalMatrix};
 use crate::linalg::blocks::{Blocks, Groups};
 use crate::linalg::conjugate_gradients::ConjugateGradients;
 use crate::linalg::vector::{axpy, gather, map_pairs, max_abs, norm};
@@ -30,16 +30,17 @@ pub struct Hessian<'a> {
     groups: Rc<Groups>,
     /// About ‖A‖².
     size: f64,
-    /// The normal matrix of all rows.
-    whole: NormalMatrix<'a>,
+    /// The normal matrix of all rows, which is planned once its forecast says that it pays.
+    forecast: Forecast,
+    whole: Option<NormalMatrix<'a>>,
 }
 
 impl<'a> Hessian<'a> {
-    pub fn new(problem: Problem<'a>, size: f64, control: &Control) -> Flow<Self> {
+    pub fn new(problem: Problem<'a>, size: f64) -> Flow<Self> {
         let penalty = problem.penalty;
         let coupled = if penalty.is_plain() || problem.fit.level() == 0.0 { 0 } else { penalty.terms().count() };
         let groups = Rc::new(Groups::new((0..coupled).map(|term| penalty.coordinates(term))));
-        Ok(Self { whole: NormalMatrix::of_rows(&[problem.operator], &groups, control)?, problem, groups, size })
+        Ok(Self { forecast: Forecast::of_rows(&[problem.operator], &groups)?, whole: None, problem, groups, size })
     }
 
     /// The expected work of a solve.
@@ -48,7 +49,7 @@ impl<'a> Hessian<'a> {
         let normal = leading
             .as_ref()
             .and_then(|(part, _)| NormalMatrix::of_rows(&[part], &self.groups, &Control::unlimited()).ok());
-        self.unfactored_cost(ridge).min(self.factored_cost(normal.as_ref().unwrap_or(&self.whole)))
+        self.unfactored_cost(ridge).min(self.factored_cost(normal.as_ref().or(self.whole.as_ref())))
     }
 
     /// The Newton direction at `x`, more accurate as the relative `gap` closes, and the work that it took.
@@ -63,7 +64,10 @@ impl<'a> Hessian<'a> {
         let (operator, derivative, leading) = (self.problem.operator, self.derivative(x, ridge), self.leading(ridge));
         let mut part =
             leading.as_ref().map(|(part, _)| NormalMatrix::of_rows(&[part], &self.groups, control)).transpose()?;
-        let pays = self.factored_cost(part.as_ref().unwrap_or(&self.whole)) < self.unfactored_cost(ridge);
+        if part.is_none() && self.whole.is_none() && self.factored_cost(None) < self.unfactored_cost(ridge) {
+            self.whole = Some(NormalMatrix::of_rows(&[operator], &self.groups, control)?);
+        }
+        let pays = self.factored_cost(part.as_ref().or(self.whole.as_ref())) < self.unfactored_cost(ridge);
         let rows = leading.as_ref().map_or_else(|| (0..operator.rows()).collect(), |(_, rows)| rows.clone());
         let identity = Blocks::plain(vec![1.0; rows.len()]);
         let factor = |normal: &mut NormalMatrix| {
@@ -71,9 +75,9 @@ impl<'a> Hessian<'a> {
         };
         let is_factored = match &mut part {
             Some(part) => factor(part)?,
-            None => factor(&mut self.whole)?,
+            None => self.whole.as_mut().map_or(Ok(false), factor)?,
         };
-        let normal = is_factored.then(|| part.as_ref().unwrap_or(&self.whole));
+        let normal = part.as_ref().or(self.whole.as_ref()).filter(|_| is_factored);
         let precondition = |residual: &[f64]| {
             let mut out = residual.to_vec();
             let solved = normal.map_or_else(Vec::new, |normal| normal.solve(&gather(residual, &rows)));
@@ -93,8 +97,10 @@ impl<'a> Hessian<'a> {
         Ok((gradients.x, once + gradients.steps as f64 * (each + 2.0 * operator.cost())))
     }
 
-    fn factored_cost(&self, normal: &NormalMatrix) -> f64 {
-        normal.cost(&self.groups) + FACTORED_STEPS * (normal.solve_cost() + 2.0 * self.problem.operator.cost())
+    fn factored_cost(&self, normal: Option<&NormalMatrix>) -> f64 {
+        let Forecast { set_up, factor, solve, .. } = self.forecast;
+        let (once, each) = normal.map_or((set_up + factor, solve), |it| (it.cost(&self.groups), it.solve_cost()));
+        once + FACTORED_STEPS * (each + 2.0 * self.problem.operator.cost())
     }
 
     /// Conjugate gradients take about the root of the condition number in steps, for each factor of e².

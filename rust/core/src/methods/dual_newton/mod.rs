@@ -44,7 +44,7 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     let size = dot(&correlation, &correlation).max(1.0);
     let mut newton = DualNewton {
         run,
-        hessian: Hessian::new(run.problem, size, run.control)?,
+        hessian: Hessian::new(run.problem, size)?,
         ridge,
         dual: run.best_dual().unwrap_or_else(|| vec![0.0; y.len()]),
         correlation,
@@ -60,8 +60,8 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     Ok(Box::new(newton))
 }
 
-pub fn expected_work(problem: Problem, control: &Control) -> Flow<WorkEstimate> {
-    let next_step = Hessian::new(problem, 1.0, control)?.cost(problem.ridge) + vector_cost(problem);
+pub fn expected_work(problem: Problem, _: &Control) -> Flow<WorkEstimate> {
+    let next_step = Hessian::new(problem, 1.0)?.cost(problem.ridge) + vector_cost(problem);
     Ok(WorkEstimate { next_step, remaining: Some(steps_to(problem.ridge, FIRST_RIDGE) * next_step) })
 }
 
