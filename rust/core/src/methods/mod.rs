@@ -6,4 +6,5 @@ pub mod homotopy;
 pub mod interior_point;
 pub mod simplex;
 pub mod splitting;
+pub mod taut_string;
 pub mod working_set;

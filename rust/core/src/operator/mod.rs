@@ -29,6 +29,7 @@ pub use combinations::{Adjoint, Along, Chain, Part, Sampled, Stack};
 pub use complex_diagonal::ComplexDiagonal;
 pub use csc::Csc;
 pub use dense::{Dense, Layout};
+pub(crate) use differences::Axis;
 pub use differences::{Constants, Differences};
 pub use kronecker::{Factors, Kronecker};
 pub use picks::Picks;

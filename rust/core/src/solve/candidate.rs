@@ -110,6 +110,7 @@ impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
         }
         let (basis, forecast) = (entry + self.spent + work_estimate.next_step, self.forecast());
         match nature {
+            Nature::Direct => 0.0,
             Nature::Newton => SURE * forecast,
             Nature::FirstOrder => forecast.min(TRUST * basis),
             Nature::Greedy | Nature::Path if forecast <= OUT_OF_REACH => {

@@ -2,11 +2,11 @@
 
 use crate::methods::algorithm::{Algorithm, WorkEstimate};
 use crate::methods::splitting::{douglas_rachford, primal_dual};
-use crate::methods::{dual_newton, homotopy, interior_point, simplex, working_set};
+use crate::methods::{dual_newton, homotopy, interior_point, simplex, taut_string, working_set};
 use crate::operator::{Factors, Structure};
 use crate::problem::form::{Forms, Preconditioning};
 use crate::problem::solution::Method;
-use crate::problem::{Fit, Problem, Statement};
+use crate::problem::{Fit, Problem, Statement, Units};
 use crate::proof::run::{BlockRun, Run};
 use crate::runtime::control::Control;
 use crate::runtime::error::{Error, Flow};
@@ -41,20 +41,31 @@ enum View {
 /// How a method goes about its work, which tells what its forecasts are worth and which forms help it.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Nature {
+    /// Takes one pass.
+    Direct,
     /// Guesses the support. It may end at any round, with or without an answer.
     Greedy,
     /// Follows a path to the optimum. Only the path itself shows how long it is.
     Path,
     /// A path that is seldom the shortest way.
     Detour,
-    /// Takes a nearly fixed number of factorisations, and orders a sparse matrix before it can tell their cost.
+    /// Takes a nearly fixed number of factorisations.
     Newton,
     /// Converges ever more slowly, and projects on the data, which takes orthogonal rows.
     FirstOrder,
 }
 
 /// The first that applies opens the schedule.
-static TABLE: [Capability; 8] = [
+static TABLE: [Capability; 9] = [
+    Capability {
+        method: Method::WorkingSet,
+        nature: Nature::Direct,
+        takes: View::Blocks {
+            solves: |problem| problem.narrow().is_none() && taut_string::applies(&problem.composite(Units::ONE)),
+            expected_work: taut_string::expected_work,
+            start: taut_string::start,
+        },
+    },
     Capability {
         method: Method::WorkingSet,
         nature: Nature::Greedy,
@@ -203,6 +214,7 @@ impl Capability {
         let (plain, rotated) = (Preconditioning::plain(problem.data.fit), rotated(problem, projects));
         let first = first_preconditioning(forms, problem, projects);
         let retries: &[Preconditioning] = match self.nature {
+            Nature::Direct => return vec![plain],
             // More of the same would not help a guess or a projection, and only orthogonal rows can.
             Nature::Greedy | Nature::FirstOrder if first == rotated => &[],
             Nature::Greedy | Nature::FirstOrder => &[rotated],

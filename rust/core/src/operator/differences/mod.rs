@@ -10,7 +10,8 @@ mod stencil;
 use std::f64::consts::{PI, SQRT_2};
 
 pub use constants::Constants;
-use stencil::{Axis, Piece};
+pub(crate) use stencil::Axis;
+use stencil::Piece;
 
 use super::{Csc, Operator};
 use crate::linalg::float::{BLOCK, Float};
@@ -61,6 +62,12 @@ impl Differences {
 
     pub(crate) fn axes(&self) -> &[usize] {
         &self.axes
+    }
+
+    /// The axis and its inverse spacing, if these are the first differences along a single one.
+    pub(crate) fn as_series(&self) -> Option<(Axis, f64)> {
+        let (&[a], 1) = (&self.axes[..], self.order) else { return None };
+        Some((Axis { length: self.shape[a], stride: self.shape[a + 1..].iter().product() }, self.gains[a]))
     }
 
     /// The eigenvalues of DᵀD, in the order of the cosine transform along the axes.
