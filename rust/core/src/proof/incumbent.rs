@@ -9,6 +9,7 @@ use crate::linalg::vector::norm;
 use crate::problem::Iterate;
 use crate::problem::solution::{Method, Solution, Status};
 use crate::runtime::control::Limit;
+use crate::runtime::error::Flow;
 
 pub struct Incumbent<'a> {
     pub checker: Checker<'a>,
@@ -91,6 +92,20 @@ impl<'a> Incumbent<'a> {
         let near = is_near.then(|| point.x.clone());
         self.consider(point, bound);
         near.filter(|_| !self.is_settled())
+    }
+
+    /// Replaces a proven point by the one that `revised` makes of it, if that is proven too. It gets x, the duals and the
+    /// objective.
+    pub fn revise(&self, revised: impl FnOnce(&[f64], &[Vec<f64>], f64) -> Flow<Option<Vec<f64>>>) -> Flow {
+        let (mut best, bound) = (self.point.borrow_mut(), self.bound.borrow());
+        if let (Some(Status::Optimal), Some((point, _))) = (self.verdict.get(), &mut *best)
+            && let Some(x) = revised(&point.x, &bound.duals, self.checker.certificate(point, &bound).objective)?
+            && let new = self.checker.point(x)
+            && self.checker.certificate(&new, &bound).error() <= self.checker.tol
+        {
+            *point = new;
+        }
+        Ok(())
     }
 
     /// What the certificate would say of an iterate, which is not kept.

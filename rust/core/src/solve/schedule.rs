@@ -8,7 +8,9 @@ use super::candidate::{Candidate, OUT_OF_REACH};
 use super::capabilities::{Capability, Nature, Storage, storage};
 use super::infeasibility::refute;
 use super::session::Session;
+use crate::polish::flats::flattened;
 use crate::polish::precise;
+use crate::problem::Units;
 use crate::problem::form::Preconditioning;
 use crate::runtime::control::Limit;
 use crate::runtime::error::{Error, Flow, Stop};
@@ -19,6 +21,8 @@ const LEAD: f64 = 1.5;
 const PRECISE_WORK: f64 = 1e11;
 /// The error up to which a converged precise polish has failed only for the rounding of its answer.
 const NEAR_MISS: f64 = 1e-2;
+/// The loosest tolerance at which the duals tell the flats of a series.
+const FLAT_TOLERANCE: f64 = 1e-4;
 
 /// Runs until the problem is settled, or no method has more to give.
 pub fn run(session: &Session, able: &[&'static Capability]) -> Flow {
@@ -33,7 +37,19 @@ pub fn run(session: &Session, able: &[&'static Capability]) -> Flow {
     };
     let outcome = schedule.run();
     schedule.share();
-    outcome
+    outcome.and_then(|()| flatten(session))
+}
+
+/// Gives a series its exact flats, whichever method has proven it.
+fn flatten(session: &Session) -> Flow {
+    let (incumbent, problem) = (session.incumbent, session.statement());
+    if problem.regularizer.terms().is_some() || incumbent.checker.tol > FLAT_TOLERANCE {
+        return Ok(());
+    }
+    let problem = problem.composite(Units::ONE);
+    unless_out_of_memory(
+        incumbent.revise(|x, duals, objective| flattened(&problem, x, duals, objective, session.control)),
+    )
 }
 
 struct Schedule<'s, 'a, 'f> {

@@ -41,6 +41,11 @@ impl Constraint<'_, '_> {
 impl Restoration<'_, '_> {
     /// Returns the products that it took, and the norm of the violations that remain.
     pub fn run(&self, x: &mut [f64], control: &Control) -> Flow<(usize, f64)> {
+        self.run_within(x, |_| {}, control)
+    }
+
+    /// [`Self::run`] with changes in a subspace, on which `project` projects.
+    pub fn run_within(&self, x: &mut [f64], project: impl Fn(&mut [f64]), control: &Control) -> Flow<(usize, f64)> {
         let bounds = self.problem.signal.domain();
         bounds.project(x);
         let constrained = self.problem.blocks.iter().map(|block| (block, block.function.domain()));
@@ -63,6 +68,7 @@ impl Restoration<'_, '_> {
             constraints[1..]
                 .iter()
                 .for_each(|part| axpy(&mut descent, 1.0, &part.block.operator.adjoint(&part.excess)));
+            project(&mut descent);
             self.hold(&bounds, x, &mut descent);
             let (square, before) = (dot(&descent, &descent), dot(&previous, &previous));
             if square.sqrt() <= rounding::SOLVE * violation || !square.is_finite() {
