@@ -1,4 +1,4 @@
-"""Other solvers for complex data, ridges and median regression, timed on inputs in the form that suits them."""
+"""Other solvers for complex data, sums, ridges and quantiles, timed on inputs in the form that suits them."""
 
 import clarabel
 import numpy as np
@@ -32,6 +32,46 @@ def clarabel_lasso(A: np.ndarray, Y: np.ndarray, lam: float, time_limit: float =
     return Timing(answer.solve_time, X.reshape(n, *Y.shape[1:]))
 
 
+def clarabel_sum(
+    A: np.ndarray,
+    y: np.ndarray,
+    lam: float,
+    summands: list[tuple[sp.csr_array, int]],
+    bounds: tuple[float, float] | None,
+) -> Timing:
+    """Return Clarabel's own solve time for a lasso with several penalties, and its x.
+
+    Each summand is a matrix D, and how many neighbouring rows of it form a term. The variables are x, the residual, and
+    the size of each term.
+    """
+    (m, n), counts = A.shape, [D.shape[0] // width for D, width in summands]
+    pick = sp.identity(n + m + sum(counts), format="csr")
+    x, residual, sizes = pick[:n], pick[n : n + m], pick[n + m :]
+    rows, right, cones = [sp.csr_array(A) @ x + residual], [y], [clarabel.ZeroConeT(m)]
+    for (D, width), count, end in zip(summands, counts, np.cumsum(counts), strict=True):
+        own = sizes[end - count : end]
+        if width == 1:
+            rows.append(sp.vstack([D @ x - own, -D @ x - own]))
+            cones.append(clarabel.NonnegativeConeT(2 * count))
+        else:
+            by_term = np.argsort(np.append(np.arange(count), np.arange(count).repeat(width)), kind="stable")
+            rows.append(-sp.vstack([own, D @ x], "csr")[by_term])
+            cones += [clarabel.SecondOrderConeT(1 + width)] * count
+        right.append(np.zeros(rows[-1].shape[0]))
+    if bounds is not None:
+        rows.append(sp.vstack([-x, x]))
+        right.append(np.repeat([-bounds[0], bounds[1]], n))
+        cones.append(clarabel.NonnegativeConeT(2 * n))
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    squares, costs = sp.csc_matrix(residual.T @ residual), sizes.T @ np.full(sum(counts), lam)
+    solver = clarabel.DefaultSolver(
+        squares, costs, sp.csc_matrix(sp.vstack(rows)), np.concatenate(right), cones, settings
+    )
+    answer = solver.solve()
+    return Timing(answer.solve_time, np.array(answer.x[:n]))
+
+
 def butler_reeds_dawson(A: np.ndarray, B: np.ndarray, Y: np.ndarray, ridge: float, gap: float) -> Timing:
     """Time Newton's method on the dual of a nonnegative ridge problem, compressed as by Venkataramanan and others.
 
@@ -63,10 +103,11 @@ def butler_reeds_dawson(A: np.ndarray, B: np.ndarray, Y: np.ndarray, ridge: floa
     return measure(solve)
 
 
-def highs_median_regression(A: np.ndarray, y: np.ndarray, mu: float) -> Timing:
+def highs_quantile_regression(A: np.ndarray, y: np.ndarray, mu: float, quantile: float = 0.5) -> Timing:
     """Time HiGHS on the dual program of `lad_lasso`, which suits it far better than the primal one."""
     n = A.shape[1]
     rows, bounds = sp.csc_array(np.c_[A.T, np.eye(n)]), np.outer(np.append(np.ones(len(y)), np.full(n, mu)), [-1, 1])
+    bounds[: len(y)] += 2 * quantile - 1
     costs = np.append(-y, np.zeros(n))
     return measure(lambda: -scipy.optimize.linprog(costs, A_eq=rows, b_eq=np.zeros(n), bounds=bounds).eqlin.marginals)
 

@@ -85,7 +85,7 @@ class Median:
 @pytest.mark.parametrize("shape", [(5000, 100), (100_000, 11)], ids=["5000x100", "100000x11"])
 def test_median_regression(shape, clock, topic, seed, threads):
     problem = Median(seed, shape, threads)
-    run, peer = clock(problem.call), cone_peers.highs_median_regression(problem.A, problem.y, problem.MU)
+    run, peer = clock(problem.call), cone_peers.highs_quantile_regression(problem.A, problem.y, problem.MU)
     theirs = Figure("HiGHS, dual program", peer.seconds, problem.gap(peer.answer, run.answer.dual))
     topic.speedup("median regression {:,} × {}".format(*shape), problem.figure(run), theirs, at_least=10)
 
