@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import LinearConstraint
 
 import kcs_rs as kcs
 from harness.checker import result_faults
@@ -35,6 +36,27 @@ def test_weights_signs_and_a_ridge_need_no_other_method(rng, nonnegative, ridge)
     results = kcs.lasso_many(A, ys, 0.7, **options)
     assert_all_proven(results, A, ys, "lasso", 0.7, **options)
     assert {result.method for result in results} == {"homotopy"}
+
+
+def restrictions(rng, n):
+    C = gaussian(rng, (3, n))
+    return {
+        "signs": {"nonnegative": True},
+        "free and excluded": {"weights": np.resize([0, 1, np.inf, 2], n)},
+        "a box off zero": {"bounds": (np.resize([0.1, -1, -np.inf], n), np.resize([1, -0.2, 0.3], n))},
+        "a simplex": {"nonnegative": True, "constraints": LinearConstraint(np.ones((1, n)), 1, 1)},
+        "rows of each kind": {"constraints": LinearConstraint(C, [0.2, -0.1, -np.inf], [0.2, 0.1, 0]), "ridge": 0.5},
+    }
+
+
+@pytest.mark.parametrize("kind", restrictions(np.random.default_rng(0), 1))
+@pytest.mark.parametrize("lam", [0.0, 1.5])
+def test_restrictions_need_no_other_method(rng, kind, lam):
+    A, ys, options = gaussian(rng, (25, 9)), gaussian(rng, (12, 25)), restrictions(rng, 9)[kind]
+    results = kcs.lasso_many(A, ys, lam, **options)
+    assert {result.method for result in results} <= {"homotopy", "working-set"}
+    for result, y in zip(results, ys, strict=True):
+        assert result.fun == pytest.approx(kcs.lasso(A, y, lam, method="interior-point", **options).fun, rel=3e-8)
 
 
 def test_items_that_the_gram_matrix_cannot_resolve_are_solved_alone(rng):

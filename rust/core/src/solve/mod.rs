@@ -3,6 +3,7 @@
 mod batch;
 mod candidate;
 mod capabilities;
+mod gram_program;
 mod grid;
 mod gross_errors;
 mod infeasibility;

@@ -9,12 +9,13 @@ use crate::problem::solution::{Method, Solution, Status};
 use crate::proof::restoration;
 use crate::runtime::control::{Control, Limit, Observer};
 use crate::runtime::error::{Error, Flow, Stop};
+use crate::runtime::parallel;
 
 pub struct Proposal<'a> {
     pub data: Data<'a>,
-    /// A point of allowed signs, and its duals but that of the fit.
+    /// A point within its bounds, and its duals. The problem may have no use for the last of them.
     pub start: Start,
-    /// The dual of the fit is this multiple of the residual.
+    /// If it has none for the fit, that is this multiple of the residual.
     pub dual_scale: f64,
     pub method: Method,
     pub iterations: u64,
@@ -22,7 +23,7 @@ pub struct Proposal<'a> {
     pub limit: Option<Limit>,
 }
 
-/// r = y − A x and Aᵀr / ‖r‖, for each proposal.
+/// r = y − A x and Aᵀv / ‖v‖, for each proposal.
 pub struct Products {
     residuals: Vec<f64>,
     correlations: Vec<f64>,
@@ -31,14 +32,17 @@ pub struct Products {
 }
 
 impl Products {
-    pub fn new(operator: &dyn Operator, proposals: &[Proposal], control: &Control) -> Flow<Self> {
+    fn new(operator: &dyn Operator, proposals: &[&Proposal], control: &Control) -> Flow<Self> {
         let (rows, columns) = (operator.rows(), operator.columns());
         let points = Vec::from_iter(proposals.iter().map(|proposal| &proposal.start.x[..]));
         let mut residuals = many::forward(operator, &points, control)?;
         for (fitted, proposal) in residuals.chunks_exact_mut(rows).zip(proposals) {
             update(fitted, proposal.data.y, |fitted, y| y - fitted);
         }
-        let correlations = many::correlations(operator, &Vec::from_iter(residuals.chunks_exact(rows)), control)?;
+        let duals = residuals.chunks_exact(rows).zip(proposals);
+        let duals =
+            Vec::from_iter(duals.map(|(residual, proposal)| proposal.start.dual.as_deref().unwrap_or(residual)));
+        let correlations = many::correlations(operator, &duals, control)?;
         Ok(Self { residuals, correlations, rows, columns })
     }
 
@@ -48,18 +52,31 @@ impl Products {
 }
 
 impl Solver<'_> {
+    pub(super) fn products(
+        &self,
+        threads: usize,
+        proposals: &[&Proposal],
+        observer: &dyn Observer,
+    ) -> Result<Products, Error> {
+        let control = Control::new(observer, None, None);
+        parallel::with_threads(threads, || Products::new(self.forms.operator, proposals, &control))
+            .map_err(Stop::into_error)
+    }
+
     /// Puts a proposal to the certificate. One that is refused is the start of a solve of its own.
     pub(super) fn conclude(
         &self,
         threads: usize,
-        Proposal { data, start, dual_scale, method, iterations, limit }: Proposal,
+        Proposal { data, mut start, dual_scale, method, iterations, limit }: Proposal,
         (residual, correlation): (&[f64], &[f64]),
         observer: &dyn Observer,
     ) -> Result<Solution, Error> {
         let solution = self.in_session(threads, data, method, &self.control(observer), |session| {
             let checker = &session.incumbent.checker;
             let point = checker.point_with_residual(start.x.clone(), residual);
-            let duals = std::iter::once(scaled(residual, dual_scale)).chain(start.block_duals.clone()).collect();
+            let dual = start.dual.take().unwrap_or_else(|| scaled(residual, dual_scale));
+            start.block_duals.truncate(checker.problem.blocks.len() - 1);
+            let duals = std::iter::once(dual).chain(start.block_duals.iter().cloned()).collect();
             let bound = restoration::bound_from(checker, duals, |_| correlation.to_vec());
             session.incumbent.consider(point, bound);
             limit.map_or(Ok(()), |limit| Err(Stop::Limit(limit)))
