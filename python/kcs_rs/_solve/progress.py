@@ -37,7 +37,13 @@ def reporting(callback: Any, progress: bool) -> Iterator[Callable[..., bool] | N
         raise TypeError(f"callback must be callable or None, got {callback!r}")
     with progress_bar(progress) as bar:
 
-        def report(iteration: int, objective: float, gap: float, residual: float, look: Look) -> bool:
+        def report(count: int, *state: Any) -> bool:
+            """Columns that are solved one by one only tell how many are done."""
+            if not state and bar is not None:
+                bar.update(count - bar.n)
+            return bool(state) and report_iteration(count, *state)
+
+        def report_iteration(iteration: int, objective: float, gap: float, residual: float, look: Look) -> bool:
             if bar is not None:
                 bar.set_postfix_str(f"objective={objective:.6g}, gap={gap:.1e}, residual={residual:.1e}", refresh=False)
                 bar.update(iteration - bar.n)

@@ -3,10 +3,12 @@
 mod batch;
 mod candidate;
 mod capabilities;
+mod columns;
 mod gram_program;
 mod grid;
 mod gross_errors;
 mod infeasibility;
+mod per_column;
 mod proposal;
 mod reduction;
 mod schedule;

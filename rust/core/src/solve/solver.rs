@@ -53,7 +53,8 @@ impl<'a> Solver<'a> {
     }
 
     pub fn solve(&self, data: Data, start: Option<Start>, observer: &dyn Observer) -> Result<Solution, Error> {
-        self.solve_on(self.threads(), data, start, observer)
+        let by_columns = self.solve_by_columns(data, start.as_ref(), observer)?;
+        by_columns.map_or_else(|| self.solve_on(self.threads(), data, start, observer), Ok)
     }
 
     pub(crate) fn threads(&self) -> usize {
