@@ -10,6 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import LinearConstraint
 from scipy.sparse.linalg import LinearOperator
 from sklearn.linear_model import ElasticNet, LassoCV
 from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
@@ -27,6 +28,12 @@ PENALTIES = {
     "real": lambda rng: {"real": True},
     "ridge": lambda rng: {"weights": mixed_weights(rng, 40), "ridge": 2.0},
     "groups": lambda rng: {"penalty": kcs.Groups(np.arange(40) % 10), "weights": mixed_weights(rng, 10)},
+}
+WITHOUT_LAM_MAX = {
+    "TotalVariation": {"penalty": kcs.TotalVariation()},
+    "sum": {"penalty": kcs.L1() + kcs.Groups(np.arange(30) % 5)},
+    "constraints": {"constraints": LinearConstraint(np.ones((1, 30)), -1, 1)},
+    "bounds": {"bounds": (0.01, None)},
 }
 
 
@@ -69,9 +76,29 @@ def test_lam_max_refuses_a_matrix_that_is_not_finite():
 
 
 @pytest.mark.parametrize(("function", "advice"), [(kcs.lam_max, "lasso_grid"), (kcs.lasso_cv, "lams=")])
-def test_a_transform_has_no_lam_max(rng, function, advice):
-    with pytest.raises(ValueError, match=advice):
-        function(*measured(rng), penalty=kcs.TotalVariation())
+@pytest.mark.parametrize("reason", WITHOUT_LAM_MAX)
+def test_a_problem_without_lam_max_says_why_and_what_to_do(rng, function, advice, reason):
+    with pytest.raises(ValueError, match=f"{reason}.*{advice}"):
+        function(*measured(rng), **WITHOUT_LAM_MAX[reason])
+
+
+@pytest.mark.parametrize("penalty", [2 * kcs.L1(), kcs.Groups(np.arange(40) % 10)], ids=["l1", "groups"])
+def test_lam_max_heeds_the_sides_that_bounds_close(rng, penalty):
+    A, y = measured(rng, (25, 40))
+    options = {"penalty": penalty, "bounds": (np.where(A.T @ y < -9, 0, -0.3), np.where(A.T @ y > 9, 0, np.inf))}
+    top = kcs.lam_max(A, y, **options)
+    assert top < 0.9 * kcs.lam_max(A, y, penalty=penalty)
+    assert kcs.lasso(A, y, 1.001 * top, **options).fun == pytest.approx(y @ y / 2, rel=2e-8)
+    assert kcs.lasso(A, y, 0.98 * top, **options).fun < (1 - 1e-7) * y @ y / 2
+
+
+@pytest.mark.parametrize("reason", WITHOUT_LAM_MAX)
+def test_cross_validation_takes_every_kind_of_problem(rng, reason):
+    (A, y), options, train = measured(rng), WITHOUT_LAM_MAX[reason], np.arange(30)
+    choice = kcs.lasso_cv(A, y, lams=[4.0], folds=[(train, np.arange(30, 40))], **options)
+    x = kcs.lasso(A[train], y[train], 3.0, **options).x
+    assert choice.errors[0, 0] == pytest.approx(np.mean((A[30:] @ x - y[30:]) ** 2), rel=1e-3)
+    assert choice.result.fun == pytest.approx(kcs.lasso(A, y, 4.0, **options).fun, rel=2e-8)
 
 
 @every_form

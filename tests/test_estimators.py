@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import Bounds, lsq_linear
 from sklearn import linear_model
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, ShuffleSplit
@@ -61,10 +62,12 @@ def test_without_its_l1_part_lasso_is_ridge_regression(rng, form):
 
 @both_forms
 @with_and_without_intercept
-def test_lad_lasso_is_scikit_learns_median_regression(rng, form, fit_intercept):
+@pytest.mark.parametrize("quantile", [0.5, 0.15])
+def test_lad_lasso_is_scikit_learns_quantile_regression(rng, form, fit_intercept, quantile):
     X, y, weights = table(rng)
-    ours = LADLasso(0.05, fit_intercept=fit_intercept).fit(form(X), y, weights)
-    theirs = linear_model.QuantileRegressor(alpha=0.025, fit_intercept=fit_intercept).fit(X, y, weights)
+    ours = LADLasso(0.05, quantile=quantile, fit_intercept=fit_intercept).fit(form(X), y, weights)
+    theirs = linear_model.QuantileRegressor(quantile=quantile, alpha=0.025, fit_intercept=fit_intercept)
+    theirs.fit(X, y, weights)
     assert ours.result_.success
     assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-6)
 
@@ -100,6 +103,28 @@ def test_a_weight_is_a_change_of_its_features_unit(rng, form):
     stand_ins = np.r_[1e9, 1e-9, weights[2:]]
     expected = Lasso(0.3).fit(X / stand_ins, y).coef_ / stand_ins
     assert_allclose(Lasso(0.3, weights=weights).fit(form(X), y).coef_, expected, atol=1e-3)
+
+
+@both_forms
+@pytest.mark.parametrize("positive", [False, True])
+def test_bounds_hold_the_coefficients_and_not_the_intercept(rng, form, positive):
+    (X, y, _), upper = table(rng), rng.uniform(0.2, 2, 12)
+    lower = np.r_[np.full(12, 0 if positive else -0.5), -np.inf]
+    expected = lsq_linear(np.c_[X, np.ones(60)], y, (lower, np.r_[upper, np.inf]), "bvls").x
+    for bounds in (-0.5, upper), Bounds(-0.5, upper):
+        model = Lasso(0, bounds=bounds, positive=positive, tol=1e-11).fit(form(X), y)
+        assert_allclose(np.r_[model.coef_, model.intercept_], expected, atol=1e-4)
+        assert (model.coef_ <= upper).all()
+
+
+@both_forms
+def test_lasso_cv_takes_the_options_of_lasso(rng, form):
+    X, y, _ = table(rng)
+    options = {"groups": np.arange(12) // 3, "weights": [0, 1, 2, 1], "bounds": (-1, 2), "l1_ratio": 0.9}
+    model = LassoCV(alphas=6, cv=3, **options).fit(form(X), y)
+    search = GridSearchCV(Lasso(**options), {"alpha": model.alphas_}, cv=3, scoring="neg_mean_squared_error").fit(X, y)
+    assert_allclose(model.mse_path_.mean(axis=1), -search.cv_results_["mean_test_score"], rtol=1e-3)
+    assert_allclose(model.coef_, search.best_estimator_.coef_, atol=1e-3)
 
 
 def test_lists_of_indices_are_groups_in_the_order_of_their_weights(rng):
@@ -195,7 +220,7 @@ def test_a_fit_that_fails_leaves_no_model(rng, estimator, was_fitted):
         model.predict(X[:, :5])
 
 
-@pytest.mark.parametrize("settings", [{"alphas": 0}, {"alphas": [-1]}, {"l1_ratio": 0}], ids=str)
+@pytest.mark.parametrize("settings", [{"alphas": 0}, {"alphas": [-1]}, {"l1_ratio": 0}, {"bounds": (1, 2)}], ids=str)
 def test_a_grid_that_cannot_be_made_is_named(rng, settings):
     with pytest.raises(ValueError, match=r"^alphas must"):
         LassoCV(**settings).fit(*table(rng))

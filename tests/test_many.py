@@ -197,3 +197,11 @@ def test_bad_items_are_named(ys):
 def test_bad_executor_is_named(wrong):
     with pytest.raises((ValueError, TypeError), match="executor"):
         kcs.basis_pursuit_many(np.eye(2), np.eye(2), executor=wrong)
+
+
+def test_a_quantile_reaches_each_item(rng):
+    A, ys = gaussian(rng, (30, 5)), gaussian(rng, (3, 30))
+    expected = [kcs.lad_lasso(A, y, 0.5, quantile=0.2).fun for y in ys]
+    assert [result.fun for result in kcs.lad_lasso_many(A, ys, 0.5, quantile=0.2)] == pytest.approx(expected)
+    with pytest.raises(ValueError, match=r"^quantile must"):
+        kcs.lad_lasso_many(A, ys, 0.5, quantile=1)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.optimize import LinearConstraint
 from scipy.sparse.linalg import LinearOperator
 
 import kcs_rs as kcs
@@ -58,18 +59,28 @@ def test_what_the_gram_matrix_cannot_resolve_is_still_solved(rng, kind):
         assert result.fun == pytest.approx(kcs.lasso(A, y, lam).fun, rel=2e-8, abs=0)
 
 
-@pytest.mark.parametrize("penalty", [kcs.Groups(np.arange(21) % 5), kcs.TotalVariation()], ids=repr)
-def test_other_penalties_agree_with_single_solves(rng, penalty):
+OPTIONS = {
+    "groups": {"penalty": kcs.Groups(np.arange(21) % 5)},
+    "variation": {"penalty": kcs.TotalVariation()},
+    "sum": {"penalty": kcs.L1() + kcs.TotalVariation(), "ridge": 2.0},
+    "bounds": {"bounds": (-0.05, 0.2)},
+    "constraints": {"constraints": LinearConstraint(np.ones((1, 21)), 1, 1), "nonnegative": True},
+}
+
+
+@pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
+def test_other_problems_agree_with_single_solves(rng, options):
     (A, y), lams = tall(rng), np.geomspace(300, 0.1, 12)
-    for lam, result in zip(lams, kcs.lasso_grid(A, y, lams, penalty=penalty), strict=True):
-        assert result.fun == pytest.approx(kcs.lasso(A, y, lam, penalty=penalty).fun, rel=2e-8)
+    for lam, result in zip(lams, kcs.lasso_grid(A, y, lams, **options), strict=True):
+        assert result.fun == pytest.approx(kcs.lasso(A, y, lam, **options).fun, rel=2e-8)
 
 
-def test_a_value_costs_only_the_products_of_its_proof(rng):
+@pytest.mark.parametrize(("kind", "each"), [("groups", 2), ("variation", 8), ("bounds", 8)])
+def test_a_value_costs_only_the_products_of_its_proof(rng, kind, each):
     (A, y), products = tall(rng), []
     counted = LinearOperator(A.shape, lambda x: products.append(1) or A @ x, A.T.dot, dtype=float)
-    kcs.lasso_grid(counted, y, kcs.lam_max(A, y) * SHARES)
-    assert len(products) < 2 * len(SHARES) + A.shape[1]
+    kcs.lasso_grid(counted, y, kcs.lam_max(A, y) * SHARES, **OPTIONS[kind])
+    assert len(products) < each * len(SHARES) + A.shape[1]
 
 
 def test_a_limit_holds_for_each_value(rng):

@@ -13,10 +13,11 @@ from ._input.arrays import Array, is_sparse, numeric_array
 from ._input.parameters import nonnegative_numbers
 from ._input.scalars import flag, integer, nonnegative_number, optional_module
 from ._operators import as_operator
+from ._operators.explicit import rows_of
 from ._regression import Regression, sample_weights
 from ._results import Result
 from ._solve.batch import lasso_many
-from ._solve.folds import Fold, held_out_errors, rows_of
+from ._solve.folds import Fold, held_out_errors
 from ._solve.grid import find_lam_max
 from ._solve.options import Options
 from ._solve.series import Grid
@@ -299,7 +300,7 @@ class LassoCV(_SquaredModel):
         count, refusal = integer("alphas", self.alphas), "alphas must be the values to try, and not a count,"
         if self._l1_share() == 0:
             raise ValueError(f"{refusal} if l1_ratio is 0")
-        top = find_lam_max(as_operator("X", A), y, options, f"{refusal} unless bounds contain 0")
+        top = find_lam_max(as_operator("X", A), y, options, refusal + " {}")
         return top / (regression.total_weight * self._l1_share()) * np.geomspace(1, 1e-3, count)
 
     def _fold(self, samples: _Samples, train: Array, test: Array) -> Fold:
@@ -355,4 +356,4 @@ class LADLasso(_LinearModel):
         signs = [1.0] if self.fit_intercept else []
         A, y = regression.system(regression.weights, signs)
         weights = np.r_[np.ones(regression.features), np.zeros(len(signs))]
-        return lad_lasso(A, y, mu, weights=weights, tol=self.tol)
+        return lad_lasso(A, y, mu, quantile=self.quantile, weights=weights, tol=self.tol)

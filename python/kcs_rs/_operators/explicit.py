@@ -70,6 +70,12 @@ def dense(matrix: Any) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
+def rows_of(matrix: Any, indices: Array) -> Any:
+    """``matrix[indices]``, which NumPy is slow to form from a matrix in Fortran order."""
+    is_by_columns = isinstance(matrix, np.ndarray) and matrix.flags.f_contiguous
+    return matrix.T.take(indices, axis=1).T if is_by_columns else matrix[indices]
+
+
 def contiguous(matrix: Array, dtype: type) -> Array:
     """The matrix, aligned and in C or Fortran order, whichever needs no copy."""
     # rust-numpy aborts if the dtype of the object that it has borrowed is reassigned, so that object is ours.

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._input.arrays import Array, Shape, check_shape, is_sparse
 from .base import Arguments, Operator
 from .conversion import as_operator
-from .explicit import Explicit
+from .explicit import Explicit, rows_of
 from .native import Description, Layout
 
 
@@ -82,7 +82,7 @@ class Sampled(Operator):
 
     def _matrix(self) -> Any:
         matrix = self._inner._matrix()
-        return None if matrix is None else matrix[self._kept]
+        return None if matrix is None else rows_of(matrix, self._kept)
 
     def _lower(self, layout: Layout) -> Description:
         matrix = self._matrix()

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._input.arrays import Array, check_shape, is_single_precision, numeric_array
 from .._input.parameters import is_empty, one_for_each
-from .._input.scalars import flag
+from .._input.scalars import flag, fraction
 from .._native import Absolute, Bounded, Fit, Squared
 from .._operators import posed
 from .._results import Result
@@ -91,7 +91,13 @@ def lasso_many(
 
 @takes(BatchOptions)
 def lad_lasso_many(
-    A: Any, ys: ArrayLike, mu: ArrayLike, *, executor: Executor | None = None, **options: Unpack[BatchOptions]
+    A: Any,
+    ys: ArrayLike,
+    mu: ArrayLike,
+    *,
+    executor: Executor | None = None,
+    quantile: float = 0.5,
+    **options: Unpack[BatchOptions],
 ) -> list[Result]:
     """Solve `lad_lasso` for each ``ys[i]``, setting the operator up once.
 
@@ -101,6 +107,8 @@ def lad_lasso_many(
         As for `basis_pursuit_many`, but real.
     mu : float or array_like
         As for `lad_lasso`: one value, or one for each item.
+    quantile : float, default 0.5
+        As for `lad_lasso`.
     **options
 
     Returns
@@ -108,7 +116,8 @@ def lad_lasso_many(
     list of Result
         As for `basis_pursuit_many`, with the same warning.
     """
-    return _solve_many(A, ys, Absolute, "mu", mu, executor, Options(**options))
+    fit = partial(Absolute, quantile=fraction("quantile", quantile))
+    return _solve_many(A, ys, fit, "mu", mu, executor, Options(**options))
 
 
 def _solve_many(

@@ -81,8 +81,8 @@ def lasso_cv(
     A, y
         As for `lasso`. With several columns, a measurement is held out in all of them.
     lams : array_like, optional
-        The values to try. By default 40, from `lam_max` down to a thousandth of it. `TotalVariation` and `Analysis`
-        have no default.
+        The values to try. By default 40, from `lam_max` down to a thousandth of it. There is no default where
+        `lam_max` is not defined.
     folds : int, array_like or iterable of pairs, default 5
         How many to deal at random, from 2 to the number of measurements. Or a label for each measurement, where those
         with one label are held out together. Or (train, test) pairs of flat indices, as scikit-learn's splitters give.
@@ -115,7 +115,7 @@ def lasso_cv(
     count, splits = checked_splits(folds, operator._measurement_shapes, seed)
     has_bar, settings = flag("progress", settings.progress), settings._replace(progress=False)
     if lams is None:
-        refusal = "lams must be given under TotalVariation or Analysis, such as lams=np.geomspace(1, 1e-3, 10)"
+        refusal = "lams must be given {}, such as lams=np.geomspace(1, 1e-3, 10)"
         lams = find_lam_max(operator, y, settings, refusal) * _DEFAULT_GRID
     levels, ridges = np.unique(checked_grid(lams, ridge), axis=1)[:, ::-1].copy()
 

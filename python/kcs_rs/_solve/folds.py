@@ -11,6 +11,7 @@ from .. import _core
 from .._input.arrays import Array
 from .._input.scalars import thread_count
 from .._operators import Operator, Sampled
+from .._operators.explicit import rows_of
 from .._results import SolverWarning
 from .._team import Team
 from .grid import pose
@@ -28,12 +29,6 @@ class Fold(NamedTuple):
     share: float
     # The error on what is held out, for flat solutions along a last axis.
     errors: Callable[[Array], Array]
-
-
-def rows_of(matrix: Any, indices: Array) -> Any:
-    """``matrix[indices]``, which NumPy is slow to form from a matrix in Fortran order."""
-    is_by_columns = isinstance(matrix, np.ndarray) and matrix.flags.f_contiguous
-    return matrix.T.take(indices, axis=1).T if is_by_columns else matrix[indices]
 
 
 def sampled_fold(operator: Operator, table: Array, train: Array, test: Array) -> Fold:

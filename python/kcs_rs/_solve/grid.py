@@ -15,7 +15,7 @@ from .call import solve_quietly
 from .options import BatchOptions, Options, takes
 from .outcome import warn_about, warn_about_many
 from .progress import counting
-from .request import make_request
+from .request import Request, make_request
 from .series import Grid, Series, converted
 
 
@@ -38,15 +38,15 @@ def lam_max(A: Any, y: ArrayLike, *, ridge: float = 0.0, **options: Unpack[Batch
 
     Notes
     -----
-    Entries of weight 0 are fitted first, and the options that control a solve apply to that fit. The penalty cannot be
-    `TotalVariation` or `Analysis`.
+    Entries of weight 0 are fitted first, and the options that control a solve apply to that fit. It needs a single
+    penalty on x itself, no `constraints`, and `bounds` that contain 0.
 
     Examples
     --------
     >>> lam_max([[1, 0, 1], [0, 1, 1]], [3, 1])
     4.0
     """
-    refusal = "lam_max is not defined under TotalVariation or Analysis; try a range of values with lasso_grid"
+    refusal = "lam_max is not defined {}; try a range of values with lasso_grid"
     operator = converted(A, Options())[0]
     return find_lam_max(operator, numeric_array("y", y), Options(ridge=ridge, **options), refusal)
 
@@ -108,14 +108,27 @@ def pose(operator: Operator, y: Array, options: Options) -> tuple[Operator, Arra
 
 
 def find_lam_max(operator: Operator, y: Array, options: Options, refusal: str) -> float:
-    """`refusal` is the error for a penalty with a transform."""
+    """`refusal` is the error for a problem that has none, with a place for the reason."""
     whole, residual = pose(operator, y, options)
     request = make_request(whole, residual, Squared(0.0), options)
-    if request.layouts[0].transform_shape is not None or len(request.layouts) > 1 or request.bounds is not None:
-        raise ValueError(refusal)
+    if obstacle := _obstacle(request):
+        raise ValueError(refusal.format(obstacle))
     weights = request.penalties[0].weights
     if weights is not None and not weights.all():
         only_free = options._replace(weights=np.where(weights == 0, 0, np.inf), ridge=0.0)
         # The dual is the residual, with the rounding errors of a large free part projected out.
         residual = warn_about(solve_quietly(operator, y, Squared(1.0), only_free), 4).dual.ravel()
     return Series(whole, options).level_to_resist(residual)
+
+
+def _obstacle(request: Request) -> str:
+    """Why no lam need make the penalised entries zero, if that is so."""
+    if len(request.layouts) > 1:
+        return "for a sum of penalties"
+    if request.layouts[0].transform_shape is not None:
+        return "under TotalVariation or Analysis"
+    if request.constraints is not None:
+        return "with constraints"
+    if request.bounds is not None and (request.bounds.lower.max() > 0 or request.bounds.upper.min() < 0):
+        return "with bounds that exclude 0"
+    return ""

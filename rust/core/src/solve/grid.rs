@@ -1,11 +1,12 @@
 //! One right-hand side at many levels of the penalty: where the levels begin, and the walk down them.
 
-use super::proposal::{Products, Proposal};
+use super::proposal::Proposal;
 use super::reduction::Reduction;
 use super::solver::{Options, Solver};
 use super::start::Start;
-use crate::linalg::vector::{map_pairs, update};
-use crate::operator::many;
+use crate::linalg::vector::{axpy, map_pairs, norm, update};
+use crate::operator::{Operator, many};
+use crate::problem::convex::PerEntry;
 use crate::problem::solution::{Solution, Status};
 use crate::problem::{Data, Fit};
 use crate::runtime::control::{Control, Observer};
@@ -26,16 +27,20 @@ impl Observer for OnlyInterruptions<'_> {
 
 impl Solver<'_> {
     /// The least level at which `residual` moves no penalised term away from zero. It is lam_max if `residual` is what
-    /// the free terms leave of y. There must be no transform.
+    /// the free terms leave of y. The penalty must be a single one on x, within bounds that contain zero.
     pub fn level_to_resist(&self, residual: &[f64]) -> Result<f64, Error> {
         let penalty = &self.regularizer.summands()[0].penalty;
         memory::prepare_thread()?;
-        let correlation = self.forms.operator.adjoint(residual);
+        let mut correlation = self.forms.operator.adjoint(residual);
         if !correlation.iter().all(|value| value.is_finite()) {
             return Err(Error::Invalid(
                 "A must hold finite numbers, and its products with y must fit in float64".into(),
             ));
         }
+        let is_blocked = |c: f64, [lower, upper]: [f64; 2]| if c > 0.0 { upper == 0.0 } else { lower == 0.0 };
+        PerEntry::update(self.regularizer.bounds.both(), 0, &mut correlation, |c, ends| {
+            if is_blocked(c, ends) { 0.0 } else { c }
+        });
         Ok(penalty.gauge(&correlation).max(0.0) / penalty.unit())
     }
 
@@ -103,7 +108,7 @@ impl Solver<'_> {
                 let solution = square.solve(Data::new(&reduction.y, fit), start, &quiet)?;
                 proposals.push(Proposal {
                     data: Data::new(y, fit),
-                    start: Start::from(&solution),
+                    start: Start { dual: None, ..Start::from(&solution) },
                     dual_scale: 1.0,
                     method: solution.method,
                     iterations: solution.iterations,
@@ -112,12 +117,41 @@ impl Solver<'_> {
                 found.push(solution);
                 report(step, observer)?;
             }
-            let control = Control::new(observer, None, None);
-            let products = parallel::with_threads(threads, || Products::new(operator, &proposals, &control));
-            for (proposal, products) in proposals.into_iter().zip(products.map_err(Stop::into_error)?.each()) {
+            if self.regularizer.terms().is_none() {
+                self.lift_duals(reduction, &found[block[0] - first..], &mut proposals, observer)?;
+            }
+            let products = self.products(threads, &Vec::from_iter(&proposals), observer)?;
+            for (proposal, products) in proposals.into_iter().zip(products.each()) {
                 self.regularizer.ridge = ridges[solutions.len()];
                 solutions.push(self.conclude(threads, proposal, products, &quiet)?);
             }
+        }
+        Ok(())
+    }
+
+    /// Beside other duals, that of the fit must have the correlations that it had in the square problem, to rounding.
+    /// So each proposal gets the nearest such to its residual.
+    fn lift_duals(
+        &self,
+        reduction: &Reduction,
+        found: &[Solution],
+        proposals: &mut [Proposal],
+        observer: &dyn Observer,
+    ) -> Result<(), Error> {
+        let (operator, control) = (self.forms.operator, Control::new(observer, None, None));
+        let products = self.products(self.threads(), &Vec::from_iter(&*proposals), observer)?;
+        let change = |((residual, correlation), square): ((&[f64], &[f64]), &Solution)| {
+            let mut lacking = reduction.operator.adjoint(&square.dual);
+            axpy(&mut lacking, -norm(residual), correlation);
+            reduction.solve(&lacking)
+        };
+        let changes = Vec::from_iter(products.each().zip(found).map(change));
+        let forward = || many::forward(operator, &Vec::from_iter(changes.iter().map(Vec::as_slice)), &control);
+        let images = parallel::with_threads(self.threads(), forward).map_err(Stop::into_error)?;
+        for ((proposal, (residual, _)), image) in
+            proposals.iter_mut().zip(products.each()).zip(images.chunks(operator.rows()))
+        {
+            proposal.start.dual = Some(map_pairs(residual, image, |residual, image| residual + image));
         }
         Ok(())
     }

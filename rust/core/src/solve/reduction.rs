@@ -7,7 +7,7 @@ use faer::MatMut;
 
 use crate::linalg::cholesky;
 use crate::linalg::matvec::streaming_cost;
-use crate::linalg::vector::{norm, scaled};
+use crate::linalg::vector::{map_pairs, norm, scaled};
 use crate::operator::{Dense, Layout, Operator, many};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -19,6 +19,9 @@ const SOLVE_PRODUCTS: f64 = 5.0;
 pub struct Reduction {
     pub operator: Dense<'static>,
     pub y: Vec<f64>,
+    /// Rᵀ for columns of unit norm, and the factors that bring them to it.
+    lower: Vec<f64>,
+    scale: Vec<f64>,
 }
 
 impl Reduction {
@@ -61,6 +64,20 @@ impl Reduction {
         }
         let y = scaled(&upper.split_off(columns * order), size);
         let is_finite = norm(&upper).is_finite() && norm(&y).is_finite();
-        Ok(is_finite.then(|| Self { operator: Dense::new(upper, order, columns, Layout::ColumnMajor), y }))
+        Ok(is_finite.then(|| Self {
+            operator: Dense::new(upper, order, columns, Layout::ColumnMajor),
+            y,
+            lower,
+            scale,
+        }))
+    }
+
+    /// (AᵀA)⁻¹ `correlation`.
+    pub fn solve(&self, correlation: &[f64]) -> Vec<f64> {
+        let (scale, stride) = (&self.scale[..correlation.len()], self.scale.len());
+        let mut x = map_pairs(correlation, scale, |c, scale| c * scale);
+        cholesky::forward_substitute(&self.lower, stride, &mut x);
+        cholesky::back_substitute(&self.lower, stride, &mut x);
+        map_pairs(&x, scale, |x, scale| x * scale)
     }
 }
