@@ -4,6 +4,7 @@ use faer::{MatMut, MatRef};
 
 use super::{Operator, Structure};
 use crate::linalg::gemm::{copy_of, mirror, multiply_stoppably};
+use crate::linalg::matvec::add_squares;
 use crate::linalg::rank_update::add_gram;
 use crate::linalg::vector::{self, norm, scaled, update};
 use crate::runtime::control::Control;
@@ -103,6 +104,23 @@ pub fn gram_cost(operator: &dyn Operator) -> f64 {
         Some(_) => operator.cost() + 0.6 * operator.rows() as f64 * columns * columns,
         None => columns * (operator.column_cost() + operator.cost()),
     }
+}
+
+/// The norms of the columns of an explicit matrix, or of one that is repeated, unless a square is out of range.
+pub fn column_norms(operator: &dyn Operator) -> Option<Vec<f64>> {
+    if let Some(lines) = operator.repeated() {
+        return Some(lines.spread(&column_norms(lines.inner)?));
+    }
+    let matrix = operator.sampling().is_none().then(|| unscaled_matrix(operator))??;
+    let mut squares = vec![0.0; matrix.ncols()];
+    match matrix.try_as_row_major() {
+        Some(matrix) => add_squares(|i| matrix.row(i).as_slice(), matrix.nrows(), &mut squares),
+        None => {
+            let columns = matrix.try_as_col_major()?.col_iter().map(|column| column.as_slice());
+            squares.iter_mut().zip(columns).for_each(|(square, column)| *square = vector::dot(column, column));
+        }
+    }
+    squares.into_iter().map(|square| vector::is_safe_square(square).then(|| square.sqrt())).collect()
 }
 
 fn unscaled_matrix(operator: &dyn Operator) -> Option<MatRef<'_, f64>> {

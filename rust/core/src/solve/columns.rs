@@ -11,7 +11,7 @@ use super::proposal::Proposal;
 use super::shared_gram::SharedGram;
 use super::solver::Solver;
 use super::start::{Start, offer_starts};
-use crate::operator::{Along, Operator, Part, Repeated, many};
+use crate::operator::{Along, Operator, Part, Repeated, Structure};
 use crate::problem::solution::{Method, Solution, Status};
 use crate::problem::{Data, Fit};
 use crate::proof::restoration;
@@ -24,6 +24,8 @@ const FEWEST_COLUMNS: usize = 16;
 const COSTLIEST_OPERATOR: f64 = 4e6;
 /// The values of y and x in a block of tiny columns, whose vectors then stay in the cache.
 const BLOCK_VALUES: usize = 1 << 13;
+/// Other blocks have this many columns, for their matrix products.
+const NARROWEST_BLOCK: usize = 32;
 
 /// Holds all columns to one time limit.
 struct Deadline<'a>(Control<'a>);
@@ -52,6 +54,11 @@ impl Solver<'_> {
         };
         let operator = self.forms.operator;
         let Some(lines) = operator.repeated().filter(|lines| is_separable && suits(lines)) else { return Ok(None) };
+        // A fast transform of all columns at once serves the working set better than those of each.
+        let is_transform = lines.inner.sampling().is_some() || matches!(lines.inner.structure(), Structure::Implicit);
+        if is_transform && self.regularizer.terms().is_some() && !data.is_piecewise_linear() {
+            return Ok(None);
+        }
         let column = PerColumn::of(&self.regularizer, lines).filter(|_| !observer.wants_progress());
         let Some(column) = column else { return Ok(None) };
 
@@ -61,7 +68,7 @@ impl Solver<'_> {
         let single = Solver::new(lines.inner, column.repeated(1, rows, false), self.options);
         let gram = single.shared_gram(std::iter::repeat_n(data.fit, lines.lines()), observer)?;
         let tiny = BLOCK_VALUES / (lines.inner.rows() + lines.inner.columns());
-        let size = gram.as_ref().map_or(1, |_| many::block_size(lines.inner).max(tiny));
+        let size = gram.as_ref().map_or(1, |_| tiny.max(NARROWEST_BLOCK));
         let assembly = Mutex::new(Assembly::new(lines, &column));
         let split = Split { lines, column: &column, single: &single, gram: gram.as_ref(), start, assembly: &assembly };
         let outcome = in_parallel(lines.lines(), size, self.threads(), &deadline, |block, threads, observer| {

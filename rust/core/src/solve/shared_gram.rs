@@ -11,7 +11,7 @@ use crate::operator::many;
 use crate::problem::penalty::Penalty;
 use crate::problem::solution::Method;
 use crate::problem::{Constraints, Data, Fit};
-use crate::runtime::control::{Control, Observer};
+use crate::runtime::control::{Control, Observer, WORK_PER_POLL};
 use crate::runtime::error::{Error, Flow, Stop};
 use crate::runtime::{memory, parallel};
 
@@ -102,21 +102,29 @@ impl<'s, 'a> SharedGram<'s, 'a> {
     /// For each item that the matrix can resolve within the limits.
     pub fn propose<'p>(&self, items: &[Data<'p>], observer: &dyn Observer) -> Flow<Vec<Option<Proposal<'p>>>> {
         let within_limits = |outcome| if let Err(Stop::Limit(_)) = outcome { Ok(None) } else { outcome };
+        // A look at the observer takes as long as a step of a tiny problem.
+        let period = (WORK_PER_POLL / self.budget).max(1.0) as usize;
+        let observers =
+            || std::iter::once(observer).chain(std::iter::repeat_n(&() as &dyn Observer, period - 1)).cycle();
+        let mut proposals = Vec::with_capacity(items.len());
         match &self.way {
             Way::Path(gram) => {
                 let (operator, ys) = (self.solver.forms.operator, Vec::from_iter(items.iter().map(|data| data.y)));
                 let mut correlations = many::correlations(operator, &ys, &Control::new(observer, None, None))?;
                 let mut path = GramPath::new(gram, self.penalty);
-                let items = items.iter().zip(correlations.chunks_exact_mut(operator.columns()));
-                items
-                    .map(|(&data, correlation)| within_limits(self.follow(&mut path, data, correlation, observer)))
-                    .collect()
+                let correlations = correlations.chunks_exact_mut(operator.columns());
+                for ((&data, correlation), observer) in items.iter().zip(correlations).zip(observers()) {
+                    proposals.push(within_limits(self.follow(&mut path, data, correlation, observer))?);
+                }
             }
             Way::Program(program, columns) => {
                 let mut solver = GramSolver::new(program);
-                items.iter().map(|&data| within_limits(self.solve(&mut solver, columns, data, observer))).collect()
+                for (&data, observer) in items.iter().zip(observers()) {
+                    proposals.push(within_limits(self.solve(&mut solver, columns, data, observer))?);
+                }
             }
         }
+        Ok(proposals)
     }
 
     /// The path for y at unit norm, whose `correlation` is given.

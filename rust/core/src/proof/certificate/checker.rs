@@ -7,7 +7,7 @@ use super::free_columns::{FreeColumns, Projector};
 use super::residual::Yardstick;
 use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, map_pairs, max_abs, max_pairs, norm, scaled, update};
-use crate::operator::probe;
+use crate::operator::{many, probe};
 use crate::problem::convex::{Domain, PerEntry};
 use crate::problem::form::{Forms, Preconditioning};
 use crate::problem::{Block, Composite, Fit, NullSpace, Statement, Units};
@@ -181,6 +181,7 @@ impl<'a> Checker<'a> {
                 Some(norm) => PerEntry::Same(norm),
                 None => operator
                     .column_norms()
+                    .or_else(|| many::column_norms(operator))
                     .unwrap_or_else(|| probe::term_sizes(operator, &vec![1.0; operator.rows()]))
                     .into(),
             }

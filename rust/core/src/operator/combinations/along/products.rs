@@ -36,6 +36,9 @@ pub fn apply(shape: Repeated, direction: Direction, input: &[f64], out: &mut [f6
     match inner.structure() {
         Structure::Dense(dense) if width == 1 => {
             let (matrix, scale) = dense.parts();
+            if scale.iter().all(|&scale| scale == 1.0) {
+                return multiply(if is_forward { matrix } else { matrix.transpose() }, count, input, out);
+            }
             let scale_rows = |tensor: &mut [f64]| {
                 for (row, scale) in tensor.chunks_exact_mut(count).zip(scale.iter().cycle()) {
                     row.iter_mut().for_each(|value| *value *= scale);
