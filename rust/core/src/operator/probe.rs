@@ -1,6 +1,6 @@
 //! What can be learnt about an operator from a few products with seeded random vectors.
 
-use super::Operator;
+use super::{Adjoint, Operator, Part};
 use crate::linalg::vector::{self, dot, map_pairs, max_abs, norm, scaled, update};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -17,6 +17,8 @@ const COLUMN_PROBES: u64 = 6;
 const ERROR_PROBES: u64 = 16;
 /// Relative size up to which A Aᵀ counts as diagonal; loose enough for operators that round to single precision.
 const DIAGONAL_TOLERANCE: f64 = 1e-6;
+/// A column is outsized from this multiple of the median one.
+const OUTSIZED: f64 = 1e4;
 const POWER_ITERATIONS: usize = 25;
 /// Power iteration approaches the norm from below.
 const POWER_MARGIN: f64 = 1.15;
@@ -66,6 +68,17 @@ pub fn term_sizes(operator: &dyn Operator, row_scale: &[f64]) -> Vec<f64> {
         update(&mut largest, &operator.adjoint(&probe), |largest: f64, c| largest.max(c.abs()));
     }
     largest
+}
+
+/// The rough norms of the rows if outsized columns count like the median one. `None` if there are none.
+pub fn typical_row_norms(operator: &dyn Operator) -> Option<Vec<f64>> {
+    let norms = term_sizes(operator, &vec![1.0; operator.rows()]);
+    let mut sorted = Vec::from_iter(norms.iter().copied().filter(|&norm| norm > 0.0));
+    let middle = sorted.len().checked_sub(1)? / 2;
+    let median = *sorted.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let shares =
+        (max_abs(&norms) > OUTSIZED * median).then(|| map_pairs(&norms, &norms, |norm, _| (median / norm).min(1.0)))?;
+    Some(term_sizes(&Adjoint(Part::Borrowed(operator)), &shares))
 }
 
 /// An estimate of the rounding error in each entry of Aᵀv, from the root mean square of its terms.

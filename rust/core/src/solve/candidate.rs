@@ -59,8 +59,12 @@ impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
     }
 
     /// The same method on its next form, if it has one.
-    pub fn retry(self) -> Option<Self> {
+    pub fn retry(mut self) -> Option<Self> {
         let attempt = self.attempt + 1;
+        // No first-order method copes with outsized columns in any form.
+        if attempt == 1 && self.capability.nature != Nature::FirstOrder && self.session.forms.has_outsized_columns() {
+            self.preconditionings.insert(1, Preconditioning::typical(self.session.statement().data.fit));
+        }
         (attempt < self.preconditionings.len()).then(|| Self {
             attempt,
             algorithm: None,

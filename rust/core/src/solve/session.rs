@@ -13,7 +13,7 @@ pub struct Session<'a, 'f> {
     pub forms: &'a Forms<'f>,
     pub incumbent: &'a Incumbent<'a>,
     pub control: &'a Control<'a>,
-    frames: [OnceCell<Frame<'a>>; Preconditioning::Diagonalized as usize + 1],
+    frames: [OnceCell<Frame<'a>>; Preconditioning::COUNT],
 }
 
 impl<'a, 'f> Session<'a, 'f> {

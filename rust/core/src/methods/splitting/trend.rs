@@ -3,8 +3,9 @@
 /// Without an iteration limit of the caller's, a run stops after this much work, or this many iterations.
 const DEFAULT_WORK: f64 = 3e11;
 const MOST_ITERATIONS: f64 = 100_000.0;
-/// The error may rest for a while before it falls, so a run is not given up before this share of its allowance.
-const PATIENCE: f64 = 0.25;
+/// The error may rest for a while before it falls, so a run is not given up before this share of its allowance, or
+/// this many iterations.
+const PATIENCE: (f64, f64) = (0.25, 5000.0);
 
 /// The least error so far, at each iteration where it was measured.
 pub struct Trend {
@@ -40,7 +41,8 @@ impl Trend {
     /// Whether even a hopeful forecast does not reach `goal` within the allowance.
     pub fn rules_out(&self, goal: f64) -> bool {
         let now = self.history.last().map_or(0.0, |&(iteration, _)| iteration as f64);
-        now >= PATIENCE * self.allowance && self.iterations_to(goal).is_some_and(|more| now + more > self.allowance)
+        now >= (PATIENCE.0 * self.allowance).min(PATIENCE.1)
+            && self.iterations_to(goal).is_some_and(|more| now + more > self.allowance)
     }
 }
 

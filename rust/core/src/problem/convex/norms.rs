@@ -9,7 +9,7 @@ use qd::Quad;
 
 use super::{ConjugateProx, Convex, Coupling, Domain, Ends, PerEntry, Pieces};
 use crate::linalg::float::Float;
-use crate::linalg::vector::{larger, map_pairs, max_pairs, norm};
+use crate::linalg::vector::{larger, map_pairs, max_pairs, norm, update};
 use crate::linalg::vectorized;
 use crate::problem::penalty::{Penalty, Terms};
 
@@ -49,11 +49,13 @@ impl<'a> Norms<'a> {
     }
 
     /// Replaces each value of a stretch by the sum over its term.
-    #[inline(always)]
     fn join<T: Float>(&self, values: &mut [T]) {
         match self.penalty.terms() {
             Terms::Regular { width: 1, .. } => {}
-            Terms::Regular { width: 2, .. } => join_runs(values, 2),
+            Terms::Regular { width: 2, .. } => vectorized(
+                #[inline(always)]
+                move || join_runs(values, 2),
+            ),
             Terms::Regular { width: 3, .. } => join_runs(values, 3),
             Terms::Regular { width, .. } => join_runs(values, *width),
             Terms::Listed { owners, starts, .. } => {
@@ -148,32 +150,20 @@ impl<T: Float> ConjugateProx<T> for Norms<'_> {
         let plane = self.penalty.terms().dimension() / planes;
         let (weights, radius) = (self.weights.get_or_init(|| self.by_weight(plane, |weight| weight)), self.radius());
         let kept = T::narrowed(if self.ridge > 0.0 { self.ridge / (self.ridge + step) } else { 0.0 });
-        let mut shares = vec![T::ZERO; u.len() / planes];
-        vectorized(
-            #[inline(always)]
-            || {
-                for plane in u.chunks_exact(shares.len()) {
-                    for (square, &u) in shares.iter_mut().zip(plane) {
-                        *square += if is_signed || u > T::ZERO { u * u } else { T::ZERO };
-                    }
-                }
-                self.join(&mut shares);
-            },
-        );
-        PerEntry::update([weights], first, &mut shares, move |square, [weight]| {
+        let shares = &mut vec![T::ZERO; u.len() / planes][..];
+        // What the signs forbid does not count, and stays as it is.
+        let floor = if is_signed { T::ZERO - T::INFINITY } else { T::ZERO };
+        for plane in u.chunks_exact(shares.len()) {
+            update(shares, plane, move |square: T, u: T| square + if u > floor { u * u } else { T::ZERO });
+        }
+        self.join(shares);
+        PerEntry::update([weights], first, shares, move |square, [weight]| {
             let inside = T::narrowed(radius(weight)) / square.sqrt();
-            let share = if weight > 0.0 { inside + kept * (T::ONE - inside) } else { inside };
+            let share = inside + if weight > 0.0 { kept } else { T::ZERO } * (T::ONE - inside);
             if inside < T::ONE { share } else { T::ONE }
         });
-        vectorized(
-            #[inline(always)]
-            || {
-                for plane in u.chunks_exact_mut(shares.len()) {
-                    for (u, &share) in plane.iter_mut().zip(&shares) {
-                        *u = if is_signed || *u > T::ZERO { *u * share } else { *u };
-                    }
-                }
-            },
-        );
+        for plane in u.chunks_exact_mut(shares.len()) {
+            update(plane, shares, move |u: T, share: T| u * if u > floor { share } else { T::ONE });
+        }
     }
 }

@@ -37,6 +37,10 @@ pub enum Preconditioning {
     Uniform,
     /// Tall and rank-deficient factors rotated down to their rank. Keeps ‖r‖₂.
     Compressed,
+    /// As `UnitRows` and `Uniform`, but by the norms that the rows have without their outsized columns. Beside such a
+    /// column, all others would be rounding errors.
+    UnitTypicalRows,
+    TypicalUniform,
     /// All factors rotated to orthogonal rows. Keeps ‖r‖₂.
     Diagonalized,
 }
@@ -47,9 +51,20 @@ impl Preconditioning {
         if fit == Fit::Exact { Self::UnitRows } else { Self::Uniform }
     }
 
+    pub const COUNT: usize = Self::Diagonalized as usize + 1;
+
+    /// [`Self::plain`], for an operator with outsized columns.
+    pub fn typical(fit: Fit) -> Self {
+        if fit == Fit::Exact { Self::UnitTypicalRows } else { Self::TypicalUniform }
+    }
+
+    fn is_typical(self) -> bool {
+        matches!(self, Self::UnitTypicalRows | Self::TypicalUniform)
+    }
+
     /// The factor of each row, given the row norms.
     fn row_scale(self, norms: &[f64]) -> Vec<f64> {
-        if matches!(self, Self::UnitRows | Self::Whitened) {
+        if matches!(self, Self::UnitRows | Self::UnitTypicalRows | Self::Whitened) {
             unit_row_scale(norms, ZERO_ROW)
         } else {
             vec![inverse(max_abs(norms)); norms.len()]
@@ -134,8 +149,9 @@ impl Form<'_> {
 pub struct Forms<'a> {
     pub operator: &'a dyn Operator,
     row_norms: OnceLock<Vec<f64>>,
+    typical_row_norms: OnceLock<Option<Vec<f64>>>,
     has_free_rotation: OnceLock<bool>,
-    forms: [OnceLock<Form<'a>>; 5],
+    forms: [OnceLock<Form<'a>>; Preconditioning::COUNT],
     /// Holds the forms instead, if they are to outlive the solve.
     prepared: Option<&'a Prepared>,
 }
@@ -145,6 +161,7 @@ impl<'a> Forms<'a> {
         Self {
             operator,
             row_norms: OnceLock::new(),
+            typical_row_norms: OnceLock::new(),
             has_free_rotation: OnceLock::new(),
             forms: Default::default(),
             prepared: None,
@@ -171,6 +188,15 @@ impl<'a> Forms<'a> {
             .get_or_init(|| Orthogonalized::suits(self.operator.repeated().map_or(self.operator, |lines| lines.inner)))
     }
 
+    /// Whether some columns dwarf the others. Finding that out takes some products.
+    pub fn has_outsized_columns(&self) -> bool {
+        self.typical_row_norms().is_some()
+    }
+
+    fn typical_row_norms(&self) -> Option<&Vec<f64>> {
+        self.typical_row_norms.get_or_init(|| probe::typical_row_norms(self.operator)).as_ref()
+    }
+
     /// The work of a preconditioning that rotates the rows.
     pub fn rotation_cost(&self) -> f64 {
         if let Some(lines) = self.operator.repeated() {
@@ -191,6 +217,9 @@ impl<'a> Forms<'a> {
     }
 
     pub fn get(&self, preconditioning: Preconditioning, control: &Control) -> Flow<&Form<'a>> {
+        if let Some(norms) = preconditioning.is_typical().then(|| self.typical_row_norms()).flatten() {
+            return cached(&self.forms[preconditioning as usize], || Ok(self.scaled(preconditioning.row_scale(norms))));
+        }
         match (self.prepared, self.operator.structure()) {
             (Some(prepared), Structure::Kronecker(factors)) if max_abs(self.row_norms(control)?).is_normal() => {
                 cached(&prepared.forms[preconditioning as usize], || from_kronecker(factors, preconditioning, control))

@@ -4,13 +4,13 @@ use std::sync::OnceLock;
 
 use faer::MatRef;
 
-use super::Form;
+use super::{Form, Preconditioning};
 use crate::linalg::Scalar;
 use crate::operator::{Factors, Kronecker, Operator, Structure};
 
 pub struct Prepared {
     operator: Box<dyn Operator>,
-    pub(super) forms: [OnceLock<Form<'static>>; 5],
+    pub(super) forms: [OnceLock<Form<'static>>; Preconditioning::COUNT],
 }
 
 impl Prepared {
