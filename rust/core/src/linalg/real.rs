@@ -18,6 +18,23 @@ pub trait Real: Float + Pod + Neg<Output = Self> {
 
     fn product<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
 
+    /// c − a · b.
+    fn negated_mul_add<S: Simd>(
+        simd: S,
+        a: Self::Register<S>,
+        b: Self::Register<S>,
+        c: Self::Register<S>,
+    ) -> Self::Register<S>;
+
+    fn sum<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
+
+    fn difference<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
+
+    /// The even values and the odd ones, in some order that [`Self::interleave`] undoes.
+    fn deinterleave<S: Simd>(simd: S, values: [Self::Register<S>; 2]) -> [Self::Register<S>; 2];
+
+    fn interleave<S: Simd>(simd: S, values: [Self::Register<S>; 2]) -> [Self::Register<S>; 2];
+
     fn total<S: Simd>(simd: S, register: Self::Register<S>) -> Self;
 
     /// Whole registers, and the values that are left.
@@ -27,7 +44,8 @@ pub trait Real: Float + Pod + Neg<Output = Self> {
 }
 
 macro_rules! implement_real {
-    ($type:ty, $register:ident, $splat:ident, $mul_add:ident, $mul:ident, $sum:ident, $split:ident, $split_mut:ident) => {
+    ($type:ty, $register:ident, $splat:ident, $mul_add:ident, $mul:ident, $sum:ident, $split:ident, $split_mut:ident,
+     $negated:ident, $add:ident, $sub:ident, $deinterleave:ident, $interleave:ident) => {
         impl Real for $type {
             type Register<S: Simd> = S::$register;
 
@@ -47,6 +65,31 @@ macro_rules! implement_real {
             }
 
             #[inline(always)]
+            fn negated_mul_add<S: Simd>(simd: S, a: S::$register, b: S::$register, c: S::$register) -> S::$register {
+                simd.$negated(a, b, c)
+            }
+
+            #[inline(always)]
+            fn sum<S: Simd>(simd: S, a: S::$register, b: S::$register) -> S::$register {
+                simd.$add(a, b)
+            }
+
+            #[inline(always)]
+            fn difference<S: Simd>(simd: S, a: S::$register, b: S::$register) -> S::$register {
+                simd.$sub(a, b)
+            }
+
+            #[inline(always)]
+            fn deinterleave<S: Simd>(simd: S, values: [S::$register; 2]) -> [S::$register; 2] {
+                simd.$deinterleave(values)
+            }
+
+            #[inline(always)]
+            fn interleave<S: Simd>(simd: S, values: [S::$register; 2]) -> [S::$register; 2] {
+                simd.$interleave(values)
+            }
+
+            #[inline(always)]
             fn total<S: Simd>(simd: S, register: S::$register) -> Self {
                 simd.$sum(register)
             }
@@ -63,5 +106,11 @@ macro_rules! implement_real {
         }
     };
 }
-implement_real!(f32, f32s, splat_f32s, mul_add_e_f32s, mul_f32s, reduce_sum_f32s, as_simd_f32s, as_mut_simd_f32s);
-implement_real!(f64, f64s, splat_f64s, mul_add_e_f64s, mul_f64s, reduce_sum_f64s, as_simd_f64s, as_mut_simd_f64s);
+implement_real! {
+    f32, f32s, splat_f32s, mul_add_e_f32s, mul_f32s, reduce_sum_f32s, as_simd_f32s, as_mut_simd_f32s,
+    negate_mul_add_e_f32s, add_f32s, sub_f32s, deinterleave_shfl_f32s, interleave_shfl_f32s
+}
+implement_real! {
+    f64, f64s, splat_f64s, mul_add_e_f64s, mul_f64s, reduce_sum_f64s, as_simd_f64s, as_mut_simd_f64s,
+    negate_mul_add_e_f64s, add_f64s, sub_f64s, deinterleave_shfl_f64s, interleave_shfl_f64s
+}

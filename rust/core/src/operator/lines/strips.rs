@@ -111,6 +111,19 @@ unsafe fn transpose<S: Cast<T>, T: Copy>(
                         let b = from.add(from_pitch).cast::<[S; TILE]>().read();
                         let c = from.add(2 * from_pitch).cast::<[S; TILE]>().read();
                         let d = from.add(3 * from_pitch).cast::<[S; TILE]>().read();
+                        #[cfg(target_arch = "x86_64")]
+                        if size_of::<S>() == 4 && size_of::<T>() == 4 {
+                            use std::arch::x86_64::{__m128, _MM_TRANSPOSE4_PS};
+                            // The compiler would move these entries one by one.
+                            let load = |row: &[S; TILE]| row.as_ptr().cast::<__m128>().read_unaligned();
+                            let mut rows = [load(&a), load(&b), load(&c), load(&d)];
+                            let [a, b, c, d] = &mut rows;
+                            _MM_TRANSPOSE4_PS(a, b, c, d);
+                            for (k, row) in rows.into_iter().enumerate() {
+                                to.add(k * to_pitch).cast::<__m128>().write_unaligned(row);
+                            }
+                            continue;
+                        }
                         for k in 0..TILE {
                             to.add(k * to_pitch).cast::<[T; TILE]>().write([
                                 a[k].cast(),

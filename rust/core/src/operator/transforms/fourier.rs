@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use bytemuck::{cast_slice, cast_slice_mut};
-use faer::c64;
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use kcs_fft::{Complex, Fft};
+use pulp::Simd;
 
 use super::grid::{Grid, fft_cost};
+use super::panels::{Lanes, Panel, PanelFft, PanelMap, fills_a_panel, map_panels};
 use super::table::{Rule, Table};
 use super::unitary_facts;
 use crate::linalg::vectorized;
@@ -61,25 +62,66 @@ pub(super) fn scale_into<T: Real>(from: &[T], scale: T, to: &mut [T]) {
     );
 }
 
+/// The same for lines that lie side by side.
+impl<T: Real> PanelMap<T> for (&PanelFft<T>, Direction) {
+    const WIDTH: usize = 2;
+
+    fn lengths(&self) -> [usize; 3] {
+        [self.0.places.len(); 3]
+    }
+
+    #[inline(always)]
+    fn apply<S: Simd>(&self, simd: S, panel: Panel<T::Register<S>>, work: &mut [Lanes<T, S>]) {
+        let (places, pitch, is_forward) = (&self.0.places, panel.pitch / 2, self.1 == Direction::Forward);
+        let (input, out) = (panel.input.as_chunks().0, panel.out.as_chunks_mut().0);
+        let (work, scale) = (&mut work[..places.len()], T::narrowed((places.len() as f64).sqrt().recip()));
+        for column in 0..pitch {
+            for (i, work) in work.iter_mut().enumerate() {
+                let value = Lanes::separated(simd, input[i * pitch + column]);
+                *work = Lanes::zeroed().plus_scaled(simd, scale, if is_forward { value } else { value.swapped() });
+            }
+            self.0.transform(simd, work);
+            for (k, &place) in places.iter().enumerate() {
+                out[k * pitch + column] = if is_forward { work[place] } else { work[place].swapped() }.joined(simd);
+            }
+        }
+    }
+}
+
+enum Plan<T> {
+    Lines(Arc<dyn Fft<T>>),
+    Panels(PanelFft<T>),
+}
+
 pub struct Fourier<T: Real = f64> {
     grid: Grid,
-    plans: Vec<Arc<dyn Fft<T>>>,
+    plans: Vec<Plan<T>>,
     is_inverse: bool,
 }
 
 impl<T: Real> Fourier<T> {
     pub fn new(grid: &Grid, is_inverse: bool) -> Result<Self, Error> {
         grid.ensure_plans()?;
-        let plans = grid.passes().map(|(len, _)| T::complex_plan(len)).collect();
+        let plan = |(len, inner)| {
+            let panels = fills_a_panel(inner).then(|| PanelFft::new(len)).flatten();
+            panels.map_or_else(|| Plan::Lines(T::complex_plan(len)), Plan::Panels)
+        };
+        let plans = grid.passes().map(plan).collect();
         Ok(Self { grid: grid.clone(), plans, is_inverse })
     }
 
     /// Without a source, in place.
-    pub(super) fn apply(&self, direction: Direction, source: Option<&[f64]>, out: &mut [f64]) {
+    pub(super) fn apply<S: Real>(&self, direction: Direction, mut source: Option<&[S]>, out: &mut [S]) {
         let direction = if self.is_inverse { direction.reversed() } else { direction };
-        let (mut source, out) = (source.map(cast_slice::<f64, c64>), cast_slice_mut::<f64, c64>(out));
         for (plan, (len, inner)) in self.plans.iter().zip(self.grid.passes()) {
-            map_lines(&Line { fft: &**plan, direction }, inner, out.len() as f64 * fft_cost(len), source.take(), out);
+            let (cost, source) = ((out.len() / 2) as f64 * fft_cost(len), source.take());
+            match plan {
+                Plan::Panels(fft) => map_panels(&(fft, direction), inner, cost, source, out),
+                Plan::Lines(fft) => {
+                    let (source, out) = (source.map(cast_slice::<S, Complex<S>>), cast_slice_mut::<S, Complex<S>>(out));
+                    map_lines(&Line { fft: &**fft, direction }, inner, cost, source, out);
+                }
+            }
         }
         if let Some(source) = source {
             out.copy_from_slice(source);

@@ -36,7 +36,7 @@ impl<T: Real> Line<T> {
     }
 
     #[inline(always)]
-    fn factors(&self, k: usize) -> (Complex<T>, Complex<T>) {
+    pub fn factors(&self, k: usize) -> (Complex<T>, Complex<T>) {
         let [a_re, a_im, b_re, b_im] = &self.factors;
         (Complex::new(a_re[k], a_im[k]), Complex::new(b_re[k], b_im[k]))
     }

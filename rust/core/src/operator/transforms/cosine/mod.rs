@@ -1,6 +1,7 @@
 //! The orthonormal discrete cosine transform of type II.
 
 mod line;
+mod panel;
 
 use std::sync::Arc;
 
@@ -8,8 +9,10 @@ use bytemuck::cast_slice_mut;
 use faer::c64;
 use kcs_fft::{Planned, RealToComplex};
 use line::Line;
+use panel::Panels;
 
 use super::grid::{Grid, fft_cost};
+use super::panels::{fills_a_panel, map_panels};
 use super::table::{Rule, Table};
 use super::unitary_facts;
 use crate::linalg::vector;
@@ -20,21 +23,27 @@ use crate::runtime::error::Error;
 /// The work against that of a complex FFT of the same length.
 const FFT_SHARE: f64 = 0.65;
 
+enum Plan<T> {
+    Lines(Line<T>),
+    Panels(Panels<T>),
+}
+
 /// The transform of real tensors of either precision, computed in `T`.
 pub struct Cosine<T: Real = f64> {
     grid: Grid,
-    lines: Vec<Line<T>>,
+    plans: Vec<Plan<T>>,
     is_inverse: bool,
 }
 
 impl<T: Real> Cosine<T> {
     pub fn new(grid: &Grid) -> Result<Self, Error> {
         grid.ensure_plans()?;
-        Ok(Self {
-            grid: grid.clone(),
-            lines: grid.passes().map(|(len, _)| Line::new(len)).collect(),
-            is_inverse: false,
-        })
+        let plan = |(len, inner): (usize, usize)| {
+            let (line, slabs) = (Line::new(len), grid.size() / (len * inner));
+            let panels = fills_a_panel(inner.max(slabs)).then(|| Panels::new(&line, len)).flatten();
+            panels.map_or(Plan::Lines(line), Plan::Panels)
+        };
+        Ok(Self { grid: grid.clone(), plans: grid.passes().map(plan).collect(), is_inverse: false })
     }
 
     /// With the two directions exchanged, if `is_inverse`.
@@ -45,8 +54,12 @@ impl<T: Real> Cosine<T> {
     /// Without a source, in place.
     pub fn apply<S: Real>(&self, direction: Direction, mut source: Option<&[S]>, out: &mut [S]) {
         let direction = if self.is_inverse { direction.reversed() } else { direction };
-        for (line, (len, inner)) in self.lines.iter().zip(self.grid.passes()) {
-            map_lines(&(line, direction), inner, FFT_SHARE * out.len() as f64 * fft_cost(len), source.take(), out);
+        for (plan, (len, inner)) in self.plans.iter().zip(self.grid.passes()) {
+            let (cost, source) = (FFT_SHARE * out.len() as f64 * fft_cost(len), source.take());
+            match plan {
+                Plan::Lines(line) => map_lines(&(line, direction), inner, cost, source, out),
+                Plan::Panels(panels) => map_panels(&(panels, direction), inner, cost, source, out),
+            }
         }
         if let Some(source) = source {
             out.copy_from_slice(source);
