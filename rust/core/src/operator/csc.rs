@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use faer::MatMut;
 use faer::reborrow::ReborrowMut;
 
+use super::csc_single::{FEWEST_ENTRIES, SingleCsc};
 use super::{ColumnAlgebra, Operator, Structure};
 use crate::linalg::sparse_cholesky::Analysis;
 use crate::linalg::{gemm, vector};
@@ -241,6 +242,11 @@ impl Operator for Csc {
 
     fn sparse(&self) -> Option<Csc> {
         Some(self.clone())
+    }
+
+    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
+        let twin = SingleCsc::new(self, &self.starts, &self.row_indices, &self.values);
+        (self.entries() >= FEWEST_ENTRIES).then(|| Box::new(twin) as _)
     }
 
     fn column_algebra(&self) -> Option<&dyn ColumnAlgebra> {
