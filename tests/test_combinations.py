@@ -98,6 +98,32 @@ def test_kronecker_of_centred_transforms(rng, centered):
     assert_certified(Problem(operator.toarray(), y, "lasso", 1.0), kcs.lasso(operator, y, 1.0))
 
 
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("centered", [False, True])
+@pytest.mark.parametrize(
+    ("shape", "axes", "choices"),
+    [((6, 9), None, (6, 9)), ((7, 17), None, (7, 1)), ((2, 5, 8), (1, 2), (2, 1, 8)), ((37, 8), None, (37, 8))],
+    ids=str,
+)
+def test_coils(rng, shape, axes, choices, centered, real):
+    mask = np.broadcast_to(rng.permutation(np.prod(choices)).reshape(choices) % 3 == 0, shape)
+    gains, F = gaussian(rng, (3, *shape), complex), partial(kcs.Fourier, shape, axes=axes, centered=centered)
+    first, *others = map(kcs.Diagonal, gains)
+    scanner = kcs.Stack([kcs.Sampled(F() @ first, mask), *(kcs.Sampled(F(), mask) @ other for other in others)])
+    rows = matrix_of(partial(fourier, axes=axes, centered=centered), shape)[mask.ravel()]
+    matrix, y = np.vstack([rows * coil.ravel() for coil in gains]), gaussian(rng, scanner.shape[0], complex)
+    result = kcs.lasso(scanner, y, 1.0, real=real)
+    assert result.fun == pytest.approx(kcs.lasso(matrix, y, 1.0, real=real).fun, rel=1e-7)
+    assert Problem(matrix, y, "lasso", 1.0).objective(result.x.ravel()) == pytest.approx(result.fun)
+
+
+def test_coils_with_masks_of_their_own(rng):
+    F, gains = kcs.Fourier((6, 9)), gaussian(rng, (2, 6, 9), complex)
+    scanner = kcs.Stack([kcs.Sampled(F, indices=rng.permutation(54)[:20]) @ kcs.Diagonal(coil) for coil in gains])
+    y = gaussian(rng, 40, complex)
+    assert_certified(Problem(scanner.toarray(), y, "lasso", 1.0), kcs.lasso(scanner, y, 1.0))
+
+
 def test_a_union_of_bases_separates_spikes_from_waves(rng):
     coefficients = sparse_signal(rng, (2, 512), 12)
     dictionary = kcs.Stack([kcs.Identity(512), kcs.Cosine(512)]).H

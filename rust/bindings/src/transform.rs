@@ -1,8 +1,8 @@
 //! A fast transform with its plans, which serves both a Python operator's own products and the solver.
 
 use kcs_core::operator::transforms::{
-    self, Boundary, Cosine, Fourier, FourierLines, Grid, Hadamard, HalfSpectrum, Radon, RealFourier, Undecimated,
-    Wavelet, Window,
+    self, Boundary, Coils, Cosine, Fourier, FourierLines, Grid, Hadamard, HalfSpectrum, Radon, RealFourier,
+    Undecimated, Wavelet, Window,
 };
 use kcs_core::operator::{Along, Operator, Part, scratch};
 use kcs_core::{Error, memory};
@@ -37,6 +37,19 @@ impl Transform {
     #[staticmethod]
     fn fourier_lines(py: Python, shape: [usize; 3], kept: Vec<usize>) -> PyResult<Self> {
         Self::planned(py, || FourierLines::<f64>::new(shape, kept))
+    }
+
+    /// `None` if the shape does not suit. `gains` are the real coordinates of one tensor for each coil.
+    #[staticmethod]
+    fn coils(
+        shape: Vec<usize>,
+        axes: Vec<usize>,
+        gains: PyReadonlyArray1<f64>,
+        indices: PyReadonlyArray1<i64>,
+    ) -> PyResult<Option<Self>> {
+        let (py, gains, indices) = (gains.py(), gains.as_slice()?, indices.as_slice()?);
+        let plan = || Coils::new(&Grid::new(&shape, &axes), gains, indices.iter().map(|&index| index as usize));
+        Ok(Failure::default().guard(|| detach(py, plan))?.map(|coils| Self(Box::new(coils))))
     }
 
     #[staticmethod]

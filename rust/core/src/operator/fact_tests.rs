@@ -3,10 +3,11 @@
 use faer::{Mat, MatRef, c64};
 
 use super::transforms::{
-    Boundary, Centered, Cosine, Folding, Fourier, FourierLines, Grid, Hadamard, HalfSpectrum, Radon, Undecimated,
-    Wavelet, Window, convolution,
+    Boundary, Centered, Coils, Cosine, Folding, Fourier, FourierLines, Grid, Hadamard, HalfSpectrum, Radon,
+    Undecimated, Wavelet, Window, convolution,
 };
 use super::*;
+use crate::linalg::float;
 use crate::testing::{assert_close, random_vector, times};
 
 fn matrix_of(operator: &dyn Operator) -> Mat<f64> {
@@ -51,6 +52,13 @@ fn assert_facts(operator: &dyn Operator) {
         assert_same(matrix_of(&sparse), &matrix);
     }
     if let Some(single) = operator.single_precision() {
+        for (direction, input, expected) in
+            [(Direction::Forward, &x, operator.forward(&x)), (Direction::Adjoint, &v, operator.adjoint(&v))]
+        {
+            let mut out = vec![0.0; expected.len()];
+            single.product_in_single(direction, &float::narrowed(input), &mut out);
+            assert_close(&float::widened(&out), &expected, 1e-5);
+        }
         assert_close(&single.forward(&x), &operator.forward(&x), 1e-5);
         assert_close(&single.adjoint(&v), &operator.adjoint(&v), 1e-5);
     }
@@ -130,11 +138,73 @@ fn centred_spectra_keep_their_gram_table() {
 }
 
 #[test]
+fn panels_agree_with_single_lines() {
+    for len in (2..=36).chain([46, 60, 62, 93, 128, 250]) {
+        let (grid, line) = (|shape: [usize; 3]| Grid::new(&shape, &[1]), Grid::new(&[len], &[0]));
+        let cosine = |grid: &Grid| Part::new(Cosine::<f64>::new(grid).unwrap());
+        let fourier = |grid: &Grid| Part::new(Fourier::<f64>::new(grid, false).unwrap());
+        for (before, after) in [(1, 8), (2, 19), (17, 1), (9, 3)] {
+            let pairs = [
+                (cosine(&grid([before, len, after])), Along::new(cosine(&line), before, after, 1)),
+                (fourier(&grid([before, len, after])), Along::new(fourier(&line), before, after, 2)),
+            ];
+            for (panels, lines) in pairs {
+                let (x, single) = (random_vector(lines.columns(), 1), panels.single_precision().unwrap());
+                for (operator, tolerance) in [(&*panels, 1e-13), (&*single, 1e-5)] {
+                    assert_close(&operator.forward(&x), &lines.forward(&x), tolerance);
+                    assert_close(&operator.adjoint(&x), &lines.adjoint(&x), tolerance);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn coils_are_their_stack() {
+    for grid in [Grid::new(&[6, 19], &[0, 1]), Grid::new(&[2, 5, 3, 3], &[1, 3]), Grid::new(&[7, 8], &[0])] {
+        let fourier = || Fourier::<f64>::new(&grid, false).unwrap();
+        let size = fourier().rows() / 2;
+        let gains = random_vector(6 * size, 3);
+        for indices in [some_rows(size, 1), vec![size - 1, 2], (0..size).rev().collect()] {
+            let rows: Vec<usize> = indices.iter().flat_map(|i| [2 * i, 2 * i + 1]).collect();
+            let coil = |gains| {
+                let picks = Picks::new(2 * size, rows.as_slice().into(), vec![1.0; rows.len()]).unwrap();
+                let parts = vec![Part::new(picks), Part::new(fourier()), Part::new(ComplexDiagonal(gains))];
+                Part::new(Chain::new(parts).unwrap())
+            };
+            let stack = Stack::new(bytemuck::cast_slice::<f64, c64>(&gains).chunks(size).map(coil).collect());
+            let coils = Coils::new(&grid, &gains, indices.into_iter()).unwrap().unwrap();
+            let matrix = matrix_of(&stack);
+            assert_same(matrix_of(&coils), &matrix);
+            assert_facts(&coils);
+            let norms: Vec<f64> = matrix.row_iter().map(|row| row.norm_l2()).collect();
+            assert_close(&coils.row_norms(&Control::unlimited()).unwrap(), &norms, 1e-13);
+        }
+    }
+}
+
+#[test]
 fn wavelets_of_any_length() {
     let half = std::f64::consts::FRAC_1_SQRT_2;
     for (shape, axes) in [([1, 7, 5], &[1, 2][..]), ([2, 6, 3], &[1]), ([1, 1, 9], &[1, 2])] {
         assert_facts(&Wavelet::new(&Grid::new(&shape, axes), 3, &[half, half], &[-half, half]));
         assert_facts(&Undecimated::<f64>::new(&shape, axes, 3, [vec![half, half], vec![-half, half]]));
+    }
+}
+
+#[test]
+fn a_large_sparse_matrix_in_single_precision() {
+    for rows in [5000, 70_000] {
+        let column = |j: usize| (0..30 + j % 7).map(move |k| (k * (rows / 37) + j % 101, 1.0 + (j * k % 5) as f64));
+        let matrix = Csc::from_columns(rows, 0.0, (0..9000).map(column)).unwrap();
+        let (single, x, v) = (matrix.single_precision().unwrap(), random_vector(9000, 1), random_vector(rows, 2));
+        for threads in [1, 2].repeat(5) {
+            crate::runtime::parallel::with_threads(threads, || {
+                assert_close(&single.forward(&x), &matrix.forward(&x), 1e-5);
+                assert_close(&single.adjoint(&v), &matrix.adjoint(&v), 1e-5);
+            });
+        }
+        assert_ne!(single.forward(&x), matrix.forward(&x));
     }
 }
 

@@ -7,6 +7,7 @@ mod by_rows;
 mod combinations;
 mod complex_diagonal;
 mod csc;
+mod csc_single;
 mod dense;
 mod differences;
 #[cfg(test)]
@@ -82,6 +83,20 @@ pub trait Operator: Send + Sync {
         scratch::with(out.len(), |exact| {
             self.adjoint_into(v, exact);
             vector::convert(exact, out, |value| value as f32);
+        });
+    }
+
+    /// Either product between vectors in single precision.
+    fn product_in_single(&self, direction: Direction, input: &[f32], out: &mut [f32]) {
+        scratch::with(input.len() + out.len(), |both| {
+            let (from, to) = both.split_at_mut(input.len());
+            vector::convert(input, from, f64::from);
+            if direction == Direction::Forward {
+                self.forward_into(from, to)
+            } else {
+                self.adjoint_into(from, to)
+            }
+            vector::convert(to, out, |value| value as f32);
         });
     }
 

@@ -3,6 +3,7 @@
 //! Each is generic in the type that it computes in. Vectors stay `f64`, and are converted as lines are read and written.
 
 mod centered;
+mod coils;
 mod convolution;
 mod cosine;
 mod folding;
@@ -10,6 +11,7 @@ mod fourier;
 mod fourier_lines;
 mod grid;
 mod hadamard;
+mod panels;
 mod radon;
 mod real_fourier;
 mod table;
@@ -19,6 +21,7 @@ mod wavelet;
 
 pub(crate) use super::lines::Real;
 pub use centered::Centered;
+pub use coils::Coils;
 pub use convolution::{Boundary, Window, convolution};
 pub use cosine::Cosine;
 pub use folding::Folding;
@@ -44,3 +47,24 @@ macro_rules! unitary_facts {
     };
 }
 use unitary_facts;
+
+/// The products of a transform whose `forward_in` and `adjoint_in` take vectors of either precision.
+macro_rules! products_in_either_precision {
+    () => {
+        fn forward_into(&self, x: &[f64], out: &mut [f64]) {
+            self.forward_in(x, out);
+        }
+
+        fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
+            self.adjoint_in(v, out);
+        }
+
+        fn product_in_single(&self, direction: $crate::operator::Direction, input: &[f32], out: &mut [f32]) {
+            match direction {
+                $crate::operator::Direction::Forward => self.forward_in(input, out),
+                $crate::operator::Direction::Adjoint => self.adjoint_in(input, out),
+            }
+        }
+    };
+}
+use products_in_either_precision;

@@ -23,6 +23,8 @@ pub fn filter<T: Real, U: Real, const N: usize>(
     store: Store,
     mut outs: [&mut [U]; N],
 ) {
+    let reach = taps.iter().map(|tap| tap.0).fold(0, usize::max).saturating_mul(step);
+    assert!(taps.is_empty() || reach.saturating_add(outs[0].len()) <= source.len());
     let (filter, outs) = (Filter { taps, step, source, store }, &mut outs);
     with_simd!(|simd| {
         // Eight sums at a time hide the latency of the multiply–add.
@@ -33,6 +35,7 @@ pub fn filter<T: Real, U: Real, const N: usize>(
     });
 }
 
+/// Invariant: every tap stays inside the source, for each entry of the outputs.
 #[derive(Clone, Copy)]
 struct Filter<'a, T, const N: usize> {
     taps: &'a [Tap<T, N>],
@@ -68,7 +71,9 @@ impl<T: Real, const N: usize> Filter<'_, T, N> {
     fn sums<S: Simd, const COUNT: usize>(self, simd: S, start: usize, block: usize) -> [[T::Register<S>; COUNT]; N] {
         let mut sums = [[T::splat(simd, T::ZERO); COUNT]; N];
         for (shift, weights) in self.taps {
-            let values = T::registers::<S>(&self.source[start + self.step * shift..][..block]).0;
+            let first = start + self.step * shift;
+            // SAFETY: the block lies within the outputs, so by the invariant its shifted copy lies within the source.
+            let values = T::registers::<S>(unsafe { self.source.get_unchecked(first..first + block) }).0;
             for n in 0..N {
                 let weight = T::splat(simd, weights[n]);
                 for i in 0..COUNT {

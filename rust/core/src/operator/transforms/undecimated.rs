@@ -5,9 +5,10 @@
 //! of PyWavelets' `swtn`: the approximation, and then the details from coarse to fine.
 
 use super::grid::{Grid, extend};
+use super::products_in_either_precision;
 use super::taps::{Store, Tap, filter};
 use crate::linalg::vector::convert;
-use crate::operator::lines::Real;
+use crate::operator::lines::{Cast, Real};
 use crate::operator::{Operator, scratch};
 use crate::runtime::{parallel, rates};
 
@@ -60,7 +61,7 @@ impl<T: Real, const N: usize> Pass<T, N> {
 }
 
 /// One level: each pass doubles the number of bands.
-fn analyze<T: Real>(passes: &[Pass<T, 2>], source: &[T], bands: &mut [f64]) {
+fn analyze<T: Real, A: Real>(passes: &[Pass<T, 2>], source: &[T], bands: &mut [A]) {
     fn split<T: Real, U: Real>(pass: &Pass<T, 2>, source: &[T], both: &mut [U]) {
         let (low, high) = both.split_at_mut(source.len());
         parallel::for_each(pass.cost, pass.pieces(low).zip(pass.pieces(high)), |((position, low), (_, high))| {
@@ -79,7 +80,7 @@ fn analyze<T: Real>(passes: &[Pass<T, 2>], source: &[T], bands: &mut [f64]) {
 }
 
 /// The adjoint of [`analyze`].
-fn synthesize<T: Real, U: Real>(passes: &[Pass<T, 1>], bands: &[&[f64]], out: &mut [U]) {
+fn synthesize<T: Real, A: Real, U: Real>(passes: &[Pass<T, 1>], bands: &[&[A]], out: &mut [U]) {
     fn merge<T: Real, A: Real, U: Real>(pass: &Pass<T, 1>, both: &[&[A]], out: &mut [U]) {
         parallel::for_each(pass.cost, pass.pieces(out), |(position, out)| pass.apply(both, position, [out]));
     }
@@ -88,7 +89,7 @@ fn synthesize<T: Real, U: Real>(passes: &[Pass<T, 1>], bands: &[&[f64]], out: &m
     }
     scratch::with(2 * out.len(), |both: &mut [T]| {
         for (half, bands) in both.chunks_exact_mut(out.len()).zip(bands.chunks_exact(bands.len() / 2)) {
-            synthesize::<T, T>(&passes[1..], bands, half);
+            synthesize::<T, A, T>(&passes[1..], bands, half);
         }
         let (low, high) = both.split_at(out.len());
         merge(&passes[0], &[low, high], out);
@@ -138,6 +139,36 @@ impl<T: Real> Undecimated<T> {
         let first = (self.analysis.len() - 1 - level) * details;
         first..first + details + 1
     }
+
+    fn forward_in<A: Real>(&self, x: &[A], out: &mut [A]) {
+        let size = self.band_size();
+        scratch::with(size, |approximation: &mut [T]| {
+            for (x, out) in x.chunks_exact(size).zip(out.chunks_exact_mut(self.bands(0).end * size)) {
+                for (level, passes) in self.analysis.iter().enumerate() {
+                    let bands = &mut out[self.bands(level).start * size..self.bands(level).end * size];
+                    convert(if level == 0 { x } else { &bands[bands.len() - size..] }, approximation, Cast::cast);
+                    analyze(passes, approximation, bands);
+                }
+            }
+        });
+    }
+
+    fn adjoint_in<A: Real>(&self, v: &[A], out: &mut [A]) {
+        let size = self.band_size();
+        scratch::with(size, |spare: &mut [A]| {
+            for (v, out) in v.chunks_exact(self.bands(0).end * size).zip(out.chunks_exact_mut(size)) {
+                for (level, passes) in self.synthesis.iter().enumerate().rev() {
+                    // The two buffers take turns, so that the finest level writes to `out`.
+                    let (from, to) = if level % 2 == 0 { (&*spare, &mut *out) } else { (&*out, &mut *spare) };
+                    let mut bands: Vec<&[A]> = self.bands(level).map(|band| &v[band * size..][..size]).collect();
+                    if level + 1 < self.synthesis.len() {
+                        bands[0] = from;
+                    }
+                    synthesize(passes, &bands, to);
+                }
+            }
+        });
+    }
 }
 
 impl<T: Real> Operator for Undecimated<T> {
@@ -149,35 +180,7 @@ impl<T: Real> Operator for Undecimated<T> {
         self.shape.iter().product()
     }
 
-    fn forward_into(&self, x: &[f64], out: &mut [f64]) {
-        let size = self.band_size();
-        scratch::with(size, |approximation: &mut [T]| {
-            for (x, out) in x.chunks_exact(size).zip(out.chunks_exact_mut(self.bands(0).end * size)) {
-                for (level, passes) in self.analysis.iter().enumerate() {
-                    let bands = &mut out[self.bands(level).start * size..self.bands(level).end * size];
-                    convert(if level == 0 { x } else { &bands[bands.len() - size..] }, approximation, T::narrowed);
-                    analyze(passes, approximation, bands);
-                }
-            }
-        });
-    }
-
-    fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
-        let size = self.band_size();
-        scratch::with(size, |spare: &mut [f64]| {
-            for (v, out) in v.chunks_exact(self.bands(0).end * size).zip(out.chunks_exact_mut(size)) {
-                for (level, passes) in self.synthesis.iter().enumerate().rev() {
-                    // The two buffers take turns, so that the finest level writes to `out`.
-                    let (from, to) = if level % 2 == 0 { (&*spare, &mut *out) } else { (&*out, &mut *spare) };
-                    let mut bands: Vec<&[f64]> = self.bands(level).map(|band| &v[band * size..][..size]).collect();
-                    if level + 1 < self.synthesis.len() {
-                        bands[0] = from;
-                    }
-                    synthesize(passes, &bands, to);
-                }
-            }
-        });
-    }
+    products_in_either_precision!();
 
     fn cost(&self) -> f64 {
         let level = |passes: &Vec<Pass<T, 2>>| passes.iter().rev().fold(0.0, |later, pass| pass.cost + 2.0 * later);
