@@ -141,6 +141,18 @@ pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     map_pairs(a, b, |a, b| a - b)
 }
 
+/// Each value, moved towards zero by its amount.
+pub fn shrunk(values: &[f64], amounts: &[f64]) -> Vec<f64> {
+    map_pairs(values, amounts, |value, amount| larger(0.0, value.abs() - amount).copysign(value))
+}
+
+/// The absolute value below which this `share` of the nonzero values lie; 0 if there are none.
+pub fn quantile_of_nonzeros(values: &[f64], share: f64) -> f64 {
+    let mut sizes = Vec::from_iter(values.iter().map(|value| value.abs()).filter(|&size| size > 0.0));
+    let Some(last) = sizes.len().checked_sub(1) else { return 0.0 };
+    *sizes.select_nth_unstable_by((share * last as f64) as usize, f64::total_cmp).1
+}
+
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     sum_pairs(a, b, |a, b| (a - b) * (a - b)).sqrt()
 }

@@ -73,9 +73,7 @@ pub fn term_sizes(operator: &dyn Operator, row_scale: &[f64]) -> Vec<f64> {
 /// The rough norms of the rows if outsized columns count like the median one. `None` if there are none.
 pub fn typical_row_norms(operator: &dyn Operator) -> Option<Vec<f64>> {
     let norms = term_sizes(operator, &vec![1.0; operator.rows()]);
-    let mut sorted = Vec::from_iter(norms.iter().copied().filter(|&norm| norm > 0.0));
-    let middle = sorted.len().checked_sub(1)? / 2;
-    let median = *sorted.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let median = vector::quantile_of_nonzeros(&norms, 0.5);
     let shares =
         (max_abs(&norms) > OUTSIZED * median).then(|| map_pairs(&norms, &norms, |norm, _| (median / norm).min(1.0)))?;
     Some(term_sizes(&Adjoint(Part::Borrowed(operator)), &shares))

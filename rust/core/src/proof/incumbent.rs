@@ -4,8 +4,8 @@ use std::cell::{Cell, Ref, RefCell};
 
 use super::certificate::{Bound, Certificate, Checker, Point};
 use super::restoration;
-use crate::linalg::float;
 use crate::linalg::vector::norm;
+use crate::linalg::{float, rounding};
 use crate::problem::Iterate;
 use crate::problem::solution::{Method, Solution, Status};
 use crate::runtime::control::Limit;
@@ -139,7 +139,13 @@ impl<'a> Incumbent<'a> {
         }
         let size = ray.iter().map(|part| norm(part)).fold(0.0, f64::hypot);
         ray.iter_mut().for_each(|part| float::scale(part, size.recip()));
-        if self.checker.refutes(&ray) {
+        let mut refutes = self.checker.refutes(&ray);
+        if !refutes {
+            // A ray on small rows also picks up rounding errors, which large rows then magnify.
+            ray.iter_mut().flatten().filter(|entry| entry.abs() <= rounding::SOLVE).for_each(|entry| *entry = 0.0);
+            refutes = self.checker.refutes(&ray);
+        }
+        if refutes {
             let point = self.checker.point(x);
             if point.violation.allowed_from > self.checker.tol {
                 let mut bound = self.checker.trivial_bound();
@@ -204,7 +210,7 @@ impl<'a> Incumbent<'a> {
     }
 
     fn keep_higher(&self, bound: Bound) {
-        if bound.value > self.bound.borrow().value {
+        if bound.safe_value() > self.bound.borrow().safe_value() {
             self.bound.replace(bound);
         }
     }

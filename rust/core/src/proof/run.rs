@@ -197,8 +197,7 @@ impl<'a, View> Run<'a, View> {
     /// The norm of the violations that a working point of this `problem` may safely keep.
     pub fn allowed_violation(&self, problem: &Composite) -> f64 {
         let checker = &self.incumbent.checker;
-        let is_strict =
-            problem.blocks.iter().any(|block| block.transform.is_some() && !block.function.domain().is_whole());
+        let is_strict = problem.blocks[1..].iter().any(|block| !block.function.domain().is_whole());
         let allowed = match problem.blocks[0].function.domain() {
             _ if is_strict || checker.offers_projection() => 0.0,
             Domain::Ball(radius) => checker.radius_tolerance() * radius,

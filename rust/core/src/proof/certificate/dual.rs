@@ -9,8 +9,8 @@ use std::cell::OnceCell;
 use qd::Quad;
 
 use super::checker::{Checker, DELICATE_RADIUS, TRUSTED_ROUNDING};
-use crate::linalg::vector::{axpy, difference, larger, map_pairs, max_pairs, norm, positions, scaled};
-use crate::linalg::{float, wide};
+use crate::linalg::vector::{axpy, difference, map_pairs, max_pairs, norm, positions, scaled, shrunk};
+use crate::linalg::{float, rounding, wide};
 use crate::operator::probe;
 use crate::problem::convex::PerEntry;
 
@@ -31,6 +31,13 @@ pub struct Bound {
     /// The rounding errors by which s is not what g allows; empty if there are none.
     pub(super) surplus: Vec<f64>,
     pub(super) hidden_loss: OnceCell<f64>,
+}
+
+impl Bound {
+    /// The value, less what rounding errors can make of huge duals.
+    pub fn safe_value(&self) -> f64 {
+        self.value - self.sum_error / f64::EPSILON * rounding::SOLVE
+    }
 }
 
 /// Duals that correlate with free columns by more than rounding errors.
@@ -147,7 +154,7 @@ impl Checker<'_> {
             _ if radius < delicate => error.min(most),
             _ => 0.0,
         });
-        map_pairs(correlation, &allowed, |s, allowed| larger(0.0, s.abs() - allowed).copysign(s))
+        shrunk(correlation, &allowed)
     }
 
     /// The columns whose radius is within their error, less those that s clearly pushes against a bound of x.

@@ -5,8 +5,8 @@ use std::cell::LazyCell;
 use super::capped::Capped;
 use super::checker::{Checker, TRUSTED_ROUNDING};
 use crate::linalg::rounding;
-use crate::linalg::vector::{difference, max_abs, norm, scaled};
-use crate::problem::convex::Domain;
+use crate::linalg::vector::{difference, map_pairs, max_abs, norm, quantile_of_nonzeros, scaled, shrunk, update};
+use crate::problem::convex::{Domain, PerEntry};
 
 /// No tolerance lets a constraint be missed by more than this, but for the rows of an equality or of intervals,
 const LOOSEST_CONSTRAINT: f64 = 1e-6;
@@ -14,6 +14,9 @@ const LOOSEST_CONSTRAINT: f64 = 1e-6;
 const ROW_SHARE: f64 = 0.1;
 /// Products that round more coarsely than `f64` meet a constraint to this multiple of their rounding unit.
 pub const COARSE_TOLERANCE: f64 = 80.0;
+
+/// An allowance below this share of the tolerance is not worth a closer look.
+const NEGLIGIBLE: f64 = 0.01;
 
 /// A point within its bounds, and its figures in the checker's units.
 pub struct Point {
@@ -110,6 +113,13 @@ impl Checker<'_> {
         // An objective that has underflowed would meet any bound.
         let is_sound = norm(residual).is_finite() && (objective.is_normal() || is_nil);
         let rest_error = if self.knows_rest { self.rounding() * self.yardsticks[0].rest } else { 0.0 };
+        let objective_error = match fit.value_error(&in_unit, rest_error) {
+            error if error <= NEGLIGIBLE * self.tol * objective => 0.0,
+            error => error.min(
+                fit.value(&in_unit)
+                    - fit.value(&self.beyond_rounding(&in_unit, &self.terms_of(&self.problem.blocks[0], &x))),
+            ),
+        };
         Point {
             capped: self.capped(&x, &in_unit, charge).filter(|_| is_sound),
             x,
@@ -118,7 +128,7 @@ impl Checker<'_> {
             is_perfect: is_nil && violation.relative == 0.0,
             excesses,
             residual_norm,
-            objective_error: fit.value_error(&in_unit, rest_error),
+            objective_error,
         }
     }
 
@@ -142,6 +152,16 @@ impl Checker<'_> {
         Violation { relative, allowed_from: if is_small { relative } else { (relative / ROW_SHARE).min(f64::MAX) } }
     }
 
+    /// The measurements' residual, with each row moved towards zero by its own rounding error. In a norm of all errors, a
+    /// heavy row would hide the others.
+    fn beyond_rounding(&self, residual: &[f64], terms: &[f64]) -> Vec<f64> {
+        let (y, rounding) = (self.measurements(), self.rounding());
+        let typical = quantile_of_nonzeros(&map_pairs(y, self.row_scale, |y, scale| y * scale), 0.5);
+        let mut errors = map_pairs(y, terms, move |y, term| rounding * (y.abs() + term.abs()));
+        update(&mut errors, self.row_scale, move |error, scale| error + rounding * typical / scale);
+        shrunk(residual, &errors)
+    }
+
     fn judge_measurements(&self, x: &[f64], residual: &[f64], is_costless: bool) -> Verdict {
         let (block, domain) = (&self.problem.blocks[0], &self.domains[0]);
         let (excess, terms) = (domain.excess(residual), LazyCell::new(|| self.terms_of(block, x)));
@@ -160,6 +180,11 @@ impl Checker<'_> {
             // A large row may measure nothing. It is held to the first yardstick, and here to its rounding.
             if beyond > 0.0 && (is_driven || (place > 0 && violation.allowed_from <= self.tol)) {
                 beyond -= self.rounding() * yardstick.norm(&terms);
+            }
+            if let Domain::Ball(radius) = domain
+                && size - beyond.max(0.0) > NEGLIGIBLE * self.radius_tolerance() * radius
+            {
+                beyond = beyond.max(norm(&self.beyond_rounding(residual, &terms)) - radius);
             }
             if beyond <= 0.0 {
                 continue;
@@ -180,7 +205,11 @@ impl Checker<'_> {
             yardstick.cancellation_error(&terms, f64::INFINITY).min(limit)
                 + yardstick.cancellation_error(&terms, yardstick.rest)
         };
-        let is_nil = is_costless && (is_within(error) || is_within(error + cancellation()));
+        let is_rounding = || {
+            (is_within(error) || is_within(error + cancellation()))
+                && block.function.value(&self.beyond_rounding(residual, &terms)) == 0.0
+        };
+        let is_nil = is_costless && (value == 0.0 || is_rounding());
         Verdict { value, violation, excess: if share > 0.0 { scaled(&excess, share) } else { Vec::new() }, is_nil }
     }
 
@@ -196,11 +225,22 @@ impl Checker<'_> {
                 Violation::up_to(0.0, (norm(&excess) / size - rounding::SOLVE).max(0.0))
             }
             (largest, None) => {
-                let size = max_abs(&residual).max(0.8 * max_abs(&terms));
-                self.row_violation(ratio((largest - rounding::SOLVE * max_abs(x_in_unit)).max(0.0), size))
+                let size_at =
+                    |x: &[f64]| max_abs(&self.in_unit(&block.residual(x))).max(0.8 * max_abs(&self.terms_of(block, x)));
+                // What costs nothing earns no tolerance, and neither does an entry that no row holds.
+                let rest =
+                    self.costless.as_ref().map_or(f64::INFINITY, |costless| size_at(&difference(x, &costless.x)));
+                let held =
+                    max_abs(&PerEntry::mapped([self.column_norms(index)], x_in_unit, |x, [norm]| x * norm.min(1.0)));
+                self.row_violation(ratio((largest - rounding::SOLVE * held).max(0.0), size_at(x).min(rest)))
             }
         };
-        let is_nil = value == 0.0 || value <= rounding::ENTRY * block.function.value(&terms);
+        // Without the weights too, since a huge one would hide the other terms.
+        let charged = |z: &[f64]| {
+            norm(&PerEntry::mapped([&block.function.dual_radii()], z, |z, [radius]| if radius > 0.0 { z } else { 0.0 }))
+        };
+        let is_rounding = |size: &dyn Fn(&[f64]) -> f64| size(&residual) <= rounding::ENTRY * size(&terms);
+        let is_nil = value == 0.0 || (is_rounding(&|z| block.function.value(z)) && is_rounding(&charged));
         Verdict { value, violation, excess: if violation.relative > 0.0 { excess } else { Vec::new() }, is_nil }
     }
 

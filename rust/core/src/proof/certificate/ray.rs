@@ -2,9 +2,9 @@
 //! grows without limit along that ray.
 
 use super::checker::Checker;
-use crate::linalg::vector::{larger, map_pairs, norm, scaled};
+use crate::linalg::vector::{map_pairs, scaled};
 use crate::linalg::wide;
-use crate::problem::convex::{Domain, PerEntry};
+use crate::problem::convex::Domain;
 
 /// A ray is the residual of a least-squares fit, whose errors are those of many products. Matrices with a condition
 /// number below the inverse of this correlation are never refuted wrongly.
@@ -36,14 +36,7 @@ impl Checker<'_> {
 
     /// Σ Kᵢᵀvᵢ, with 0 for each entry that is a rounding error.
     fn significant_correlation(&self, ray: &[Vec<f64>]) -> Vec<f64> {
-        let mut allowed = scaled(&self.reaches(ray), RAY_CORRELATION);
-        if self.yardsticks[0].scale.is_none() {
-            // Where the rows count as they are, a ray on small rows also picks up rounding errors from the large ones.
-            let error = self.rounding() * norm(&ray[0]);
-            PerEntry::update([self.column_norms(0)], 0, &mut allowed, move |allowed, [norm]| {
-                larger(allowed, error * norm)
-            });
-        }
+        let allowed = scaled(&self.reaches(ray), RAY_CORRELATION);
         map_pairs(&self.problem.correlation(ray), &allowed, |s, allowed| if s.abs() <= allowed { 0.0 } else { s })
     }
 }
