@@ -78,12 +78,14 @@ impl<'a> Solver<'a> {
         observer: &dyn Observer,
     ) -> Result<Solution, Error> {
         let control = &self.control(observer);
-        let is_robust = matches!(data.fit, Fit::Absolute(_)) && data.intervals.is_none();
+        let is_robust = matches!(data.fit, Fit::Absolute(_));
         let Some(mut clipping) = is_robust.then(|| Clipping::new(data.y)).flatten() else {
             return self.schedule(threads, data, start, control);
         };
         loop {
-            let clipped = self.schedule(threads, Data { y: &clipping.clipped(), ..data }, start.clone(), control)?;
+            let (y, intervals) = (&clipping.clipped(), data.intervals.map(|ends| clipping.clipped_intervals(ends)));
+            let clipped =
+                self.schedule(threads, Data { y, intervals: intervals.as_ref(), ..data }, start.clone(), control)?;
             let is_stopped = matches!(clipped.status, Status::Stopped(_));
             if is_stopped || !clipping.release(&self.forms.operator.forward(&clipped.x)) {
                 let solution = self.schedule(threads, data, Some(Start::from(&clipped)), control)?;

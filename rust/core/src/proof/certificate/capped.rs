@@ -5,10 +5,12 @@
 
 use super::checker::Checker;
 use crate::linalg::rounding;
-use crate::linalg::vector::{max_abs, norm};
+use crate::linalg::vector::{map_pairs, max_abs, quantile_of_nonzeros, shrunk};
 
 /// A residual is gross from this multiple of a typical one.
 const GROSS: f64 = 10.0;
+/// A median above this multiple of the lowest decile is itself gross.
+const SPREAD: f64 = 100.0;
 
 pub struct Capped {
     /// In place of y, in its unit.
@@ -22,14 +24,13 @@ impl Checker<'_> {
     pub(super) fn capped(&self, x: &[f64], residual: &[f64], charge: f64) -> Option<Capped> {
         let (block, y) = (&self.problem.blocks[0], self.measurements());
         let parts = block.function.linear_parts(residual)?;
-        // Rows in which nothing was measured or predicted tell no size.
-        let mut sizes = Vec::from_iter(
-            parts.iter().zip(y).filter(|&(&part, &y)| part != 0.0 || y != 0.0).map(|(part, _)| part.abs()),
-        );
-        let middle = sizes.len().checked_sub(1)? / 2;
-        let median = *sizes.select_nth_unstable_by(middle, f64::total_cmp).1;
-        let cap = GROSS * median.max(charge * self.units.dual / sizes.len() as f64);
-        if max_abs(&parts) <= cap {
+        // Most rows may be fitted exactly, or else be gross. The size of y bounds the residuals that are neither.
+        let inexact = map_pairs(&parts, y, |part, y| if part.abs() > rounding::TIE * y.abs() { part } else { 0.0 });
+        let typical = [&inexact[..], y]
+            .map(|values| quantile_of_nonzeros(values, 0.5).min(SPREAD * quantile_of_nonzeros(values, 0.1)));
+        let typical = if typical[1] > 0.0 { typical[0].min(typical[1]) } else { typical[0] };
+        let cap = GROSS * typical.max(charge * self.units.dual / y.len() as f64);
+        if max_abs(&inexact) <= cap {
             return None;
         }
         let fitted = self.in_unit(&block.operator.forward(x));
@@ -38,7 +39,11 @@ impl Checker<'_> {
             residual[row] = (residual[row] - part) + cap.copysign(part);
             data[row] = fitted[row] + residual[row];
         }
-        let objective_error = block.function.value_error(&residual, rounding::ENTRY * norm(&fitted));
-        Some(Capped { data, objective: charge + block.function.value(&residual), objective_error })
+        let value = block.function.value(&residual);
+        let objective_error = value
+            - block
+                .function
+                .value(&shrunk(&residual, &map_pairs(&fitted, &fitted, |fitted, _| rounding::ENTRY * fitted.abs())));
+        Some(Capped { data, objective: charge + value, objective_error })
     }
 }
