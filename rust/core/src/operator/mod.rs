@@ -273,7 +273,7 @@ fn fits_single_precision(gains: &[f64]) -> bool {
 }
 
 /// The one value that all have, if they do.
-fn uniform(values: &[f64]) -> Option<f64> {
+pub(crate) fn uniform(values: &[f64]) -> Option<f64> {
     let first = *values.first()?;
     values.iter().all(|value| (value - first).abs() <= rounding::PRODUCT * first.abs()).then_some(first)
 }

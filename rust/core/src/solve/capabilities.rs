@@ -1,8 +1,7 @@
 //! What each method can do, and on which form of the problem it works best. A new method is one row here.
 
 use crate::methods::algorithm::{Algorithm, WorkEstimate};
-use crate::methods::splitting::{douglas_rachford, primal_dual};
-use crate::methods::{dual_newton, homotopy, interior_point, simplex, taut_string, working_set};
+use crate::methods::{dual_newton, homotopy, interior_point, simplex, splitting, taut_string, working_set};
 use crate::operator::{Factors, Structure};
 use crate::problem::form::{Forms, Preconditioning};
 use crate::problem::solution::Method;
@@ -56,7 +55,7 @@ pub enum Nature {
 }
 
 /// The first that applies opens the schedule.
-static TABLE: [Capability; 9] = [
+static TABLE: [Capability; 8] = [
     Capability {
         method: Method::WorkingSet,
         nature: Nature::Direct,
@@ -103,21 +102,7 @@ static TABLE: [Capability; 9] = [
     Capability {
         method: Method::Admm,
         nature: Nature::FirstOrder,
-        takes: View::Narrow {
-            solves: is_smooth_or_exact,
-            knows_ridge: true,
-            expected_work: douglas_rachford::expected_work,
-            start: douglas_rachford::start,
-        },
-    },
-    Capability {
-        method: Method::Admm,
-        nature: Nature::FirstOrder,
-        takes: View::Blocks {
-            solves: |statement| !statement.narrow_in_basis().is_some_and(is_smooth_or_exact),
-            expected_work: primal_dual::expected_work,
-            start: primal_dual::start,
-        },
+        takes: View::Blocks { solves: |_| true, expected_work: splitting::expected_work, start: splitting::start },
     },
     Capability {
         method: Method::InteriorPoint,

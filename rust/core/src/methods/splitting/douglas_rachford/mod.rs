@@ -15,7 +15,7 @@ use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::problem::Problem;
 use crate::proof::restoration::Restoration;
 use crate::proof::run::Run;
-use crate::runtime::control::{Control, Limit};
+use crate::runtime::control::Limit;
 use crate::runtime::error::{Flow, Stop};
 
 /// Conjugate-gradient steps that make the last iterate feasible.
@@ -35,9 +35,9 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     Ok(Box::new(admm))
 }
 
-pub fn expected_work(problem: Problem, _: &Control) -> Flow<WorkEstimate> {
+pub fn expected_work(problem: Problem) -> WorkEstimate {
     let cost = iteration::cost(problem.operator);
-    Ok(WorkEstimate { next_step: SET_UP_ITERATIONS * cost, remaining: Some(TYPICAL_ITERATIONS * cost) })
+    WorkEstimate { next_step: SET_UP_ITERATIONS * cost, remaining: Some(TYPICAL_ITERATIONS * cost) }
 }
 
 struct Admm<'a> {

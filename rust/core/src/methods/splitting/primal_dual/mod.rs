@@ -28,9 +28,9 @@ const RELAXATION: f64 = 1.8;
 /// The iterations before the first restart, and the factor in the iteration count between two.
 const FIRST_RESTART: usize = 8;
 const RESTART_GROWTH: f64 = 1.5;
-/// A check costs about three iterations. One comes at each restart and when a proof is expected, but no sooner than after
-/// this share of the iterations so far.
-const CHECK_SHARE: f64 = 0.1;
+/// A check costs about three iterations. One comes at each restart and when a proof is expected, within these shares of
+/// the iterations so far.
+const CHECK_SHARES: (f64, f64) = (0.08, 0.2);
 /// The iterations that a picture takes to this tolerance. They grow with the root of the tolerance's inverse.
 const TYPICAL: (f64, f64) = (300.0, 1e-3);
 /// The iterations' worth of products that the set-up may take.
@@ -57,9 +57,9 @@ fn cost(problem: &Composite) -> f64 {
     1.7 * problem.cost() + solving + rates::ELEMENTWISE * coordinates(problem) as f64 + rates::CALL
 }
 
-pub fn expected_work(run: BlockRun) -> Flow<WorkEstimate> {
+pub fn expected_work(run: BlockRun) -> WorkEstimate {
     let (cost, iterations) = (cost(&run.composite()), TYPICAL.0 * (TYPICAL.1 / run.tol).sqrt().max(1.0));
-    Ok(WorkEstimate { next_step: SET_UP_ITERATIONS * cost, remaining: Some(iterations * cost) })
+    WorkEstimate { next_step: SET_UP_ITERATIONS * cost, remaining: Some(iterations * cost) }
 }
 
 pub fn start<'a>(run: BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
@@ -80,6 +80,7 @@ pub fn start<'a>(run: BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
         next_check: FIRST_RESTART,
         next_restart: FIRST_RESTART,
         trend: Trend::new(cost, LEAST_ALLOWANCE),
+        objective: 0.0,
         cost,
     }))
 }
@@ -105,8 +106,9 @@ struct PrimalDual<'a> {
     next_check: usize,
     next_restart: usize,
     prover: Prover,
-    /// Of the estimate.
+    /// Of the estimated gap. Relative to the objective, it would not fall while that does.
     trend: Trend,
+    objective: f64,
     cost: f64,
 }
 
@@ -115,7 +117,8 @@ impl PrimalDual<'_> {
     fn check(&mut self) -> Flow<Step> {
         let (setting, iteration) = (&self.setting, self.iteration);
         self.stepper.step(1.0);
-        let (roundings, estimate) = (self.stepper.roundings(), prover::estimate(setting, &*self.stepper));
+        let (roundings, (gap, objective)) = (self.stepper.roundings(), prover::estimate(setting, &*self.stepper));
+        let estimate = if gap == 0.0 { 0.0 } else { gap / objective };
         if estimate.is_nan() {
             return Ok(Step::Ended);
         }
@@ -123,7 +126,8 @@ impl PrimalDual<'_> {
         if self.prover.is_due(iteration, estimate, setting.run.tol) {
             iterations += self.prover.attempt(setting, &mut *self.stepper, iteration, estimate)?;
         }
-        self.trend.record(iteration, estimate);
+        self.trend.record(iteration, gap);
+        self.objective = objective;
         if iteration >= self.next_restart {
             self.stepper.restart(iteration > FIRST_RESTART);
             self.next_restart = (RESTART_GROWTH * iteration as f64) as usize + FIRST_RESTART / 2;
@@ -136,14 +140,19 @@ impl PrimalDual<'_> {
             let state = Iterate { x: self.stepper.x(), duals: self.stepper.duals() };
             (self.stepper, self.is_single) = (stepper(setting, state, self.stepper.weights().to_vec(), false)?, false);
         }
-        let wait = self.trend.iterations_to(self.goal()).unwrap_or(f64::INFINITY).max(CHECK_SHARE * iteration as f64);
+        let [soonest, latest] = [CHECK_SHARES.0, CHECK_SHARES.1].map(|share| share * iteration as f64);
+        let wait = self
+            .trend
+            .iterations_to(self.goal())
+            .unwrap_or(latest)
+            .clamp(soonest, latest.max(2.0 * FIRST_RESTART as f64));
         self.next_check = self.next_restart.min(iteration.saturating_add(wait.ceil() as usize));
         Ok(Step::Took(iterations * self.cost))
     }
 
-    /// The estimate at which an attempt is expected to succeed.
+    /// The estimated gap at which an attempt is expected to succeed.
     fn goal(&self) -> f64 {
-        self.setting.run.tol / self.prover.factor
+        self.setting.run.tol * self.objective / self.prover.factor
     }
 }
 
@@ -154,7 +163,7 @@ impl Algorithm for PrimalDual<'_> {
         if is_hopeless && !run.control.limits_iterations() {
             return Err(Stop::Limit(Limit::Iterations));
         }
-        run.step_cheaply(|| self.stepper.x(), (self.prover.factor * self.trend.error()).min(1.0))?;
+        run.step_cheaply(|| self.stepper.x(), (self.prover.factor * self.trend.error() / self.objective).min(1.0))?;
         self.iteration += 1;
         if self.iteration >= self.next_check {
             return self.check();

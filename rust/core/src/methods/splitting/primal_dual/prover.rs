@@ -20,7 +20,7 @@ const TIGHT: f64 = 1e-6;
 const RESTORING_STEPS: usize = 500;
 
 /// The rounds that bring the duals to agree: this many, or this share of the iterations so far.
-const ROUNDS: (usize, f64) = (10, 0.15);
+const ROUNDS: (usize, f64) = (12, 0.2);
 /// The gap that is left after them, as a multiple of the estimate, until an attempt has measured it.
 const TYPICAL_FACTOR: f64 = 3.0;
 
@@ -35,8 +35,8 @@ fn rounds(setting: &Setting, iteration: usize) -> usize {
     if setting.fit_absorbs() { 0 } else { ROUNDS.0.max((ROUNDS.1 * iteration as f64) as usize).min(iteration) }
 }
 
-/// The share of the objective by which the iterate misses Fenchel's equality, with what its violations gain.
-pub fn estimate(setting: &Setting, stepper: &dyn Stepper) -> f64 {
+/// By how much the iterate misses Fenchel's equality, with what its violations gain; and its objective.
+pub fn estimate(setting: &Setting, stepper: &dyn Stepper) -> (f64, f64) {
     let (mut objective, mut gap) = (0.0, 0.0);
     for ((function, residual), dual) in setting.functions().zip(setting.residuals(&stepper.x())).zip(stepper.duals()) {
         let (value, excess) = (function.value(&residual), function.domain().excess(&residual));
@@ -44,7 +44,7 @@ pub fn estimate(setting: &Setting, stepper: &dyn Stepper) -> f64 {
         objective += value;
         gap += (value + function.conjugate(&dual).0 - dot(&dual, &residual) + gained).abs() + gained.abs();
     }
-    if gap == 0.0 { 0.0 } else { gap / objective }
+    (gap, objective)
 }
 
 impl Prover {

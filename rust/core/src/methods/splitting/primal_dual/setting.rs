@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::metric::Basis;
 use super::spectrum::Spectrum;
 use crate::linalg::vector::{axpy, dot, max_abs, norm, sum_pairs};
-use crate::operator::Operator;
+use crate::operator::{Operator, uniform};
 use crate::problem::convex::{Convex, PerEntry};
 use crate::problem::{Composite, Iterate};
 use crate::proof::run::BlockRun;
@@ -48,15 +48,13 @@ impl<'a> Setting<'a> {
         for block in &problem.blocks {
             let twin = is_single.then(|| block.operator.single_precision()).flatten();
             let operator: &dyn Operator = twin.as_deref().unwrap_or(block.operator);
-            spectra.push(
-                match run.spectrum().filter(|_| spectra.is_empty()).map(|squares| PerEntry::from(squares.to_vec())) {
-                    // Whitening has made the rows orthonormal, which the operator cannot know.
-                    Some(PerEntry::Same(square)) if operator.rows() < operator.columns() => {
-                        Spectrum { values: PerEntry::Same(square), is_exact: false }
-                    }
-                    _ => Spectrum::of(block, operator, basis.as_ref(), run.control)?,
-                },
-            );
+            spectra.push(match run.spectrum().filter(|_| spectra.is_empty()).and_then(uniform) {
+                // Whitening has made the rows orthonormal, which the operator cannot know.
+                Some(square) if operator.rows() < operator.columns() => {
+                    Spectrum { values: PerEntry::Same(square), is_exact: false }
+                }
+                _ => Spectrum::of(block, operator, basis.as_ref(), run.control)?,
+            });
         }
         let basis = basis.filter(|_| spectra.iter().any(|spectrum| matches!(spectrum.values, PerEntry::Each(_))));
         let is_absent = problem.signal.domain().is_whole() && problem.signal.dual_radii().is_everywhere(0.0);
