@@ -5,10 +5,12 @@
 
 use std::rc::Rc;
 
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
+
 use crate::linalg::float::{self, BLOCK, Float};
 use crate::linalg::vector::{convert, update};
 use crate::linalg::vectorized;
-use crate::operator::{Differences, Part as Held};
+use crate::operator::{Differences, Direction, Operator, Part as Held};
 use crate::problem::Block;
 use crate::problem::convex::{ConjugateProx, Convex, Coupling};
 use crate::runtime::{parallel, rates};
@@ -20,8 +22,7 @@ const SHORTEST_STRETCH: usize = 16;
 pub enum Map<'a> {
     Multiple(f64),
     Differences(&'a Differences),
-    /// Any other, with room for its image and for that of its adjoint.
-    Products(Held<'a>, [Vec<f64>; 2]),
+    Products(Held<'a>),
 }
 
 pub struct Part<'a, T> {
@@ -32,6 +33,8 @@ pub struct Part<'a, T> {
     pub dual: Vec<T>,
     /// The dual at the last restart.
     pub anchor: Vec<T>,
+    /// K x or Kᵀv, where the map makes them whole.
+    product: Vec<T>,
 }
 
 impl<'a> Map<'a> {
@@ -46,48 +49,51 @@ impl<'a> Map<'a> {
             return Self::Multiple(gain);
         }
         let twin = is_single.then(|| operator.single_precision()).flatten();
-        Self::Products(
-            twin.map_or(Held::Borrowed(operator), Held::Owned),
-            [vec![0.0; operator.rows()], vec![0.0; operator.columns()]],
-        )
+        Self::Products(twin.map_or(Held::Borrowed(operator), Held::Owned))
     }
 }
 
-impl<'a, T: Float> Part<'a, T>
+impl<'a, T: Float + Pod> Part<'a, T>
 where
     dyn Convex + 'a: ConjugateProx<T>,
 {
     pub fn new(map: Map<'a>, function: Rc<dyn Convex + 'a>, data: &[f64], dual: &[f64]) -> Self {
-        Self { map, function, data: float::narrowed(data), dual: float::narrowed(dual), anchor: float::narrowed(dual) }
+        Self {
+            map,
+            function,
+            data: float::narrowed(data),
+            dual: float::narrowed(dual),
+            anchor: float::narrowed(dual),
+            product: Vec::new(),
+        }
     }
 
     /// Readies [`Self::correlations`].
     pub fn correlate(&mut self) {
-        if let Map::Products(operator, [dual, correlation]) = &mut self.map {
-            convert(&self.dual, dual, T::widened);
-            operator.adjoint_into(dual, correlation);
+        if let Map::Products(operator) = &self.map {
+            multiply(&**operator, Direction::Adjoint, &self.dual, &mut self.product);
         }
     }
 
     /// What adds the stretch of Kᵀv from a given column on to its second argument.
     pub fn correlations(&self) -> impl Fn(usize, &mut [T]) + Sync + '_ {
-        let (map, dual) = (&self.map, &self.dual[..]);
+        let (map, dual, all) = (&self.map, &self.dual[..], &self.product[..]);
         move |first, sum| match map {
             &Map::Multiple(gain) => {
                 let gain = T::narrowed(gain);
                 update(sum, &dual[first..][..sum.len()], move |sum: T, v: T| sum + gain * v);
             }
             Map::Differences(differences) => differences.add_adjoint_block(dual, first, sum),
-            Map::Products(_, [_, all]) => update(sum, &all[first..][..sum.len()], |sum: T, s| sum + T::narrowed(s)),
+            Map::Products(_) => update(sum, &all[first..][..sum.len()], |sum: T, s: T| sum + s),
         }
     }
 
     /// Moves v by `relaxation` times its way to the proximal map of step · f* at v + step · (b − K x).
     pub fn ascend(&mut self, x: &[T], step: f64, relaxation: f64) {
-        if let Map::Products(operator, [image, signal]) = &mut self.map {
-            convert(x, signal, T::widened);
-            operator.forward_into(signal, image);
+        if let Map::Products(operator) = &self.map {
+            multiply(&**operator, Direction::Forward, x, &mut self.product);
         }
+        let x = if matches!(self.map, Map::Products(_)) { &self.product[..] } else { x };
         let (map, function, data, relaxation) = (&self.map, &*self.function, &self.data[..], T::narrowed(relaxation));
         let (planes, width) = match function.coupling() {
             Coupling::Local { planes, width } => (planes, width),
@@ -121,7 +127,7 @@ where
 }
 
 impl Map<'_> {
-    /// Writes the stretch of K x from the row `first` on.
+    /// Writes the stretch of K x from the row `first` on. For whole products, `x` is K x already.
     fn write<T: Float>(&self, x: &[T], first: usize, out: &mut [T]) {
         match self {
             &Self::Multiple(gain) => {
@@ -129,8 +135,19 @@ impl Map<'_> {
                 convert(&x[first..][..out.len()], out, move |x| gain * x);
             }
             Self::Differences(differences) => differences.forward_block(x, first, out),
-            Self::Products(_, [image, _]) => convert(&image[first..][..out.len()], out, T::narrowed),
+            Self::Products(_) => out.copy_from_slice(&x[first..][..out.len()]),
         }
+    }
+}
+
+fn multiply<T: Float + Pod>(operator: &dyn Operator, direction: Direction, input: &[T], out: &mut Vec<T>) {
+    out.resize(if direction == Direction::Forward { operator.rows() } else { operator.columns() }, T::ZERO);
+    match direction {
+        _ if size_of::<T>() == size_of::<f32>() => {
+            operator.product_in_single(direction, cast_slice(input), cast_slice_mut(out))
+        }
+        Direction::Forward => operator.forward_into(cast_slice(input), cast_slice_mut(out)),
+        Direction::Adjoint => operator.adjoint_into(cast_slice(input), cast_slice_mut(out)),
     }
 }
 
