@@ -1,7 +1,6 @@
 //! Factorisations of matrices made from an operator: of a changing set of its columns, and of its normal matrix.
 
 pub mod normal;
-pub mod restricted;
 pub mod selection;
 pub mod span;
 pub mod support;

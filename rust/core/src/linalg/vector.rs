@@ -207,8 +207,8 @@ pub fn nonzeros(x: &[f64]) -> Vec<usize> {
     nonzeros_up_to(x, usize::MAX).unwrap_or_default()
 }
 
-pub fn gather(x: &[f64], indices: &[usize]) -> Vec<f64> {
-    indices.iter().map(|&i| x[i]).collect()
+pub fn gather<T: Copy + Into<f64>>(x: &[T], indices: &[usize]) -> Vec<f64> {
+    indices.iter().map(|&i| x[i].into()).collect()
 }
 
 /// The vector of length `len` with `values` at `indices`.

@@ -4,26 +4,22 @@
 //! correlations over bounds drawn a little tighter, and end as soon as the true ones hold. With a factor of S every
 //! direction keeps the equations. Without one, their squared defect joins the objective.
 
-use super::excess::{Excess, Line, REACH, beyond, gather};
+use super::excess::{Excess, Line, REACH, beyond};
 use crate::factor::span::{self, Span};
-use crate::linalg::vector::{axpy, difference, dot, larger, max_abs, norm, update};
+use crate::linalg::vector::{axpy, difference, dot, gather, larger, max_abs, update};
 use crate::operator::Operator;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 use crate::runtime::rates;
 
 /// The bounds are first drawn tighter by this share. It shrinks like 1 / steps, as a long search shows little room.
-pub const FIRST_MARGIN: f64 = 0.1;
+const FIRST_MARGIN: f64 = 0.1;
 /// The descent has stalled if the worst excess has not halved while the steps have tripled, after at least this many.
 const PATIENCE: usize = 12;
-/// It gives up once every dual within the bounds is known to be farther away than this share of ‖v‖.
-const FAR: f64 = 0.5;
-/// With a correlation of this many times its weight, the vertex is unlikely to be optimal at all.
-const HOPELESS: f64 = 20.0;
 
 pub struct Descent<'d, 'a> {
     pub run: &'d Run<'d>,
-    /// The operator, or a cheaper one that is close enough on the columns that matter.
+    /// The operator, in single precision where that is faster.
     pub operator: &'d dyn Operator,
     pub span: &'d Span<'a>,
     pub targets: &'d [f64],
@@ -59,7 +55,7 @@ impl Descent<'_, '_> {
                 + self.span.factor().map_or(0.0, |_| self.span.solve_cost());
             // A path would find the optimum in a few steps like these for each row.
             let most_steps = PATIENCE.max((3 * marked_at).min(dual.len() / 2));
-            if step > most_steps || *budget < cost || excess.worst > HOPELESS {
+            if step > most_steps || *budget < cost {
                 break;
             }
             *budget -= cost;
@@ -71,10 +67,6 @@ impl Descent<'_, '_> {
             let mut gradient = span::combine(sparse, &excess.coordinates, &excess.values);
             if let Some(support) = self.span.factor() {
                 gradient = support.least_squares(&gradient).1;
-            }
-            // A move by d changes ⟨excess, Aᵀv⟩ by ⟨gradient, d⟩, and that must make up for the surplus.
-            if excess.surplus + dot(&defect, &defect) > FAR * norm(&gradient) * norm(dual) {
-                break;
             }
             let memory = if step == 0 {
                 0.0

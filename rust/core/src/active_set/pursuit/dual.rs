@@ -3,11 +3,8 @@
 //! A guess is moved by the least amount that meets the equations, and then inside the bounds by [`Descent`]. Where
 //! there is no room inside them, the few that stay broken are pinned as further equations.
 
-use super::descent::{Descent, FIRST_MARGIN};
-use super::excess::{Excess, beyond};
+use super::descent::Descent;
 use super::{Vertex, terms_of};
-use crate::factor::restricted::Restricted;
-use crate::linalg::float::widened;
 use crate::linalg::rounding;
 use crate::linalg::vector::{norm, scaled};
 use crate::operator::{Operator, Structure, probe};
@@ -19,12 +16,8 @@ const NEARLY: f64 = 1e-4;
 /// The error in the equations that the descent can start from, and that a proof can end with, as a share of `tol`.
 const LOOSE: f64 = 0.03;
 const SHARE_OF_TOLERANCE: f64 = 0.05;
-/// Descents, each of which mends what the short cuts of the one before have missed.
+/// Descents without a factor, each of which mends what the projection after the one before has broken.
 const DESCENTS: usize = 3;
-/// A move of the dual changes no correlation by more than this multiple of the typical change.
-const SPREAD: f64 = 4.0;
-/// A matrix with fewer entries is read faster than a part of it is chosen.
-const SMALL_MATRIX: usize = 1 << 17;
 /// The distance from its bound, in estimated rounding errors, at which a correlation is safe.
 const SAFE_DISTANCE: f64 = 7.0;
 const PIN_ROUNDS: usize = 8;
@@ -95,7 +88,6 @@ impl Vertex<'_> {
         }
         let single = operator.single_precision().filter(|_| !run.careful);
         let whole: &dyn Operator = single.as_deref().unwrap_or(operator);
-        let mut near = (is_explicit && rows * columns >= SMALL_MATRIX).then(|| Restricted::new(operator));
         for attempt in 0..DESCENTS {
             let mut correlation = vec![0.0; columns];
             whole.adjoint_into_single(dual, &mut correlation);
@@ -103,33 +95,17 @@ impl Vertex<'_> {
             if is_factored {
                 self.span.indices().iter().for_each(|&j| correlation[j] = 0.0);
             }
-            if let Some(near) = &mut near {
-                self.span.charge(near.include(&self.near_bounds(run, &correlation), run.control)?);
-            }
-            let descent =
-                Descent { run, operator: near.as_ref().map_or(whole, |near| near), span: &self.span, targets };
+            let descent = Descent { run, operator: whole, span: &self.span, targets };
             let goal = if attempt == 0 { 1.0 + NEARLY } else { 1.0 - NEARLY };
             if !descent.descend(dual, correlation, goal, &mut budget)? {
                 break;
             }
             self.span.project(dual, targets, accuracy, run.control)?;
-            if self.offer(run, dual) || (is_factored && near.is_none()) {
+            if self.offer(run, dual) || is_factored {
                 break;
             }
         }
         Ok(run.is_settled())
-    }
-
-    /// The coordinates of the terms that the descent may bring to their bounds.
-    fn near_bounds(&self, run: &Run, correlation: &[f32]) -> Vec<usize> {
-        let (penalty, rows, level) = (run.problem.penalty, run.problem.y.len(), 1.0 - FIRST_MARGIN);
-        let excess = Excess::among(penalty, correlation, &beyond(penalty, correlation, level), level);
-        if excess.worst <= 1.0 + NEARLY {
-            return Vec::new();
-        }
-        let change = norm(&excess.values) / ((rows - self.len()) as f64).sqrt();
-        let count = (2 * rows).div_ceil(penalty.width());
-        penalty.coordinates_of(&penalty.strongest(&widened(correlation), (level - SPREAD * change).max(0.0), count))
     }
 
     /// Pins violated bounds while they are few, and offers the dual. Returns whether none was left.

@@ -3,7 +3,7 @@
 //! The correlations only guide a search, and are held in single precision, which halves what each step reads.
 
 use crate::linalg::float::widened;
-use crate::linalg::vector::{dot, larger, positions, sum_pairs};
+use crate::linalg::vector::{dot, gather, larger, positions, sum_pairs};
 use crate::problem::penalty::Penalty;
 
 /// A line search looks as far as this multiple of the step that would be right if no further bound were passed.
@@ -15,8 +15,6 @@ pub struct Excess {
     pub values: Vec<f64>,
     /// The largest ratio of correlation to a positive weight, or the level if that is more.
     pub worst: f64,
-    /// ⟨excess, correlation⟩, less the most that it could be within the true bounds.
-    pub surplus: f64,
 }
 
 impl Excess {
@@ -36,7 +34,7 @@ impl Excess {
             count += usize::from(dual_norm > level * penalty.weight(term));
         }
         let (coordinates, values) = (Vec::with_capacity(count), Vec::with_capacity(count));
-        let mut excess = Self { coordinates, values, worst: level, surplus: 0.0 };
+        let mut excess = Self { coordinates, values, worst: level };
         for &(term, dual_norm) in &found[..count] {
             let weight = penalty.weight(term);
             let share = 1.0 - level * weight / dual_norm;
@@ -44,7 +42,6 @@ impl Excess {
                 excess.coordinates.push(j);
                 excess.values.push(share * clipped(j));
             }
-            excess.surplus += share * dual_norm * (dual_norm - weight);
             if dual_norm > excess.worst * weight && weight > 0.0 {
                 excess.worst = dual_norm / weight;
             }
@@ -71,10 +68,6 @@ pub fn beyond(penalty: &Penalty, correlation: &[f32], level: f64) -> Vec<usize> 
 /// Whether the bound on each correlation is |c| ≤ 1.
 fn is_symmetric(penalty: &Penalty) -> bool {
     penalty.is_plain() && penalty.is_uniform() && !penalty.is_nonnegative()
-}
-
-pub fn gather(correlation: &[f32], coordinates: &[usize]) -> Vec<f64> {
-    coordinates.iter().map(|&j| correlation[j].into()).collect()
 }
 
 /// The correlations `correlation` + t · `rates`.

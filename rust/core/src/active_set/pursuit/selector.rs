@@ -9,10 +9,9 @@ use crate::operator::{Operator, Structure, scratch};
 use crate::proof::run::Run;
 
 /// A term is taken if its score is at least this share of the best. The share is lower where a wrong column costs less
-/// beside another round: without a factor, and still more where a product is a pass over a stored matrix.
+/// beside another round: without a factor, and where a product is a pass over a stored matrix.
 const SHARE: f32 = 0.4;
-const UNFACTORED_SHARE: f32 = 0.25;
-const EXPLICIT_SHARE: f32 = 0.1;
+const LOW_SHARE: f32 = 0.25;
 /// The squared correlations of orthogonal unit columns sum to at most ‖r‖². Beyond this multiple, they overlap heavily.
 const OVERLAP: f64 = 8.0;
 /// The fewest rows of a stored matrix in which a column can stand out.
@@ -81,8 +80,7 @@ impl<'a> Selector<'a> {
     pub fn best(&mut self, residual: &[f64], span: &Span, count: usize) -> Vec<usize> {
         let (operator, penalty) = (self.run.problem.operator, self.run.problem.penalty);
         let share = match (operator.structure(), span.factor()) {
-            (Structure::Dense(_), _) => EXPLICIT_SHARE,
-            (_, None) => UNFACTORED_SHARE,
+            (Structure::Dense(_), _) | (_, None) => LOW_SHARE,
             (_, Some(_)) => SHARE,
         };
         let seen = self.next_block(residual);

@@ -12,7 +12,7 @@ use faer::MatMut;
 use super::stepper::{Point, Stepper};
 use super::subproblem::Subproblem;
 use crate::linalg::cholesky;
-use crate::linalg::vector::{difference, dot, map_pairs, norm, scaled, sum_pairs};
+use crate::linalg::vector::{difference, dot, map_pairs, sum_pairs};
 use crate::problem::Fit;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -23,9 +23,6 @@ const DEPTH: usize = 4;
 const MOST_STEPS: usize = 100;
 /// The most that the level changes in a step. A faster fall lets the support outgrow the rows.
 const FALL: f64 = 0.7;
-/// The longest extrapolation, in lengths of the step before it: at first, and its growth each time that it binds.
-const FIRST_REACH: f64 = 2.0;
-const REACH_GROWTH: f64 = 1.5;
 /// The squared sine below which a step counts as a combination of the newer ones.
 const DEPENDENT: f64 = 1e-10;
 
@@ -109,7 +106,7 @@ pub fn descend(
     let mut best = stepper.origin(subproblem);
     let start = Value::at(subproblem, stepper, &best);
     let (mut value, mut point, mut subgradient) = (start, best.clone(), vec![0.0; subproblem.len()]);
-    let (mut span, mut reach, mut extrapolation) = (VecDeque::new(), FIRST_REACH, 0.0_f64);
+    let mut span = VecDeque::new();
     let (mut first_violation, mut violation, mut is_done) = (None, 0.0, false);
     let (mut steps, mut expected) = (0, f64::INFINITY);
     while steps < MOST_STEPS && (steps as f64) < if expected < 2.0 * limit { 2.0 * limit } else { limit } {
@@ -123,12 +120,9 @@ pub fn descend(
         let mut next = point.clone();
         violation = stepper.step(subproblem, level, &mut next, &mut subgradient);
         let step = next.minus(&point);
-        let was_too_long = stepper.adapt(subproblem, &step);
+        stepper.adapt(subproblem, &step);
         let next_value = Value::at(subproblem, stepper, &next);
         if !next_value.is_below(&value, level, subproblem.terms.len()) {
-            if !was_too_long {
-                reach = (0.25 * extrapolation).max(0.25 * FIRST_REACH);
-            }
             span.clear();
             point = best.clone();
             continue;
@@ -150,18 +144,9 @@ pub fn descend(
             (level, aim.floor) = (goal, 0.0);
         }
 
-        let step_length = norm(&step.change);
         span.truncate(DEPTH - 1);
         span.push_front(step);
         let mut shift = minimum_over(&span, subproblem, stepper, level, &best, &subgradient);
-        extrapolation = norm(&shift.change) / step_length;
-        if extrapolation > reach {
-            shift = Point {
-                change: scaled(&shift.change, reach / extrapolation),
-                image: scaled(&shift.image, reach / extrapolation),
-            };
-            (extrapolation, reach) = (reach, REACH_GROWTH * reach);
-        }
         span[0].add(1.0, &shift);
         shift.add(1.0, &best);
         point = shift;

@@ -2,7 +2,6 @@
 //! set, and check the other columns again. Each round lowers the objective of a squared fit.
 
 mod bounded;
-mod check;
 mod choice;
 mod columns;
 mod dense_model;
@@ -17,7 +16,6 @@ mod state;
 mod stepper;
 mod subproblem;
 
-use check::Checks;
 use choice::{Choice, Chooser};
 use descent::Aim;
 use solver::{Move, Solver};
@@ -42,14 +40,12 @@ const SCAN_COST: f64 = 100.0;
 pub struct Rounds<'a> {
     pub state: State,
     problem: Problem<'a>,
-    control: &'a Control<'a>,
     /// The λ of the squared fit that the last round solved.
     level: f64,
     /// The last round's set.
     terms: Vec<usize>,
     chooser: Chooser,
     solver: Solver<'a>,
-    checks: Checks,
 }
 
 impl<'a> Rounds<'a> {
@@ -58,16 +54,7 @@ impl<'a> Rounds<'a> {
             (Chooser::new(problem, &state.correlation, control)?, state.cost_and_gain(problem));
         let level = if cost > 0.0 && gain > 0.0 { gain / cost } else { f64::INFINITY };
         let solver = Solver::new(problem.operator, chooser.separation, control);
-        Ok(Self {
-            terms: state.live.clone(),
-            state,
-            problem,
-            control,
-            level,
-            chooser,
-            solver,
-            checks: Checks::default(),
-        })
+        Ok(Self { terms: state.live.clone(), state, problem, level, chooser, solver })
     }
 
     /// The work of a round beside that of solving on the set.
@@ -88,18 +75,18 @@ impl<'a> Rounds<'a> {
             floor: FLOOR * choice.cut,
             most_work,
         };
-        let subproblem = self.admit(&choice.terms)?;
+        let subproblem = self.admit(&choice.terms);
         if subproblem.terms.is_empty() {
             return Ok(Self::overhead(self.problem));
         }
         let outcome = self.solver.solve(&subproblem, choice.violators, self.level, aim)?;
-        self.advance(&subproblem, outcome)
+        Ok(self.advance(&subproblem, outcome))
     }
 
     /// Takes a round of Newton's method with these rising terms added, unless it would cost more than `budget`. Returns
     /// its work.
     pub fn exact_round(&mut self, entering: &[usize], budget: f64) -> Flow<Option<f64>> {
-        let subproblem = self.admit(entering)?;
+        let subproblem = self.admit(entering);
         if subproblem.terms.is_empty() {
             return Ok(None);
         }
@@ -110,12 +97,7 @@ impl<'a> Rounds<'a> {
             return Ok(None);
         }
         let outcome = self.solver.factor(&subproblem, &plan, vec![0.0; subproblem.len()], self.level, aim)?;
-        Ok(Some(self.advance(&subproblem, outcome)? + self.look_at_all().unwrap_or(0.0)))
-    }
-
-    /// Brings any correlations that were left behind up to date, and returns the work if there were some.
-    pub fn look_at_all(&mut self) -> Option<f64> {
-        self.checks.is_stale().then(|| self.checks.all(self.problem, &mut self.state))
+        Ok(Some(self.advance(&subproblem, outcome)))
     }
 
     fn choose(&mut self) -> Choice {
@@ -142,19 +124,18 @@ impl<'a> Rounds<'a> {
     }
 
     /// Makes the set of the live terms and these rising ones. Those that stay keep their order, for the Gram matrix.
-    fn admit(&mut self, entering: &[usize]) -> Flow<Subproblem> {
-        self.checks.these(self.problem, &mut self.state, entering, self.control)?;
+    fn admit(&mut self, entering: &[usize]) -> Subproblem {
         let (mut is_new, mut live) = (vec![true; entering.len()], self.state.live.iter().peekable());
         self.terms.retain(|term| {
             live.next_if_eq(&term).is_some() || entering.binary_search(term).map(|place| is_new[place] = false).is_ok()
         });
         self.terms.extend(entering.iter().zip(is_new).filter(|(_, is_new)| *is_new).map(|(term, _)| term));
         let State { x, residual, correlation, .. } = &self.state;
-        Ok(Subproblem::new(self.problem, &self.terms, x, correlation, dot(residual, residual)))
+        Subproblem::new(self.problem, &self.terms, x, correlation, dot(residual, residual))
     }
 
     /// Returns the work of the whole round.
-    fn advance(&mut self, subproblem: &Subproblem, outcome: Move) -> Flow<f64> {
+    fn advance(&mut self, subproblem: &Subproblem, outcome: Move) -> f64 {
         let (problem, state, change) = (self.problem, &mut self.state, &outcome.change);
         for (&j, change) in subproblem.coordinates.iter().zip(change) {
             state.x[j] = subproblem.effective(state.x[j] + change);
@@ -165,14 +146,16 @@ impl<'a> Rounds<'a> {
         state.live = self.terms.iter().zip(&subproblem.terms).filter(is_live).map(|(&index, _)| index).collect();
         axpy(&mut state.residual, -1.0, &outcome.fitted);
         self.level = outcome.level;
-        let checking = match (outcome.correlation, problem.fit) {
-            (Some(correlation), _) if !self.checks.is_stale() => {
+        let checking = match outcome.correlation {
+            Some(correlation) => {
                 axpy(&mut state.correlation, -1.0, &correlation);
                 0.0
             }
-            (_, Fit::Squared(goal)) => self.checks.near(problem, state, goal, self.control)?,
-            _ => self.checks.near(problem, state, self.level, self.control)?,
+            None => {
+                problem.operator.adjoint_into(&state.residual, &mut state.correlation);
+                problem.operator.cost()
+            }
         };
-        Ok(outcome.work + checking + SCAN_COST * problem.operator.columns() as f64)
+        outcome.work + checking + SCAN_COST * problem.operator.columns() as f64
     }
 }

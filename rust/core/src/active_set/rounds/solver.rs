@@ -20,8 +20,6 @@ use crate::runtime::error::Flow;
 const EXPECTED_STEPS: usize = 30;
 /// Their number grows about as this power of the squared cotangent between neighbouring columns.
 const CRAWL: f64 = 1.5;
-/// Cheap steps are tried again once a factorisation costs this many times what they have spent in vain.
-const RETRY: f64 = 4.0;
 
 pub struct Solver<'a> {
     operator: &'a dyn Operator,
@@ -91,7 +89,7 @@ impl<'a> Solver<'a> {
         let crawling =
             (self.separation.recip() - 1.0).powf(CRAWL) * EXPECTED_STEPS as f64 * stepper::cost(count, products);
         let beyond = plan.factoring + (plan.gram_cost - preparation).max(0.0);
-        if beyond <= crawling.max(RETRY * self.wasted) && self.affords(&plan, aim.most_work) {
+        if beyond <= crawling.max(self.wasted) && self.affords(&plan, aim.most_work) {
             return self.factor(subproblem, &plan, vec![0.0; count], level, aim);
         }
         // The Gram matrix outlives the round, so all steps so far count towards its price.

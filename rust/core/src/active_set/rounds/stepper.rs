@@ -208,17 +208,16 @@ impl<'a> Stepper<'a> {
         max_abs(&unbalanced)
     }
 
-    /// Learns from the last `step`, and returns whether it was too long to be sure of descent.
-    pub fn adapt(&mut self, subproblem: &Subproblem, step: &Point) -> bool {
+    /// Learns the curvature from the last `step`.
+    pub fn adapt(&mut self, subproblem: &Subproblem, step: &Point) {
         if matches!(self.access, Access::Sparse(_) | Access::Gram(_)) && subproblem.is_plain() {
-            return false;
+            return;
         }
         let assumed = sum_pairs(&subproblem.lengths(&step.change), &self.squares, |size, scale| scale * size * size);
-        let (measured, before) = (self.inner(step, step) / assumed, self.stiffness);
+        let measured = self.inner(step, step) / assumed;
         if measured.is_finite() {
-            self.stiffness = measured.max(before / LENGTHENING);
+            self.stiffness = measured.max(self.stiffness / LENGTHENING);
         }
-        measured > 2.0 * before
     }
 }
 
