@@ -1,26 +1,45 @@
 //! An ordered, changing set S of an operator's columns, and products with the submatrix A_S.
 //!
-//! The columns are stored only when the operator has no cheaper [`crate::operator::ColumnAlgebra`].
+//! The columns are copied only if the operator has no [`ColumnAlgebra`], and does not hold them contiguously itself.
 
 use faer::{MatMut, MatRef};
 
-use crate::linalg::matvec::{add_lines, dots, streaming_cost};
+use crate::linalg::cross_dots::lower_gram;
+use crate::linalg::matvec::{add_lines_with, dots_with, streaming_cost};
 use crate::linalg::{gemm, vector};
-use crate::operator::Operator;
-use crate::runtime::control::Control;
+use crate::operator::{ColumnAlgebra, Operator, Structure};
+use crate::runtime::control::{Control, WORK_PER_POLL};
 use crate::runtime::error::Flow;
-use crate::runtime::memory;
+use crate::runtime::{memory, parallel};
 
 #[derive(Clone)]
 pub struct Selection<'a> {
     operator: &'a dyn Operator,
     indices: Vec<usize>,
-    stored: Vec<f64>,
+    source: Source<'a>,
+    /// The copies, one after another, and the length of each: 0 if there are none.
+    copies: Vec<f64>,
+    stride: usize,
+}
+
+#[derive(Clone, Copy)]
+enum Source<'a> {
+    Algebra(&'a dyn ColumnAlgebra),
+    /// A matrix in Fortran order, and the scale of its rows.
+    InPlace(MatRef<'a, f64>, &'a [f64]),
+    Copies,
 }
 
 impl<'a> Selection<'a> {
     pub fn new(operator: &'a dyn Operator) -> Self {
-        Self { operator, indices: Vec::new(), stored: Vec::new() }
+        let source = match operator.structure() {
+            Structure::Dense(dense) if dense.parts().0.row_stride() == 1 => {
+                Source::InPlace(dense.parts().0, dense.parts().1)
+            }
+            _ => operator.column_algebra().map_or(Source::Copies, Source::Algebra),
+        };
+        let stride = if let Source::Copies = source { operator.rows() } else { 0 };
+        Self { operator, indices: Vec::new(), source, copies: Vec::new(), stride }
     }
 
     pub fn operator(&self) -> &'a dyn Operator {
@@ -53,19 +72,35 @@ impl<'a> Selection<'a> {
         }
     }
 
-    /// Values stored for each column.
-    fn stride(&self) -> usize {
-        if self.operator.column_algebra().is_some() { 0 } else { self.operator.rows() }
+    /// The values that are copied for each column.
+    pub fn stride(&self) -> usize {
+        self.stride
+    }
+
+    /// The work of [`Self::follow`].
+    pub fn follow_cost(&self, indices: &[usize]) -> f64 {
+        if self.stride == 0 {
+            return 0.0;
+        }
+        (indices.len() - common_start(&self.indices, indices).len()) as f64 * self.operator.column_cost()
+    }
+
+    /// Makes these the columns. It is cheapest if the old ones among them come first, in their old order.
+    pub fn follow(&mut self, indices: &[usize], control: &Control) -> Flow {
+        let mut keep = vec![false; self.len()];
+        common_start(&self.indices, indices).into_iter().for_each(|position| keep[position] = true);
+        self.retain(&keep);
+        self.extend(&indices[self.len()..], control)
     }
 
     pub fn extend(&mut self, indices: &[usize], control: &Control) -> Flow {
-        if self.stride() > 0 {
-            let (start, end) = (self.len() * self.stride(), (self.len() + indices.len()) * self.stride());
-            if end > self.stored.capacity() {
-                memory::ensure(2.0 * end as f64, "the columns of the support")?;
+        if self.stride > 0 {
+            let (start, end) = (self.len() * self.stride, (self.len() + indices.len()) * self.stride);
+            if end > self.copies.capacity() {
+                memory::ensure(2.0 * end as f64, "the chosen columns")?;
             }
-            self.stored.resize(end, 0.0);
-            self.operator.write_columns(indices, &mut self.stored[start..], control)?;
+            self.copies.resize(end, 0.0);
+            self.operator.write_columns(indices, &mut self.copies[start..], control)?;
         }
         self.indices.extend(indices);
         Ok(())
@@ -73,84 +108,119 @@ impl<'a> Selection<'a> {
 
     pub fn truncate(&mut self, len: usize) {
         self.indices.truncate(len);
-        self.stored.truncate(len * self.stride());
+        self.copies.truncate(len * self.stride);
     }
 
     pub fn remove(&mut self, position: usize) {
-        let stride = self.stride();
+        let stride = self.stride;
         self.indices.remove(position);
-        self.stored.drain(position * stride..(position + 1) * stride);
+        self.copies.drain(position * stride..(position + 1) * stride);
     }
 
     /// Keeps the columns whose flag is set, in order.
     pub fn retain(&mut self, keep: &[bool]) {
-        let stride = self.stride();
+        let stride = self.stride;
         for (to, from) in (0..self.len()).filter(|&from| keep[from]).enumerate().filter(|(to, from)| to != from) {
-            self.stored.copy_within(from * stride..(from + 1) * stride, to * stride);
+            self.copies.copy_within(from * stride..(from + 1) * stride, to * stride);
         }
         vector::retain(&mut self.indices, keep);
-        self.stored.truncate(self.len() * stride);
-    }
-
-    /// The columns, or nothing if they are not stored.
-    pub fn stored(&self) -> impl Iterator<Item = &[f64]> {
-        self.stored.chunks_exact(self.stride().max(1))
+        self.copies.truncate(self.len() * stride);
     }
 
     /// The column at `position`.
     pub fn column(&self, position: usize) -> Vec<f64> {
-        match self.operator.column_algebra() {
-            Some(algebra) => algebra.combine(&self.indices[position..=position], &[1.0]),
-            None => self.stored[position * self.stride()..][..self.stride()].to_vec(),
+        match self.source {
+            Source::Algebra(algebra) => algebra.combine(&self.indices[position..=position], &[1.0]),
+            Source::InPlace(_, scale) => vector::map_pairs(self.line(position), scale, |value, scale| value * scale),
+            Source::Copies => self.line(position).to_vec(),
         }
     }
 
     /// Row `i` of A_S.
     pub fn row(&self, i: usize) -> Vec<f64> {
-        match self.operator.column_algebra() {
-            Some(_) => self.correlate(&vector::scatter(self.operator.rows(), &[i], &[1.0])),
-            None => self.stored.iter().skip(i).step_by(self.stride()).copied().collect(),
+        match self.source {
+            Source::Algebra(_) => self.correlate(&vector::scatter(self.operator.rows(), &[i], &[1.0])),
+            Source::InPlace(matrix, scale) => self.indices.iter().map(|&j| matrix[(i, j)] * scale[i]).collect(),
+            Source::Copies => self.copies.iter().skip(i).step_by(self.stride).copied().collect(),
         }
     }
 
     /// A_S x.
     pub fn combine(&self, x: &[f64]) -> Vec<f64> {
-        if let Some(algebra) = self.operator.column_algebra() {
+        if let Source::Algebra(algebra) = self.source {
             return algebra.combine(&self.indices, x);
         }
         let mut out = vec![0.0; self.operator.rows()];
-        add_lines(&self.stored, x, &mut out);
+        parallel::for_chunks(streaming_cost(x.len() * out.len()), &mut out, |top, out| {
+            add_lines_with(|position| &self.line(position)[top..], x, out);
+        });
+        if let Source::InPlace(_, scale) = self.source {
+            vector::update(&mut out, scale, |value, scale| value * scale);
+        }
         out
     }
 
     /// A_Sᵀ v.
     pub fn correlate(&self, v: &[f64]) -> Vec<f64> {
-        self.correlate_from(0, v)
+        self.correlate_some(self.len(), |position| position, v)
     }
 
-    /// [`Self::correlate`] for the columns from position `first` on.
-    pub fn correlate_from(&self, first: usize, v: &[f64]) -> Vec<f64> {
-        if let Some(algebra) = self.operator.column_algebra() {
-            return algebra.correlate(&self.indices[first..], v);
-        }
-        let mut out = vec![0.0; self.len() - first];
-        dots(&self.stored[first * self.stride()..], v, &mut out);
+    /// [`Self::correlate`] for `count` of the columns, of which the k-th is at `position(k)`.
+    pub fn correlate_some(&self, count: usize, position: impl Fn(usize) -> usize + Sync, v: &[f64]) -> Vec<f64> {
+        let v = match self.source {
+            Source::Algebra(algebra) => {
+                return algebra.correlate(&(0..count).map(|k| self.indices[position(k)]).collect::<Vec<_>>(), v);
+            }
+            Source::InPlace(_, scale) => &vector::map_pairs(v, scale, |v, scale| v * scale),
+            Source::Copies => v,
+        };
+        let mut out = vec![0.0; count];
+        parallel::for_chunks(streaming_cost(count * v.len()), &mut out, |first, out| {
+            dots_with(|k| self.line(position(first + k)), v, out);
+        });
         out
     }
 
-    /// Fills `out` with the block of A_Sᵀ A_S whose corner is at row `first` and column 0.
+    /// Fills `out` with the block of A_Sᵀ A_S whose corner is at row `first` and column 0, but for the entries above
+    /// the diagonal of that matrix.
     pub fn gram(&self, first: usize, mut out: MatMut<f64>, control: &Control) -> Flow {
-        let (height, width, rows) = (out.nrows(), out.ncols(), self.operator.rows());
-        if let Some(algebra) = self.operator.column_algebra() {
-            algebra.gram(&self.indices[first..first + height], &self.indices[..width], out);
-        } else if height == 1 {
-            let mut row = vec![0.0; width];
-            dots(&self.stored[..width * rows], &self.stored[first * rows..][..rows], &mut row);
-            row.iter().enumerate().for_each(|(j, &value)| out[(0, j)] = value);
-        } else {
-            let all = MatRef::from_column_major_slice(&self.stored, rows, self.len());
-            gemm::multiply_stoppably(out, all.subcols(first, height).transpose(), all.subcols(0, width), control)?;
+        let (height, width) = (out.nrows(), out.ncols());
+        match self.source {
+            Source::Algebra(algebra) => algebra.gram(&self.indices[first..first + height], &self.indices[..width], out),
+            _ if height == 1 => {
+                let row = self.correlate_some(width, |position| position, &self.column(first));
+                row.iter().enumerate().for_each(|(j, &value)| out[(0, j)] = value);
+            }
+            Source::InPlace(_, scale) => {
+                let lines: Vec<&[f64]> = (0..self.len()).map(|position| self.line(position)).collect();
+                let band = (WORK_PER_POLL as usize / (width * scale.len() + 1)).max(1);
+                for top in (0..height).step_by(band) {
+                    control.check()?;
+                    lower_gram(&lines, scale, first + top, out.as_mut().subrows_mut(top, band.min(height - top)));
+                }
+            }
+            Source::Copies => {
+                let all = MatRef::from_column_major_slice(&self.copies, self.stride, self.len());
+                gemm::multiply_stoppably(out, all.subcols(first, height).transpose(), all.subcols(0, width), control)?;
+            }
         }
         Ok(())
     }
+
+    /// The stored values of the column at `position`, without the scale of their rows.
+    #[inline(always)]
+    fn line(&self, position: usize) -> &[f64] {
+        match self.source {
+            Source::InPlace(matrix, _) => {
+                matrix.col(self.indices[position]).try_as_col_major().expect("columns are contiguous").as_slice()
+            }
+            _ => &self.copies[position * self.stride..][..self.stride],
+        }
+    }
+}
+
+/// The positions in `old` of the entries with which `new` begins, as far as they come in the same order.
+pub fn common_start(old: &[usize], new: &[usize]) -> Vec<usize> {
+    let mut wanted = new.iter().peekable();
+    (0..old.len()).filter(|&position| wanted.next_if_eq(&&old[position]).is_some()).collect()
 }

@@ -37,6 +37,7 @@ fn assert_acts_as(operator: &dyn Operator, matrix: &Mat<f64>) {
     assert_close(&selection.correlate(&v), &times(chosen.transpose(), &v), 1e-13);
     let mut gram = Mat::zeros(4, 4);
     selection.gram(0, gram.as_mut(), &control).unwrap();
+    let gram = Mat::from_fn(4, 4, |i, j| gram[(i.max(j), i.min(j))]);
     assert_close(&flat(gram.as_ref()), &flat((chosen.transpose() * &chosen).as_ref()), 1e-13);
 
     crate::factor::normal::tests::assert_factors(operator, matrix);

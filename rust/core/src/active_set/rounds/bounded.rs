@@ -1,7 +1,7 @@
 //! min ½ ⟨s, M s⟩ − ⟨b, s⟩ subject to s ≥ lower, for a definite M: Lawson and Hanson's active-set method on an updated
 //! Cholesky factor. It starts at s = 0, and for each new b at the solution for the last.
 
-use super::stepper::times;
+use super::gram::symmetric_product;
 use crate::linalg::cholesky;
 use crate::linalg::triangle::Triangle;
 use crate::linalg::vector::{difference, dot, gather, max_abs, scatter};
@@ -45,12 +45,12 @@ impl Bounded {
         let limit = self.pivots + PIVOTS_PER_VARIABLE * order;
         // A variable whose correlation is a rounding error leaves as soon as it enters, and must not be tried again.
         let (mut is_barred, mut entering) = (vec![false; order], None);
-        let mut correlation = difference(b, &times(&self.matrix, &self.solution));
+        let mut correlation = difference(b, &symmetric_product(&self.matrix, &self.solution));
         loop {
             control.check()?;
             self.settle(gather(&correlation, &self.passive));
             entering.inspect(|&i| is_barred[i] = self.is_at_bound(i));
-            correlation = difference(b, &times(&self.matrix, &self.solution));
+            correlation = difference(b, &symmetric_product(&self.matrix, &self.solution));
             self.passive.iter().for_each(|&i| is_barred[i] = true);
             let candidates = (0..order).filter(|&i| correlation[i] > rounding && !is_barred[i]);
             entering = candidates.max_by(|&i, &j| correlation[i].total_cmp(&correlation[j]));

@@ -6,7 +6,7 @@ use faer::MatMut;
 use faer::reborrow::{Reborrow, ReborrowMut};
 
 use super::bounded::Bounded;
-use super::model::{DAMPING, Model};
+use super::model::{DAMPING, Model, unit_scale};
 use super::subproblem::{Subproblem, length};
 use crate::linalg::matvec::{add_lines_with, dots_with};
 use crate::linalg::panel_solve::divide_by_adjoint;
@@ -82,7 +82,7 @@ impl DenseModel {
             }
             column.iter_mut().zip(&variables).skip(j).for_each(|(entry, other)| *entry = along(other, &image));
         }
-        let scale: Vec<f64> = (0..order).map(|j| matrix[j * order + j].max(1e-280).sqrt().recip()).collect();
+        let scale: Vec<f64> = (0..order).map(|j| unit_scale(matrix[j * order + j])).collect();
         let damping = DAMPING * order as f64;
         let mut whole = MatMut::from_column_major_slice_mut(&mut matrix, order, order);
         cholesky::scale_and_shift(whole.rb_mut(), &scale, damping);

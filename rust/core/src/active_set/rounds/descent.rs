@@ -94,13 +94,14 @@ impl Value {
     }
 }
 
-/// Steps from δ = 0 and `level`. It gives up once it has taken `limit` steps and expects to need as many again.
+/// Steps from δ = 0 and `level`. `least` steps take the aim's least work. It gives up once it has taken `limit` steps and
+/// expects to need as many again.
 pub fn descend(
     subproblem: &Subproblem,
     stepper: &mut Stepper,
     mut level: f64,
     mut aim: Aim,
-    limit: f64,
+    (least, limit): (f64, f64),
     control: &Control,
 ) -> Flow<Descent> {
     let mut best = stepper.origin(subproblem);
@@ -135,7 +136,7 @@ pub fn descend(
         expected = if error < first { steps as f64 * aim.reduction.ln() / (error / first).ln() } else { f64::INFINITY };
         let is_held = goal < level && level <= floor && violation <= (1.0 - FALL) * level;
         is_done = error <= aim.reduction * first;
-        let is_enough = is_done && steps as f64 * stepper.cost >= aim.least_work;
+        let is_enough = is_done && steps as f64 >= least;
         if is_held || is_enough || error <= aim.final_reduction * first {
             // A round must descend at the problem's own level, not only at this one.
             if subproblem.fit.radius().is_some() || value.is_below(&start, goal, subproblem.terms.len()) {

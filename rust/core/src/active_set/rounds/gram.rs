@@ -3,9 +3,10 @@
 
 use faer::{MatMut, MatRef};
 
-use super::columns::Columns;
-use super::pool::Pool;
+use crate::factor::gram::UpdatedGram;
+use crate::factor::selection::Selection;
 use crate::linalg::gemm;
+use crate::linalg::matvec::{add_lines, streaming_cost};
 use crate::linalg::vector::{gather, scatter};
 use crate::operator::Operator;
 use crate::runtime::control::Control;
@@ -18,9 +19,9 @@ const COPIES: usize = 8;
 
 pub struct Gram<'a> {
     operator: &'a dyn Operator,
-    pool: Pool<'a>,
+    inner: UpdatedGram<'a>,
     /// For a repeated operator, its own columns and their matrix.
-    repeated: Option<(Columns<'a>, Vec<f64>)>,
+    repeated: Option<(Selection<'a>, Vec<f64>)>,
 }
 
 /// Coordinates of a repeated operator, as entries of a matrix with a row for each inner column and a column for each line.
@@ -31,53 +32,97 @@ pub struct Lines {
     slots: Vec<usize>,
 }
 
+/// G = A_Wᵀ A_W.
+#[derive(Clone, Copy)]
+pub enum Matrix<'a> {
+    Whole(&'a [f64]),
+    /// As the Gram matrix of a repeated operator's inner columns.
+    Lines(&'a Lines, &'a [f64]),
+}
+
+impl Matrix<'_> {
+    pub fn times(self, x: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Whole(gram) => symmetric_product(gram, x),
+            Self::Lines(lines, inner) => lines.times(inner, x),
+        }
+    }
+
+    /// The entry at `place`, of a matrix of this `order`.
+    pub fn diagonal(self, place: usize, order: usize) -> f64 {
+        match self {
+            Self::Whole(gram) => gram[place * (order + 1)],
+            Self::Lines(lines, inner) => inner[lines.column_at(place) * (lines.columns.len() + 1)],
+        }
+    }
+}
+
+/// The work of a product with a whole matrix of this `order`. The columns of the terms at zero are not read.
+pub fn product_cost(order: usize) -> f64 {
+    0.75 * streaming_cost(order * order)
+}
+
+pub fn symmetric_product(matrix: &[f64], x: &[f64]) -> Vec<f64> {
+    let mut image = vec![0.0; x.len()];
+    add_lines(matrix, x, &mut image);
+    image
+}
+
 impl<'a> Gram<'a> {
     pub fn new(operator: &'a dyn Operator) -> Self {
         let inner = operator.repeated().map(|repeated| repeated.inner);
-        let repeated = inner.map(|_| (Columns::new(operator), Vec::new()));
-        Self { operator, pool: Pool::new(inner.unwrap_or(operator)), repeated }
+        let repeated = inner.map(|_| (Selection::new(operator), Vec::new()));
+        Self { operator, inner: UpdatedGram::new(inner.unwrap_or(operator)), repeated }
     }
 
-    pub fn columns(&self) -> &Columns<'a> {
-        self.repeated.as_ref().map_or(&self.pool.columns, |(columns, _)| columns)
+    pub fn columns(&self) -> &Selection<'a> {
+        self.repeated.as_ref().map_or(&self.inner.columns, |(columns, _)| columns)
     }
 
-    pub fn columns_mut(&mut self) -> &mut Columns<'a> {
-        self.repeated.as_mut().map_or(&mut self.pool.columns, |(columns, _)| columns)
+    pub fn columns_mut(&mut self) -> &mut Selection<'a> {
+        self.repeated.as_mut().map_or(&mut self.inner.columns, |(columns, _)| columns)
     }
 
-    /// The work of [`Self::follow`].
+    /// The work of following the whole matrix.
     pub fn cost(&self, coordinates: &[usize]) -> f64 {
         match self.lines(coordinates) {
             Some((_, cost)) => cost + rates::CACHE_MISS * (coordinates.len() as f64).powi(2),
-            None => self.pool.cost(coordinates),
+            None => self.inner.cost(coordinates),
         }
     }
 
     /// Whether a matrix of this order fits in memory, with all that is made from it.
     pub fn has_room(&self, order: usize) -> bool {
-        memory::ensure(order as f64 * (COPIES * order + 2 * self.pool.columns.stride()) as f64, "a Gram matrix").is_ok()
+        memory::ensure(order as f64 * (COPIES * order + 2 * self.inner.columns.stride()) as f64, "a Gram matrix")
+            .is_ok()
     }
 
-    /// Brings [`Self::matrix`] to these columns.
-    pub fn follow(&mut self, coordinates: &[usize], control: &Control) -> Flow {
+    /// Brings the matrix to these columns: that of the inner ones if their `lines` are given, and else the whole.
+    pub fn follow(&mut self, coordinates: &[usize], lines: Option<&Lines>, control: &Control) -> Flow {
+        if let Some(lines) = lines {
+            return self.inner.follow(&lines.columns, control);
+        }
         let (Some((lines, _)), Some((_, matrix))) = (self.lines(coordinates), &mut self.repeated) else {
-            return self.pool.follow(coordinates, control);
+            return self.inner.follow(coordinates, control);
         };
-        self.pool.follow(&lines.columns, control)?;
+        self.inner.follow(&lines.columns, control)?;
         let order = lines.columns.len();
         let places: Vec<(usize, usize)> = lines.slots.iter().map(|slot| (slot / order, slot % order)).collect();
         matrix.clear();
         for &(line, j) in &places {
-            let inner = &self.pool.matrix[j * order..][..order];
+            let inner = &self.inner.matrix[j * order..][..order];
             matrix.extend(places.iter().map(|&(other, i)| if other == line { inner[i] } else { 0.0 }));
         }
         Ok(())
     }
 
-    /// A_Wᵀ A_W, one column after another.
-    pub fn matrix(&self) -> &[f64] {
-        self.repeated.as_ref().map_or(&self.pool.matrix, |(_, matrix)| matrix)
+    /// The matrix, after [`Self::follow`] with the same `lines`.
+    pub fn matrix<'m>(&'m self, lines: Option<&'m Lines>) -> Matrix<'m> {
+        match (lines, &self.repeated) {
+            (Some(lines), _) => Matrix::Lines(lines, &self.inner.matrix),
+            (None, Some((_, matrix))) => Matrix::Whole(matrix),
+            (None, None) => Matrix::Whole(&self.inner.matrix),
+        }
     }
 
     /// A_W x, for the columns of the matrix.
@@ -85,10 +130,10 @@ impl<'a> Gram<'a> {
         if self.repeated.is_some() {
             return self.operator.forward(&scatter(self.operator.columns(), coordinates, x));
         }
-        self.pool.columns.combine(x)
+        self.inner.columns.combine(x)
     }
 
-    /// The coordinates by lines and the work of [`Self::follow_lines`], if the operator is repeated.
+    /// The coordinates by lines and the work of following those, if the operator is repeated.
     pub fn lines(&self, coordinates: &[usize]) -> Option<(Lines, f64)> {
         let repeated = self.operator.repeated()?;
         let (width, count, length) = (repeated.width, repeated.count, repeated.inner.columns() / repeated.width);
@@ -104,17 +149,8 @@ impl<'a> Gram<'a> {
         };
         let located: Vec<(usize, usize)> = coordinates.iter().map(locate).collect();
         let slots = located.iter().map(|(place, line)| line * columns.len() + place).collect();
-        let cost = self.pool.cost(&columns);
+        let cost = self.inner.cost(&columns);
         Some((Lines { columns, count: repeated.before * count, slots }, cost))
-    }
-
-    /// Brings [`Self::inner_matrix`] to the inner columns.
-    pub fn follow_lines(&mut self, lines: &Lines, control: &Control) -> Flow {
-        self.pool.follow(&lines.columns, control)
-    }
-
-    pub fn inner_matrix(&self) -> &[f64] {
-        &self.pool.matrix
     }
 }
 
@@ -136,11 +172,6 @@ impl Lines {
         let lines = MatRef::from_column_major_slice(&lines, order, count);
         gemm::multiply(MatMut::from_column_major_slice_mut(&mut overlaps, order, order), lines, lines.transpose());
         overlaps
-    }
-
-    /// The squared norm of the column at `place`, given the inner Gram matrix.
-    pub fn square(&self, inner: &[f64], place: usize) -> f64 {
-        inner[self.column_at(place) * (self.columns.len() + 1)]
     }
 
     /// G x, given the inner Gram matrix.

@@ -10,7 +10,7 @@ use faer::{Mat, MatMut, MatRef};
 
 use super::bounded::Bounded;
 use super::gram::Lines;
-use super::model::{DAMPING, Model};
+use super::model::{DAMPING, Model, unit_scale};
 use super::subproblem::{Subproblem, Term, length};
 use crate::linalg::panel_solve::divide_by_adjoint;
 use crate::linalg::rank_update::add_gram;
@@ -133,7 +133,7 @@ impl<'a> JointModel<'a> {
 
         // The rounding errors of that matrix are relative to G.
         let own = between_terms(&gram);
-        let scale: Vec<f64> = (0..count).map(|j| own[(j, j)].max(1e-280).sqrt().recip()).collect();
+        let scale: Vec<f64> = (0..count).map(|j| unit_scale(own[(j, j)])).collect();
         let damping = DAMPING * order as f64;
         let entry =
             |i: usize, j: usize| reduced[(i.max(j), i.min(j))] * scale[i] * scale[j] + f64::from(i == j) * damping;

@@ -3,14 +3,12 @@
 
 mod bounded;
 mod choice;
-mod columns;
 mod dense_model;
 mod descent;
 mod gram;
 mod joint_model;
 mod model;
 mod newton;
-mod pool;
 mod solver;
 mod state;
 mod stepper;

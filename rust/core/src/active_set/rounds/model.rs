@@ -6,12 +6,19 @@
 //! for the rest.
 
 use super::bounded::Bounded;
+use crate::linalg::cholesky;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
 /// What each variable adds to the unit diagonal, in rounding units. It makes dependent columns solvable, and the next
 /// step takes out its bias.
 pub const DAMPING: f64 = 4.0 * f64::EPSILON;
+
+/// The factor that brings a `diagonal` entry to 1. It stays positive for a column of zeros, whose entry of x must
+/// still be able to fall.
+pub fn unit_scale(diagonal: f64) -> f64 {
+    cholesky::unit_scale(diagonal.max(1e-280))
+}
 
 pub trait Model {
     fn program(&self) -> &Bounded;

@@ -4,10 +4,9 @@
 
 use super::dense_model::{self, DenseModel};
 use super::descent::Aim;
-use super::gram::Lines;
+use super::gram::{Lines, Matrix};
 use super::joint_model::{self, JointModel};
 use super::model::Model;
-use super::stepper::times;
 use super::subproblem::{Subproblem, length};
 use crate::linalg::vector::{axpy, difference, dot, larger, map_pairs};
 use crate::problem::Fit;
@@ -40,30 +39,6 @@ pub struct Newton<'a> {
     lowest_level: f64,
 }
 
-/// G.
-#[derive(Clone, Copy)]
-pub enum Matrix<'a> {
-    Whole(&'a [f64]),
-    /// That of the inner columns, for lines that [suit](joint_model::suits) it.
-    Joint(&'a Lines, &'a [f64]),
-}
-
-impl Matrix<'_> {
-    fn times(self, x: &[f64]) -> Vec<f64> {
-        match self {
-            Self::Whole(gram) => times(gram, x),
-            Self::Joint(lines, inner) => lines.times(inner, x),
-        }
-    }
-
-    fn diagonal(self, place: usize, order: usize) -> f64 {
-        match self {
-            Self::Whole(gram) => gram[place * (order + 1)],
-            Self::Joint(lines, inner) => lines.square(inner, place),
-        }
-    }
-}
-
 /// The minimum of a model.
 struct Target {
     change: Vec<f64>,
@@ -83,6 +58,7 @@ pub fn cost(subproblem: &Subproblem, joint: Option<&Lines>, entering: usize) -> 
 }
 
 impl<'a> Newton<'a> {
+    /// A `gram` in lines must [suit](joint_model::suits) the joint model.
     pub fn new(
         subproblem: &'a Subproblem,
         gram: Matrix<'a>,
@@ -168,7 +144,7 @@ impl<'a> Newton<'a> {
         let model = match self.gram {
             Matrix::Whole(gram) => DenseModel::new(subproblem, gram, level, &x, &correlation, control)?
                 .map(|model| Box::new(model) as Box<dyn Model>),
-            Matrix::Joint(lines, inner) => {
+            Matrix::Lines(lines, inner) => {
                 JointModel::new(subproblem, (lines, inner), level, &x, &correlation, control)?
                     .map(|model| Box::new(model) as Box<dyn Model>)
             }

@@ -6,9 +6,9 @@
 use std::cell::OnceCell;
 
 use super::descent::{Aim, descend};
-use super::gram::{Gram, Lines};
+use super::gram::{self, Gram, Lines};
 use super::joint_model;
-use super::newton::{self, Matrix, Newton};
+use super::newton::{self, Newton};
 use super::stepper::{self, Access, Products, Stepper};
 use super::subproblem::Subproblem;
 use crate::factor::selection::Selection;
@@ -59,8 +59,8 @@ pub struct Plan {
 /// The kinds of [`Access`].
 enum Way<'a> {
     Sparse(&'a Csc),
-    Gram,
-    Lines(Lines),
+    /// With the lines, if it is that of the inner columns.
+    Gram(Option<Lines>),
     Columns,
     Whole,
 }
@@ -85,17 +85,17 @@ impl<'a> Solver<'a> {
     pub fn solve(&mut self, subproblem: &Subproblem, entering: usize, level: f64, aim: Aim) -> Flow<Move> {
         let (count, plan) = (subproblem.len(), self.plan(subproblem, entering, level));
         let (way, preparation, products) = self.cheapest_way(subproblem);
+        let step_cost = stepper::cost(count, products);
         // Cheap steps crawl among columns that are nearly parallel, and spread the support over them.
-        let crawling =
-            (self.separation.recip() - 1.0).powf(CRAWL) * EXPECTED_STEPS as f64 * stepper::cost(count, products);
+        let crawling = (self.separation.recip() - 1.0).powf(CRAWL) * EXPECTED_STEPS as f64 * step_cost;
         let beyond = plan.factoring + (plan.gram_cost - preparation).max(0.0);
         if beyond <= crawling.max(self.wasted) && self.affords(&plan, aim.most_work) {
             return self.factor(subproblem, &plan, vec![0.0; count], level, aim);
         }
         // The Gram matrix outlives the round, so all steps so far count towards its price.
         let price = plan.factoring.max(beyond - self.step_work);
-        let limit = if price > self.wasted { (price - self.wasted) / stepper::cost(count, products) } else { f64::MAX };
-        let mut outcome = self.step(subproblem, way, level, aim, limit.ceil())?;
+        let limit = if price > self.wasted { (price - self.wasted) / step_cost } else { f64::MAX };
+        let mut outcome = self.step(subproblem, (way, step_cost), level, aim, limit.ceil())?;
         outcome.work += preparation;
         if self.wasted < price || !self.affords(&plan, aim.most_work) {
             return Ok(outcome);
@@ -131,13 +131,8 @@ impl<'a> Solver<'a> {
         level: f64,
         aim: Aim,
     ) -> Flow<Move> {
-        let matrix = match &plan.joint {
-            Some(lines) => {
-                self.gram.follow_lines(lines, self.control).map(|()| Matrix::Joint(lines, self.gram.inner_matrix()))
-            }
-            None => self.gram.follow(&subproblem.coordinates, self.control).map(|()| Matrix::Whole(self.gram.matrix())),
-        };
-        let mut newton = Newton::new(subproblem, matrix?, change, level, self.control);
+        self.gram.follow(&subproblem.coordinates, plan.joint.as_ref(), self.control)?;
+        let mut newton = Newton::new(subproblem, self.gram.matrix(plan.joint.as_ref()), change, level, self.control);
         newton.solve(aim)?;
         let fitted = self.gram.combine(&subproblem.coordinates, &newton.change);
         Ok(Move {
@@ -160,54 +155,59 @@ impl<'a> Solver<'a> {
         let share = operator.column_algebra().map_or(0.0, |algebra| algebra.product_share());
         let mut ways = vec![
             (Way::Whole, 0.0, 2.0 * operator.cost()),
-            (Way::Gram, self.gram.cost(coordinates), stepper::gram_cost(count * count)),
+            (Way::Gram(None), self.gram.cost(coordinates), gram::product_cost(count)),
         ];
         if share < 1.0 {
             ways.push((
                 Way::Columns,
-                self.gram.columns().cost(coordinates),
+                self.gram.columns().follow_cost(coordinates),
                 2.0 * Selection::product_cost(operator, count),
             ));
         }
         if let Some((lines, cost)) = self.gram.lines(coordinates) {
             let products = lines.product_cost();
-            ways.push((Way::Lines(lines), cost, products));
+            ways.push((Way::Gram(Some(lines)), cost, products));
         }
         let steps = EXPECTED_STEPS.max(self.steps) as f64;
         ways.sort_by(|a, b| (a.1 + steps * a.2).total_cmp(&(b.1 + steps * b.2)));
         let fits = |(way, ..): &(Way, f64, f64)| match way {
-            Way::Gram => self.gram.has_room(count),
-            Way::Lines(lines) => self.gram.has_room(lines.columns.len()),
+            Way::Gram(lines) => self.gram.has_room(lines.as_ref().map_or(count, |lines| lines.columns.len())),
             _ => true,
         };
         ways.into_iter().find(fits).expect("whole products take no room")
     }
 
-    /// Cheap steps; see [`descend`] for the `limit`.
-    fn step(&mut self, subproblem: &Subproblem, way: Way, level: f64, aim: Aim, limit: f64) -> Flow<Move> {
+    /// Cheap steps, of `step_cost` each; see [`descend`] for the `limit`.
+    fn step(
+        &mut self,
+        subproblem: &Subproblem,
+        (way, step_cost): (Way, f64),
+        level: f64,
+        aim: Aim,
+        limit: f64,
+    ) -> Flow<Move> {
         let (gram, coordinates, control) = (&mut self.gram, &subproblem.coordinates, self.control);
-        match &way {
-            Way::Gram => gram.follow(coordinates, control)?,
-            Way::Lines(lines) => gram.follow_lines(lines, control)?,
-            Way::Columns => gram.columns_mut().follow(coordinates, control)?,
-            Way::Sparse(_) | Way::Whole => {}
-        }
-        let access = match way {
+        let access = match &way {
             Way::Sparse(matrix) => Access::Sparse(matrix.select(coordinates)?),
-            Way::Gram => Access::Gram(gram.matrix()),
-            Way::Lines(lines) => Access::Lines(lines, gram.inner_matrix()),
-            Way::Columns => Access::Columns(gram.columns()),
+            Way::Gram(lines) => {
+                gram.follow(coordinates, lines.as_ref(), control)?;
+                Access::Gram(gram.matrix(lines.as_ref()))
+            }
+            Way::Columns => {
+                gram.columns_mut().follow(coordinates, control)?;
+                Access::Columns(gram.columns())
+            }
             Way::Whole => Access::Whole(Products::new(self.operator)),
         };
         let mut stepper = Stepper::new(subproblem, self.operator, access, &self.column_norms, self.stiffness);
-        let descent = descend(subproblem, &mut stepper, level, aim, limit, control)?;
-        let (work, change) = (descent.steps as f64 * stepper.cost, descent.point.change);
+        let descent = descend(subproblem, &mut stepper, level, aim, (aim.least_work / step_cost, limit), control)?;
+        let (work, change) = (descent.steps as f64 * step_cost, descent.point.change);
         (self.steps, self.step_work, self.stiffness) =
             (self.steps + descent.steps, self.step_work + work, stepper.stiffness);
         self.wasted = if descent.is_done { 0.0 } else { self.wasted + work };
         let (fitted, correlation) = match stepper.access {
             Access::Sparse(_) => (descent.point.image, None),
-            Access::Gram(_) | Access::Lines(..) => (gram.combine(coordinates, &change), None),
+            Access::Gram(_) => (gram.combine(coordinates, &change), None),
             Access::Columns(columns) => (columns.combine(&change), None),
             Access::Whole(mut products) => {
                 products.move_to(coordinates, &change);

@@ -5,11 +5,9 @@
 
 use std::cell::OnceCell;
 
-use super::columns::Columns;
-use super::gram::Lines;
+use super::gram::Matrix;
 use super::subproblem::{Coordinate, Subproblem};
 use crate::factor::selection::Selection;
-use crate::linalg::matvec::{add_lines, streaming_cost};
 use crate::linalg::simd::{self, with_simd};
 use crate::linalg::vector::{axpy, difference, dot, gather, larger, map_pairs, max_abs, scaled, sum_pairs};
 use crate::linalg::vectorized;
@@ -22,10 +20,8 @@ const LENGTHENING: f64 = 4.0;
 pub enum Access<'a> {
     /// A copy of the columns of a sparse matrix, for terms of one coordinate.
     Sparse(Csc),
-    Gram(&'a [f64]),
-    /// The Gram matrix of a repeated operator's inner one.
-    Lines(Lines, &'a [f64]),
-    Columns(&'a Columns<'a>),
+    Gram(Matrix<'a>),
+    Columns(&'a Selection<'a>),
     Whole(Products<'a>),
 }
 
@@ -83,8 +79,6 @@ pub struct Stepper<'a> {
     pub responses: Vec<f64>,
     /// The curvature that a gradient step assumes, as a multiple of `squares`.
     pub stiffness: f64,
-    /// The work of one step.
-    pub cost: f64,
 }
 
 impl<'a> Stepper<'a> {
@@ -101,8 +95,7 @@ impl<'a> Stepper<'a> {
         let typical = operator.rows() as f64 / operator.columns() as f64;
         let square = |place: usize| match &access {
             Access::Sparse(matrix) => matrix.values(place).iter().map(|value| value * value).sum(),
-            Access::Gram(gram) => gram[place * count + place],
-            Access::Lines(lines, gram) => lines.square(gram, place),
+            Access::Gram(gram) => gram.diagonal(place, count),
             _ => norms
                 .get_or_init(|| operator.column_norms())
                 .as_ref()
@@ -111,16 +104,9 @@ impl<'a> Stepper<'a> {
         let mean = |places: std::ops::Range<usize>| places.clone().map(square).sum::<f64>() / places.len() as f64;
         let squares: Vec<f64> =
             subproblem.terms.iter().map(|term| mean(term.places.clone()).max(f64::MIN_POSITIVE)).collect();
-        let products = match &access {
-            Access::Sparse(matrix) => 1.5 * matrix.cost(),
-            Access::Gram(gram) => gram_cost(gram.len()),
-            Access::Lines(lines, _) => lines.product_cost(),
-            Access::Columns(_) => 2.0 * Selection::product_cost(operator, count),
-            Access::Whole(_) => 2.0 * operator.cost(),
-        };
         let (weights, ridges): (Vec<f64>, _) = subproblem.terms.iter().map(|term| (term.weight, term.ridge)).unzip();
         let responses = map_pairs(&weights, &squares, |weight, square| weight * weight / square);
-        Self { access, squares, weights, ridges, responses, stiffness, cost: cost(count, products) }
+        Self { access, squares, weights, ridges, responses, stiffness }
     }
 
     pub fn origin(&self, subproblem: &Subproblem) -> Point {
@@ -159,7 +145,7 @@ impl<'a> Stepper<'a> {
                     }
                 }
             }
-            Access::Gram(gram) if subproblem.is_plain() => with_simd!(|simd| {
+            Access::Gram(Matrix::Whole(gram)) if subproblem.is_plain() => with_simd!(|simd| {
                 for (i, column) in gram.chunks_exact(count).enumerate() {
                     let step = relax!(i, image[i]);
                     if step != 0.0 {
@@ -210,7 +196,7 @@ impl<'a> Stepper<'a> {
 
     /// Learns the curvature from the last `step`.
     pub fn adapt(&mut self, subproblem: &Subproblem, step: &Point) {
-        if matches!(self.access, Access::Sparse(_) | Access::Gram(_)) && subproblem.is_plain() {
+        if matches!(self.access, Access::Sparse(_) | Access::Gram(Matrix::Whole(_))) && subproblem.is_plain() {
             return;
         }
         let assumed = sum_pairs(&subproblem.lengths(&step.change), &self.squares, |size, scale| scale * size * size);
@@ -226,8 +212,7 @@ impl Access<'_> {
     fn times(&mut self, coordinates: &[usize], change: &[f64]) -> Vec<f64> {
         match self {
             Self::Sparse(_) => unreachable!("sparse columns are swept"),
-            Self::Gram(gram) => times(gram, change),
-            Self::Lines(lines, gram) => lines.times(gram, change),
+            Self::Gram(gram) => gram.times(change),
             Self::Columns(columns) => columns.correlate(&columns.combine(change)),
             Self::Whole(products) => {
                 products.move_to(coordinates, change);
@@ -237,19 +222,7 @@ impl Access<'_> {
     }
 }
 
-/// The work of a product with a Gram matrix of so many entries. The columns of the terms at zero are not read.
-pub fn gram_cost(entries: usize) -> f64 {
-    0.75 * streaming_cost(entries)
-}
-
 /// The work of a step on `count` coordinates, given that of its products.
 pub fn cost(count: usize, products: f64) -> f64 {
     products + rates::BOOKKEEPING * count as f64 + rates::CALL
-}
-
-/// The product with a symmetric matrix.
-pub fn times(matrix: &[f64], x: &[f64]) -> Vec<f64> {
-    let mut image = vec![0.0; x.len()];
-    add_lines(matrix, x, &mut image);
-    image
 }

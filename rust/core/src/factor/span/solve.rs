@@ -57,7 +57,12 @@ impl Span<'_> {
     fn solve_normal(&mut self, y: &[f64]) -> Option<Vec<f64>> {
         let support = self.factor().filter(|support| !support.is_orthogonal())?;
         if self.correlations.len() < support.len() {
-            self.correlations.extend(self.support.columns().correlate_from(self.correlations.len(), y));
+            let known = self.correlations.len();
+            self.correlations.extend(self.support.columns().correlate_some(
+                self.support.len() - known,
+                |k| known + k,
+                y,
+            ));
         }
         Some(self.support.solve_normal(self.correlations.clone()))
     }

@@ -1,13 +1,13 @@
-//! The columns that the homotopy prices: all of them, or a compact copy of the likely ones of an explicit matrix.
+//! The columns that the homotopy prices: all of them, or the likely ones of an explicit matrix.
 
 use crate::active_set::ratio_test::Prices;
-use crate::linalg::matvec::{dots, dots_with, streaming_cost};
+use crate::factor::selection::Selection;
+use crate::linalg::matvec::streaming_cost;
 use crate::linalg::vector::gather;
-use crate::operator::{Operator, Structure, scratch};
+use crate::operator::{Operator, Structure};
 use crate::problem::penalty::Penalty;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
-use crate::runtime::{memory, parallel};
 
 /// Matrices with fewer entries are priced faster than a working set is chosen.
 const SMALL_MATRIX: usize = 30_000;
@@ -17,14 +17,12 @@ const LARGEST_SHARE: f64 = 0.4;
 pub struct Candidates<'a> {
     pub prices: Prices,
     whole: &'a dyn Operator,
-    subset: Option<Subset>,
+    subset: Option<Subset<'a>>,
 }
 
-struct Subset {
-    /// Rising.
-    indices: Vec<usize>,
-    /// One after another.
-    columns: Vec<f64>,
+struct Subset<'a> {
+    /// In rising order.
+    columns: Selection<'a>,
     /// The positions outside the support. The rates on it are known, which spares about half of the columns.
     open: Vec<usize>,
 }
@@ -41,15 +39,10 @@ impl<'a> Candidates<'a> {
         let whole = run.problem.operator;
         indices.sort_unstable();
         indices.dedup();
-        memory::ensure((whole.rows() * indices.len()) as f64, "the working set")?;
-        let mut values = vec![0.0; whole.rows() * indices.len()];
-        whole.write_columns(&indices, &mut values, run.control)?;
+        let mut columns = Selection::new(whole);
+        columns.extend(&indices, run.control)?;
         let prices = Prices::new(gather(correlation, &indices), gather(penalty.weights(), &indices), penalty.mirror());
-        Ok(Self {
-            prices,
-            whole,
-            subset: Some(Subset { open: (0..indices.len()).collect(), indices, columns: values }),
-        })
+        Ok(Self { prices, whole, subset: Some(Subset { open: (0..indices.len()).collect(), columns }) })
     }
 
     /// Whether a working set of `size` columns is worth its copy.
@@ -69,11 +62,11 @@ impl<'a> Candidates<'a> {
     }
 
     pub fn index(&self, position: usize) -> usize {
-        self.subset.as_ref().map_or(position, |subset| subset.indices[position])
+        self.subset.as_ref().map_or(position, |subset| subset.columns.indices()[position])
     }
 
     pub fn position(&self, index: usize) -> Option<usize> {
-        self.subset.as_ref().map_or(Some(index), |subset| subset.indices.binary_search(&index).ok())
+        self.subset.as_ref().map_or(Some(index), |subset| subset.columns.indices().binary_search(&index).ok())
     }
 
     /// Sets the weight that the ratio test sees; infinity bars the column.
@@ -106,17 +99,13 @@ impl<'a> Candidates<'a> {
         let Some(Subset { columns, open, .. }) = &self.subset else {
             return self.whole.adjoint_into(direction, &mut self.prices.rates);
         };
-        scratch::with(open.len(), |rates| {
-            parallel::for_chunks(streaming_cost(open.len() * direction.len()), rates, |first, rates| {
-                dots_with(|slot| &columns[open[first + slot] * direction.len()..], direction, rates);
-            });
-            open.iter().zip(rates).for_each(|(&position, rate)| self.prices.rates[position] = *rate);
-        });
+        let rates = columns.correlate_some(open.len(), |slot| open[slot], direction);
+        open.iter().zip(rates).for_each(|(&position, rate)| self.prices.rates[position] = rate);
     }
 
     pub fn update_correlation(&mut self, residual: &[f64]) {
         match &self.subset {
-            Some(subset) => dots(&subset.columns, residual, &mut self.prices.correlation),
+            Some(subset) => self.prices.correlation = subset.columns.correlate(residual),
             None => self.whole.adjoint_into(residual, &mut self.prices.correlation),
         }
     }

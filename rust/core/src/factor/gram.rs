@@ -2,26 +2,28 @@
 
 use faer::MatMut;
 
-use super::columns::{Columns, kept};
+use super::selection::{Selection, common_start};
 use crate::linalg::gemm;
 use crate::operator::Operator;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::rates;
 
-pub struct Pool<'a> {
-    pub columns: Columns<'a>,
-    /// A_Wᵀ A_W for `indices`, one column after another.
+/// Rows computed at a time, each band as far as the diagonal.
+const BAND: usize = 96;
+
+pub struct UpdatedGram<'a> {
+    pub columns: Selection<'a>,
+    /// A_Sᵀ A_S for `indices`, one column after another.
     pub matrix: Vec<f64>,
-    operator: &'a dyn Operator,
     indices: Vec<usize>,
     /// The matrix before the last, for its room.
     spare: Vec<f64>,
 }
 
-impl<'a> Pool<'a> {
+impl<'a> UpdatedGram<'a> {
     pub fn new(operator: &'a dyn Operator) -> Self {
-        Self { columns: Columns::new(operator), matrix: Vec::new(), operator, indices: Vec::new(), spare: Vec::new() }
+        Self { columns: Selection::new(operator), matrix: Vec::new(), indices: Vec::new(), spare: Vec::new() }
     }
 
     /// The work of [`Self::follow`].
@@ -29,26 +31,31 @@ impl<'a> Pool<'a> {
         if self.indices == coordinates {
             return 0.0;
         }
-        let (count, known) = (coordinates.len() as f64, kept(&self.indices, coordinates).len() as f64);
-        let entry = self.operator.column_algebra().map_or(self.operator.rows() as f64, |algebra| algebra.entry_cost());
-        self.columns.cost(coordinates)
+        let (count, known) = (coordinates.len() as f64, common_start(&self.indices, coordinates).len() as f64);
+        let operator = self.columns.operator();
+        let entry = operator.column_algebra().map_or(operator.rows() as f64, |algebra| algebra.entry_cost());
+        self.columns.follow_cost(coordinates)
             + 0.5 * (count * count - known * known) * entry
             + rates::CACHE_MISS * count * count
     }
 
-    /// Makes these the columns; see [`Columns::follow`].
+    /// Makes these the columns; see [`Selection::follow`].
     pub fn follow(&mut self, coordinates: &[usize], control: &Control) -> Flow {
         self.columns.follow(coordinates, control)?;
         if self.indices == coordinates {
             return Ok(());
         }
-        let (order, kept, new) = (coordinates.len(), kept(&self.indices, coordinates), &mut self.spare);
+        let (order, kept, new) = (coordinates.len(), common_start(&self.indices, coordinates), &mut self.spare);
         new.resize(order * order, 0.0);
         for (column, &place) in new.chunks_exact_mut(order.max(1)).zip(&kept) {
             let old = &self.matrix[place * self.indices.len()..][..self.indices.len()];
             column.iter_mut().zip(&kept).for_each(|(entry, &i)| *entry = old[i]);
         }
-        self.columns.gram(kept.len(), MatMut::from_column_major_slice_mut(new, order, order), control)?;
+        for first in (kept.len()..order).step_by(BAND) {
+            control.check()?;
+            let (end, whole) = (order.min(first + BAND), MatMut::from_column_major_slice_mut(new, order, order));
+            self.columns.gram(first, whole.submatrix_mut(first, 0, end - first, end), control)?;
+        }
         gemm::mirror(new, order, kept.len());
         std::mem::swap(&mut self.matrix, &mut self.spare);
         coordinates.clone_into(&mut self.indices);
