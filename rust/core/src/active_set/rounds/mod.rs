@@ -81,23 +81,6 @@ impl<'a> Rounds<'a> {
         Ok(self.advance(&subproblem, outcome))
     }
 
-    /// Takes a round of Newton's method with these rising terms added, unless it would cost more than `budget`. Returns
-    /// its work.
-    pub fn exact_round(&mut self, entering: &[usize], budget: f64) -> Flow<Option<f64>> {
-        let subproblem = self.admit(entering);
-        if subproblem.terms.is_empty() {
-            return Ok(None);
-        }
-        let reduction = FINEST_REDUCTION.sqrt();
-        let aim = Aim { reduction, least_work: 0.0, final_reduction: 0.0, floor: 0.0, most_work: f64::INFINITY };
-        let plan = self.solver.plan(&subproblem, entering.len(), self.level);
-        if !self.solver.affords(&plan, budget) {
-            return Ok(None);
-        }
-        let outcome = self.solver.factor(&subproblem, &plan, vec![0.0; subproblem.len()], self.level, aim)?;
-        Ok(Some(self.advance(&subproblem, outcome)))
-    }
-
     fn choose(&mut self) -> Choice {
         let (problem, size, residual) = (self.problem, self.state.live.len(), norm(&self.state.residual));
         let has_cost = self.state.live.iter().any(|&term| problem.penalty.weight(term) > 0.0);

@@ -49,7 +49,7 @@ pub struct Move {
 
 /// What Newton's method needs: the lines if it can work on the inner columns, the cost and order of its Gram matrix,
 /// and its own likely work.
-pub struct Plan {
+struct Plan {
     joint: Option<Lines>,
     gram_cost: f64,
     order: usize,
@@ -107,7 +107,7 @@ impl<'a> Solver<'a> {
     }
 
     /// For Newton's method from `level`, where `entering` terms may enter.
-    pub fn plan(&self, subproblem: &Subproblem, entering: usize, level: f64) -> Plan {
+    fn plan(&self, subproblem: &Subproblem, entering: usize, level: f64) -> Plan {
         let (coordinates, level) = (&subproblem.coordinates, level.min(subproblem.fit.level()));
         let lines = self.gram.lines(coordinates).filter(|(lines, _)| joint_model::suits(subproblem, lines, level));
         let (order, gram_cost, joint) = match lines {
@@ -118,19 +118,12 @@ impl<'a> Solver<'a> {
     }
 
     /// Whether Newton's method can do with this much work, and with the memory.
-    pub fn affords(&self, plan: &Plan, budget: f64) -> bool {
+    fn affords(&self, plan: &Plan, budget: f64) -> bool {
         plan.gram_cost + plan.factoring <= budget && self.gram.has_room(plan.order)
     }
 
     /// Newton's method from `change`.
-    pub fn factor(
-        &mut self,
-        subproblem: &Subproblem,
-        plan: &Plan,
-        change: Vec<f64>,
-        level: f64,
-        aim: Aim,
-    ) -> Flow<Move> {
+    fn factor(&mut self, subproblem: &Subproblem, plan: &Plan, change: Vec<f64>, level: f64, aim: Aim) -> Flow<Move> {
         self.gram.follow(&subproblem.coordinates, plan.joint.as_ref(), self.control)?;
         let mut newton = Newton::new(subproblem, self.gram.matrix(plan.joint.as_ref()), change, level, self.control);
         newton.solve(aim)?;

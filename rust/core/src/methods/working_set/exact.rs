@@ -3,8 +3,9 @@
 //! If either fails, the solution is probably not sparse. A slower method can go on from there, and says so in its
 //! estimate.
 
-use super::continuation::{self, Continuation};
+use crate::active_set::multipliers::{self, Multipliers};
 use crate::active_set::pursuit::{self, SPARSE_SHARE, StagewiseOmp, Vertex};
+use crate::active_set::rounds::Rounds;
 use crate::factor::support::Support;
 use crate::linalg::vector::{nonzeros, norm};
 use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
@@ -17,14 +18,17 @@ const DUAL_PRODUCTS: f64 = 2000.0;
 /// The greedy search mostly ends within a dozen rounds, one way or the other, and most of its work is soon behind it.
 const USUAL_ROUNDS: usize = 12;
 const ROUNDS_LEFT: f64 = 3.0;
+/// The work of the method of multipliers, in factorisations of a full support.
+const FACTORISATIONS: f64 = 200.0;
 
 enum Stage<'a> {
     /// The start is not sparse, but has few enough entries to be a vertex as it is.
     Checking(Vec<f64>),
     Searching(Box<StagewiseOmp<'a>>),
-    /// The greedy search has failed. The continuation is set up only when it is asked for a step.
+    /// The greedy search has failed. The method of multipliers is set up only when it is asked for a step.
     Failed,
-    Continuing(Box<Continuation<'a>>),
+    /// With the work of its last round.
+    Continuing(Box<Multipliers<'a>>, f64),
 }
 
 pub struct Greedy<'a> {
@@ -35,6 +39,12 @@ pub struct Greedy<'a> {
 
 pub fn expected_work(problem: Problem) -> WorkEstimate {
     WorkEstimate { next_step: problem.operator.cost(), remaining: None }
+}
+
+fn work_of_multipliers(problem: Problem) -> WorkEstimate {
+    let operator = problem.operator;
+    let next_step = Rounds::overhead(problem) + Support::cost(operator, operator.rows().min(operator.columns()));
+    WorkEstimate { next_step, remaining: Some(FACTORISATIONS * next_step) }
 }
 
 impl<'a> Greedy<'a> {
@@ -79,7 +89,11 @@ impl Algorithm for Greedy<'_> {
                 }
                 return Ok(Step::Took(work));
             }
-            Stage::Continuing(continuation) => return continuation.step(),
+            Stage::Continuing(multipliers, last_work) => {
+                let (work, goes_on) = multipliers.step(f64::INFINITY)?;
+                *last_work = work;
+                return Ok(if goes_on { Step::Took(work) } else { Step::Ended });
+            }
             _ => {}
         }
         Ok(Step::Took(match std::mem::replace(&mut self.stage, Stage::Failed) {
@@ -95,7 +109,7 @@ impl Algorithm for Greedy<'_> {
             }
             Stage::Searching(search) => self.prove(search.into_vertex()?)?,
             _ => {
-                self.stage = Stage::Continuing(Box::new(Continuation::new(run)?));
+                self.stage = Stage::Continuing(Box::new(Multipliers::new(run)?), 0.0);
                 3.0 * run.problem.operator.cost()
             }
         }))
@@ -105,9 +119,9 @@ impl Algorithm for Greedy<'_> {
         match &mut self.stage {
             Stage::Searching(search) => {
                 let (x, residual) = search.iterate();
-                continuation::offer(&self.run, x, &residual, norm(&residual));
+                multipliers::offer(&self.run, x, &residual, norm(&residual));
             }
-            Stage::Continuing(continuation) => continuation.offer(),
+            Stage::Continuing(multipliers, _) => multipliers.offer(),
             Stage::Checking(_) | Stage::Failed => {}
         }
     }
@@ -121,8 +135,8 @@ impl Algorithm for Greedy<'_> {
                 let next_step = search.round_cost();
                 WorkEstimate { next_step, remaining: (self.rounds < USUAL_ROUNDS).then_some(ROUNDS_LEFT * next_step) }
             }
-            Stage::Failed => continuation::work_estimate(self.run.problem),
-            Stage::Continuing(continuation) => continuation.work_estimate(),
+            Stage::Failed => work_of_multipliers(self.run.problem),
+            &Stage::Continuing(_, next_step) => WorkEstimate { next_step, ..work_of_multipliers(self.run.problem) },
         }
     }
 }

@@ -1,6 +1,5 @@
 //! The working-set method: add the columns that correlate most, solve on the set, and check all columns again.
 
-mod continuation;
 mod exact;
 mod penalised;
 

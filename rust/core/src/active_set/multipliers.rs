@@ -1,13 +1,12 @@
-//! The exact fit when its solution is not sparse: the method of multipliers, on working sets.
+//! The exact fit when its solution is not sparse: the method of multipliers (Hestenes, 1969), on working sets.
 //!
 //! The squared fit of y + λ v has the residual λ v′, and v′ is a better dual than v. As v converges, x comes to fit y
 //! exactly at any λ. A falling λ speeds that up, and keeps the early sets small.
 
-use crate::active_set::pursuit::{self, Vertex};
-use crate::active_set::rounds::{Rounds, State};
+use super::pursuit::{self, Vertex};
+use super::rounds::{Rounds, State};
 use crate::factor::support::Support;
 use crate::linalg::vector::{difference, distance, map_pairs, norm, scaled};
-use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::problem::{Fit, Problem};
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
@@ -25,10 +24,8 @@ const PATIENCE: usize = 6;
 const LOOSE_TOLERANCE: f64 = 1e-6;
 /// A misfit may look this much smaller on the caller's rows than on the working ones.
 const DISTORTION: f64 = 100.0;
-/// The work of a whole solve, in factorisations of a full support.
-const FACTORISATIONS: f64 = 200.0;
 
-pub struct Continuation<'a> {
+pub struct Multipliers<'a> {
     run: Run<'a>,
     /// The squared fit at the present λ. Its state's residual is that of y + `shift`.
     squared: Problem<'a>,
@@ -40,7 +37,6 @@ pub struct Continuation<'a> {
     /// The misfit when it had last halved, and the updates since then.
     mark: f64,
     waited: usize,
-    last_work: f64,
     /// The work since a vertex was last tried.
     credit: f64,
 }
@@ -55,21 +51,41 @@ fn is_deceptive(run: &Run, misfit: f64) -> bool {
     run.problem.penalty.is_plain() && run.tol < LOOSE_TOLERANCE && misfit > run.noise && misfit <= DISTORTION * run.tol
 }
 
-/// What to expect before the start.
-pub fn work_estimate(problem: Problem) -> WorkEstimate {
-    let (operator, overhead) = (problem.operator, Rounds::overhead(problem));
-    let factoring = Support::cost(operator, operator.rows().min(operator.columns()));
-    WorkEstimate { next_step: overhead + factoring, remaining: Some(FACTORISATIONS * (overhead + factoring)) }
-}
-
-impl<'a> Continuation<'a> {
+impl<'a> Multipliers<'a> {
+    /// From the best point so far, without a dual.
     pub fn new(run: Run<'a>) -> Flow<Self> {
         let Problem { operator, y, penalty, .. } = run.problem;
         let level = Some(FALL * penalty.gauge(&operator.adjoint(y))).filter(|level| level.is_normal()).unwrap_or(FALL);
+        Self::at(run, level, run.best_point(), vec![0.0; y.len()], ACCURACY * FALL)
+    }
+
+    /// From an `x` and a `dual` that are nearly optimal, and so at the least λ. `None` if the dual is of no use.
+    pub fn near(run: Run<'a>, x: &[f64], dual: &[f64]) -> Flow<Option<Self>> {
+        let level = LEAST_SHIFT / norm(dual);
+        let start = || Self::at(run, level, Some(x.to_vec()), scaled(dual, level), ACCURACY * run.tol);
+        level.is_normal().then(start).transpose()
+    }
+
+    fn at(run: Run<'a>, level: f64, x: Option<Vec<f64>>, shift: Vec<f64>, aim: f64) -> Flow<Self> {
         let squared = Problem { fit: Fit::Squared(level), ..run.problem };
-        let rounds = Rounds::new(squared, State::new(squared, run.best_point()), run.control)?;
-        let (shift, aim, mark) = (vec![0.0; y.len()], ACCURACY * FALL, f64::INFINITY);
-        Ok(Self { run, squared, rounds, shift, aim, taken: 0, mark, waited: 0, last_work: 0.0, credit: 0.0 })
+        let shifted = map_pairs(squared.y, &shift, |y, shift| y + shift);
+        let rounds = Rounds::new(squared, State::new(Problem { y: &shifted, ..squared }, x), run.control)?;
+        Ok(Self { run, squared, rounds, shift, aim, taken: 0, mark: f64::INFINITY, waited: 0, credit: 0.0 })
+    }
+
+    /// Takes a round, which should not take more than `most_work`. Returns its work, and whether there may be use in
+    /// another.
+    pub fn step(&mut self, most_work: f64) -> Flow<(f64, bool)> {
+        self.run.step(|| (self.rounds.state.x.clone(), self.dual()))?;
+        let work = self.rounds.round(ACCURACY * self.aim / self.rounds.state.error(self.squared), most_work)?;
+        (self.taken, self.credit) = (self.taken + 1, self.credit + work);
+        let is_solved = self.rounds.state.error(self.squared) <= self.aim || self.taken >= MOST_ROUNDS;
+        Ok((work, !is_solved || self.update()?))
+    }
+
+    pub fn offer(&self) {
+        let state = &self.rounds.state;
+        offer(&self.run, state.x.clone(), &self.dual(), distance(&state.residual, &self.shift));
     }
 
     fn dual(&self) -> Vec<f64> {
@@ -117,25 +133,5 @@ impl<'a> Continuation<'a> {
             Vertex::on(run, support)
         }?;
         vertex.map_or(Ok(false), |mut vertex| vertex.prove(run, dual, budget))
-    }
-}
-
-impl Algorithm for Continuation<'_> {
-    fn step(&mut self) -> Flow<Step> {
-        self.run.step(|| (self.rounds.state.x.clone(), self.dual()))?;
-        self.last_work =
-            self.rounds.round(ACCURACY * self.aim / self.rounds.state.error(self.squared), f64::INFINITY)?;
-        (self.taken, self.credit) = (self.taken + 1, self.credit + self.last_work);
-        let is_solved = self.rounds.state.error(self.squared) <= self.aim || self.taken >= MOST_ROUNDS;
-        Ok(if !is_solved || self.update()? { Step::Took(self.last_work) } else { Step::Ended })
-    }
-
-    fn offer(&mut self) {
-        let state = &self.rounds.state;
-        offer(&self.run, state.x.clone(), &self.dual(), distance(&state.residual, &self.shift));
-    }
-
-    fn work_estimate(&self) -> WorkEstimate {
-        WorkEstimate { next_step: self.last_work, ..work_estimate(self.run.problem) }
     }
 }
