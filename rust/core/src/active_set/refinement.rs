@@ -69,7 +69,12 @@ impl<'a> Refinement<'a> {
     fn try_to_prove(&mut self) -> bool {
         if self.error <= self.threshold && !self.offer() {
             self.spent += 2.0 * self.run.problem.operator.cost();
-            self.threshold = (REFUSAL_FALL * self.error).max(f64::MIN_POSITIVE);
+            if let Some(work) = self.rounds.look_at_all() {
+                (self.spent, self.error) = (self.spent + work, self.rounds.state.error(self.run.problem));
+            }
+            if self.error <= self.threshold {
+                self.threshold = (REFUSAL_FALL * self.error).max(f64::MIN_POSITIVE);
+            }
             self.has_offered = true;
         }
         self.run.is_settled()

@@ -9,9 +9,6 @@ use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::rates;
 
-/// Rows computed at a time, each band as far as the diagonal.
-const BAND: usize = 96;
-
 pub struct UpdatedGram<'a> {
     pub columns: Selection<'a>,
     /// A_Sᵀ A_S for `indices`, one column after another.
@@ -51,11 +48,8 @@ impl<'a> UpdatedGram<'a> {
             let old = &self.matrix[place * self.indices.len()..][..self.indices.len()];
             column.iter_mut().zip(&kept).for_each(|(entry, &i)| *entry = old[i]);
         }
-        for first in (kept.len()..order).step_by(BAND) {
-            control.check()?;
-            let (end, whole) = (order.min(first + BAND), MatMut::from_column_major_slice_mut(new, order, order));
-            self.columns.gram(first, whole.submatrix_mut(first, 0, end - first, end), control)?;
-        }
+        let whole = MatMut::from_column_major_slice_mut(new, order, order);
+        self.columns.gram(kept.len(), whole.subrows_mut(kept.len(), order - kept.len()), control)?;
         gemm::mirror(new, order, kept.len());
         std::mem::swap(&mut self.matrix, &mut self.spare);
         coordinates.clone_into(&mut self.indices);

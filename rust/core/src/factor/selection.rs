@@ -12,6 +12,9 @@ use crate::runtime::control::{Control, WORK_PER_POLL};
 use crate::runtime::error::Flow;
 use crate::runtime::{memory, parallel};
 
+/// Rows of a Gram matrix computed at a time by a kernel that fills both sides of the diagonal.
+const BAND: usize = 96;
+
 #[derive(Clone)]
 pub struct Selection<'a> {
     operator: &'a dyn Operator,
@@ -24,7 +27,7 @@ pub struct Selection<'a> {
 
 #[derive(Clone, Copy)]
 enum Source<'a> {
-    Algebra(&'a dyn ColumnAlgebra),
+    Algebra,
     /// A matrix in Fortran order, and the scale of its rows.
     InPlace(MatRef<'a, f64>, &'a [f64]),
     Copies,
@@ -36,7 +39,7 @@ impl<'a> Selection<'a> {
             Structure::Dense(dense) if dense.parts().0.row_stride() == 1 => {
                 Source::InPlace(dense.parts().0, dense.parts().1)
             }
-            _ => operator.column_algebra().map_or(Source::Copies, Source::Algebra),
+            _ => operator.column_algebra().map_or(Source::Copies, |_| Source::Algebra),
         };
         let stride = if let Source::Copies = source { operator.rows() } else { 0 };
         Self { operator, indices: Vec::new(), source, copies: Vec::new(), stride }
@@ -130,7 +133,7 @@ impl<'a> Selection<'a> {
     /// The column at `position`.
     pub fn column(&self, position: usize) -> Vec<f64> {
         match self.source {
-            Source::Algebra(algebra) => algebra.combine(&self.indices[position..=position], &[1.0]),
+            Source::Algebra => self.algebra().combine(&self.indices[position..=position], &[1.0]),
             Source::InPlace(_, scale) => vector::map_pairs(self.line(position), scale, |value, scale| value * scale),
             Source::Copies => self.line(position).to_vec(),
         }
@@ -139,7 +142,7 @@ impl<'a> Selection<'a> {
     /// Row `i` of A_S.
     pub fn row(&self, i: usize) -> Vec<f64> {
         match self.source {
-            Source::Algebra(_) => self.correlate(&vector::scatter(self.operator.rows(), &[i], &[1.0])),
+            Source::Algebra => self.correlate(&vector::scatter(self.operator.rows(), &[i], &[1.0])),
             Source::InPlace(matrix, scale) => self.indices.iter().map(|&j| matrix[(i, j)] * scale[i]).collect(),
             Source::Copies => self.copies.iter().skip(i).step_by(self.stride).copied().collect(),
         }
@@ -147,8 +150,8 @@ impl<'a> Selection<'a> {
 
     /// A_S x.
     pub fn combine(&self, x: &[f64]) -> Vec<f64> {
-        if let Source::Algebra(algebra) = self.source {
-            return algebra.combine(&self.indices, x);
+        if let Source::Algebra = self.source {
+            return self.algebra().combine(&self.indices, x);
         }
         let mut out = vec![0.0; self.operator.rows()];
         parallel::for_chunks(streaming_cost(x.len() * out.len()), &mut out, |top, out| {
@@ -162,14 +165,17 @@ impl<'a> Selection<'a> {
 
     /// A_Sᵀ v.
     pub fn correlate(&self, v: &[f64]) -> Vec<f64> {
-        self.correlate_some(self.len(), |position| position, v)
+        match self.source {
+            Source::Algebra => self.algebra().correlate(&self.indices, v),
+            _ => self.correlate_some(self.len(), |position| position, v),
+        }
     }
 
     /// [`Self::correlate`] for `count` of the columns, of which the k-th is at `position(k)`.
     pub fn correlate_some(&self, count: usize, position: impl Fn(usize) -> usize + Sync, v: &[f64]) -> Vec<f64> {
         let v = match self.source {
-            Source::Algebra(algebra) => {
-                return algebra.correlate(&(0..count).map(|k| self.indices[position(k)]).collect::<Vec<_>>(), v);
+            Source::Algebra => {
+                return self.algebra().correlate(&(0..count).map(|k| self.indices[position(k)]).collect::<Vec<_>>(), v);
             }
             Source::InPlace(_, scale) => &vector::map_pairs(v, scale, |v, scale| v * scale),
             Source::Copies => v,
@@ -185,19 +191,33 @@ impl<'a> Selection<'a> {
     /// the diagonal of that matrix.
     pub fn gram(&self, first: usize, mut out: MatMut<f64>, control: &Control) -> Flow {
         let (height, width) = (out.nrows(), out.ncols());
+        let band = match self.source {
+            Source::InPlace(_, scale) => (WORK_PER_POLL as usize / (width * scale.len() + 1)).max(1),
+            _ => BAND,
+        };
+        for top in (0..height).step_by(band) {
+            control.check()?;
+            let end = height.min(top + band);
+            self.gram_band(
+                first + top,
+                out.as_mut().submatrix_mut(top, 0, end - top, width.min(first + end)),
+                control,
+            )?;
+        }
+        Ok(())
+    }
+
+    fn gram_band(&self, first: usize, mut out: MatMut<f64>, control: &Control) -> Flow {
+        let (height, width) = (out.nrows(), out.ncols());
         match self.source {
-            Source::Algebra(algebra) => algebra.gram(&self.indices[first..first + height], &self.indices[..width], out),
+            Source::Algebra => self.algebra().gram(&self.indices[first..first + height], &self.indices[..width], out),
             _ if height == 1 => {
                 let row = self.correlate_some(width, |position| position, &self.column(first));
                 row.iter().enumerate().for_each(|(j, &value)| out[(0, j)] = value);
             }
             Source::InPlace(_, scale) => {
                 let lines: Vec<&[f64]> = (0..self.len()).map(|position| self.line(position)).collect();
-                let band = (WORK_PER_POLL as usize / (width * scale.len() + 1)).max(1);
-                for top in (0..height).step_by(band) {
-                    control.check()?;
-                    lower_gram(&lines, scale, first + top, out.as_mut().subrows_mut(top, band.min(height - top)));
-                }
+                lower_gram(&lines, scale, first, out);
             }
             Source::Copies => {
                 let all = MatRef::from_column_major_slice(&self.copies, self.stride, self.len());
@@ -205,6 +225,10 @@ impl<'a> Selection<'a> {
             }
         }
         Ok(())
+    }
+
+    fn algebra(&self) -> &'a dyn ColumnAlgebra {
+        self.operator.column_algebra().expect("the source is an algebra")
     }
 
     /// The stored values of the column at `position`, without the scale of their rows.

@@ -235,7 +235,7 @@ impl Direction {
 }
 
 /// Products with the submatrix A_S of the columns `indices`, which is never formed.
-pub trait ColumnAlgebra: Sync {
+pub trait ColumnAlgebra {
     /// A_S x.
     fn combine(&self, indices: &[usize], x: &[f64]) -> Vec<f64>;
 

@@ -2,6 +2,7 @@
 //! set, and check the other columns again. Each round lowers the objective of a squared fit.
 
 mod bounded;
+mod check;
 mod choice;
 mod dense_model;
 mod descent;
@@ -14,6 +15,7 @@ mod state;
 mod stepper;
 mod subproblem;
 
+use check::Checks;
 use choice::{Choice, Chooser};
 use descent::Aim;
 use solver::{Move, Solver};
@@ -38,12 +40,14 @@ const SCAN_COST: f64 = 100.0;
 pub struct Rounds<'a> {
     pub state: State,
     problem: Problem<'a>,
+    control: &'a Control<'a>,
     /// The λ of the squared fit that the last round solved.
     level: f64,
     /// The last round's set.
     terms: Vec<usize>,
     chooser: Chooser,
     solver: Solver<'a>,
+    checks: Checks,
 }
 
 impl<'a> Rounds<'a> {
@@ -52,7 +56,16 @@ impl<'a> Rounds<'a> {
             (Chooser::new(problem, &state.correlation, control)?, state.cost_and_gain(problem));
         let level = if cost > 0.0 && gain > 0.0 { gain / cost } else { f64::INFINITY };
         let solver = Solver::new(problem.operator, chooser.separation, control);
-        Ok(Self { terms: state.live.clone(), state, problem, level, chooser, solver })
+        Ok(Self {
+            terms: state.live.clone(),
+            state,
+            problem,
+            control,
+            level,
+            chooser,
+            solver,
+            checks: Checks::default(),
+        })
     }
 
     /// The work of a round beside that of solving on the set.
@@ -73,12 +86,18 @@ impl<'a> Rounds<'a> {
             floor: FLOOR * choice.cut,
             most_work,
         };
+        self.checks.these(self.problem, &mut self.state, &choice.terms, self.control)?;
         let subproblem = self.admit(&choice.terms);
         if subproblem.terms.is_empty() {
             return Ok(Self::overhead(self.problem));
         }
         let outcome = self.solver.solve(&subproblem, choice.violators, self.level, aim)?;
-        Ok(self.advance(&subproblem, outcome))
+        self.advance(&subproblem, outcome)
+    }
+
+    /// Brings any correlations that were left behind up to date, and returns the work if there were some.
+    pub fn look_at_all(&mut self) -> Option<f64> {
+        self.checks.is_stale().then(|| self.checks.all(self.problem, &mut self.state))
     }
 
     fn choose(&mut self) -> Choice {
@@ -116,7 +135,7 @@ impl<'a> Rounds<'a> {
     }
 
     /// Returns the work of the whole round.
-    fn advance(&mut self, subproblem: &Subproblem, outcome: Move) -> f64 {
+    fn advance(&mut self, subproblem: &Subproblem, outcome: Move) -> Flow<f64> {
         let (problem, state, change) = (self.problem, &mut self.state, &outcome.change);
         for (&j, change) in subproblem.coordinates.iter().zip(change) {
             state.x[j] = subproblem.effective(state.x[j] + change);
@@ -127,16 +146,14 @@ impl<'a> Rounds<'a> {
         state.live = self.terms.iter().zip(&subproblem.terms).filter(is_live).map(|(&index, _)| index).collect();
         axpy(&mut state.residual, -1.0, &outcome.fitted);
         self.level = outcome.level;
-        let checking = match outcome.correlation {
-            Some(correlation) => {
+        let checking = match (outcome.correlation, problem.fit) {
+            (Some(correlation), _) if !self.checks.is_stale() => {
                 axpy(&mut state.correlation, -1.0, &correlation);
                 0.0
             }
-            None => {
-                problem.operator.adjoint_into(&state.residual, &mut state.correlation);
-                problem.operator.cost()
-            }
+            (_, Fit::Squared(goal)) => self.checks.near(problem, state, goal, self.control)?,
+            _ => self.checks.near(problem, state, self.level, self.control)?,
         };
-        outcome.work + checking + SCAN_COST * problem.operator.columns() as f64
+        Ok(outcome.work + checking + SCAN_COST * problem.operator.columns() as f64)
     }
 }
