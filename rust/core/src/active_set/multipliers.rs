@@ -31,9 +31,10 @@ pub struct Multipliers<'a> {
     squared: Problem<'a>,
     rounds: Rounds<'a>,
     shift: Vec<f64>,
-    /// The error at which v is updated, and the rounds since the last update.
+    /// The error at which v is updated, the rounds since the last update, and the most that it waits for.
     aim: f64,
     taken: usize,
+    most_rounds: usize,
     /// The misfit when it had last halved, and the updates since then.
     mark: f64,
     waited: usize,
@@ -59,18 +60,39 @@ impl<'a> Multipliers<'a> {
         Self::at(run, level, run.best_point(), vec![0.0; y.len()], ACCURACY * FALL)
     }
 
-    /// From an `x` and a `dual` that are nearly optimal, and so at the least λ. `None` if the dual is of no use.
-    pub fn near(run: Run<'a>, x: &[f64], dual: &[f64]) -> Flow<Option<Self>> {
+    /// Solves from an `x` and a `dual` that are nearly optimal, and so at the least λ, where only Newton's method gets
+    /// anywhere. It takes no further round once `budget` is spent. Returns the work.
+    pub fn finish(run: Run<'a>, x: &[f64], dual: &[f64], budget: f64, most_work: f64) -> Flow<f64> {
         let level = LEAST_SHIFT / norm(dual);
-        let start = || Self::at(run, level, Some(x.to_vec()), scaled(dual, level), ACCURACY * run.tol);
-        level.is_normal().then(start).transpose()
+        if !level.is_normal() {
+            return Ok(0.0);
+        }
+        let near = Self::at(run, level, Some(x.to_vec()), scaled(dual, level), ACCURACY * run.tol)?;
+        let mut near = Self { most_rounds: 1, ..near };
+        let (mut spent, mut goes_on) = (near.rounds.settle(most_work)?, near.update()?);
+        while goes_on && spent < budget {
+            let step = near.step(most_work)?;
+            (spent, goes_on) = (spent + step.0, step.1);
+        }
+        Ok(spent)
     }
 
     fn at(run: Run<'a>, level: f64, x: Option<Vec<f64>>, shift: Vec<f64>, aim: f64) -> Flow<Self> {
         let squared = Problem { fit: Fit::Squared(level), ..run.problem };
         let shifted = map_pairs(squared.y, &shift, |y, shift| y + shift);
         let rounds = Rounds::new(squared, State::new(Problem { y: &shifted, ..squared }, x), run.control)?;
-        Ok(Self { run, squared, rounds, shift, aim, taken: 0, mark: f64::INFINITY, waited: 0, credit: 0.0 })
+        Ok(Self {
+            run,
+            squared,
+            rounds,
+            shift,
+            aim,
+            taken: 0,
+            most_rounds: MOST_ROUNDS,
+            mark: f64::INFINITY,
+            waited: 0,
+            credit: 0.0,
+        })
     }
 
     /// Takes a round, which should not take more than `most_work`. Returns its work, and whether there may be use in
@@ -79,7 +101,7 @@ impl<'a> Multipliers<'a> {
         self.run.step(|| (self.rounds.state.x.clone(), self.dual()))?;
         let work = self.rounds.round(ACCURACY * self.aim / self.rounds.state.error(self.squared), most_work)?;
         (self.taken, self.credit) = (self.taken + 1, self.credit + work);
-        let is_solved = self.rounds.state.error(self.squared) <= self.aim || self.taken >= MOST_ROUNDS;
+        let is_solved = self.rounds.state.error(self.squared) <= self.aim || self.taken >= self.most_rounds;
         Ok((work, !is_solved || self.update()?))
     }
 
@@ -107,12 +129,8 @@ impl<'a> Multipliers<'a> {
         if self.waited > PATIENCE || !level.is_normal() {
             return Ok(false);
         }
-        let mut state = self.rounds.state.clone();
-        self.shift = scaled(&dual, level);
-        state.residual = map_pairs(&misfit, &self.shift, |misfit, shift| misfit + shift);
-        run.problem.operator.adjoint_into(&state.residual, &mut state.correlation);
-        self.squared.fit = Fit::Squared(level);
-        self.rounds = Rounds::new(self.squared, state, run.control)?;
+        (self.shift, self.squared.fit) = (scaled(&dual, level), Fit::Squared(level));
+        self.rounds.retarget(level, map_pairs(&misfit, &self.shift, |misfit, shift| misfit + shift));
         (self.aim, self.taken) = (ACCURACY * (FALL * norm(&misfit)).max(run.tol), 0);
         Ok(true)
     }

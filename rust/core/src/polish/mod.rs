@@ -19,16 +19,7 @@ const OVERDRAFT: f64 = 10.0;
 /// fit needs the approximate `dual`. Returns the work.
 pub fn refine(run: &Run, x: &[f64], dual: &[f64], budget: f64) -> Flow<f64> {
     if run.problem.fit == Fit::Exact {
-        let Some(mut multipliers) = Multipliers::near(*run, x, dual)? else { return Ok(0.0) };
-        let mut spent = 0.0;
-        while spent < budget {
-            let (work, goes_on) = multipliers.step(OVERDRAFT * budget)?;
-            spent += work;
-            if !goes_on {
-                break;
-            }
-        }
-        return Ok(spent);
+        return Multipliers::finish(*run, x, dual, budget, OVERDRAFT * budget);
     }
     let mut refinement = Refinement::new(*run, Some(x.to_vec()))?;
     while refinement.spent < budget && refinement.step(OVERDRAFT * budget)? {}

@@ -98,3 +98,31 @@ impl Bounded {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::vector::axpy;
+    use crate::testing::{assert_close, random_matrix, random_vector};
+
+    #[test]
+    fn finds_a_planted_minimum_from_zero_and_from_the_last_one() {
+        for order in [1, 7, 40] {
+            let (root, control) = (random_matrix(3 * order, order, 1), Control::unlimited());
+            let gram = root.transpose() * &root;
+            let matrix: Vec<f64> = (0..order * order).map(|k| gram[(k % order, k / order)] / order as f64).collect();
+            let lower: Vec<f64> = (0..order).map(|i| if i % 2 == 0 { -0.3 } else { 0.0 }).collect();
+            let mut program = Bounded::new(matrix.clone(), lower.clone(), 1e-12, &control).unwrap();
+            for seed in 2..6 {
+                // A positive draw is a variable's room above its bound, and a negative one its multiplier.
+                let draws = random_vector(order, seed);
+                let minimum: Vec<f64> = lower.iter().zip(&draws).map(|(lower, draw)| lower + draw.max(0.0)).collect();
+                let mut b = symmetric_product(&matrix, &minimum);
+                axpy(&mut b, 1.0, &draws.iter().map(|draw| draw.min(0.0)).collect::<Vec<_>>());
+                program.minimise(&b, &control).unwrap();
+                assert_close(&program.solution, &minimum, 1e-12);
+                assert!((0..order).all(|i| program.is_at_bound(i) == (draws[i] < 0.0)));
+            }
+        }
+    }
+}

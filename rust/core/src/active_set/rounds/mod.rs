@@ -77,6 +77,16 @@ impl<'a> Rounds<'a> {
     /// more than `most_work`. Returns its work.
     pub fn round(&mut self, needed: f64, most_work: f64) -> Flow<f64> {
         let choice = self.choose();
+        self.solve(&choice, needed, most_work)
+    }
+
+    /// Takes a round that adds no terms. It and all later ones use Newton's method if they can afford it.
+    pub fn settle(&mut self, most_work: f64) -> Flow<f64> {
+        self.solver.wasted = f64::INFINITY;
+        self.solve(&Choice { terms: Vec::new(), violators: 0, cut: 0.0 }, 0.0, most_work)
+    }
+
+    fn solve(&mut self, choice: &Choice, needed: f64, most_work: f64) -> Flow<f64> {
         let share = choice.violators as f64 / (self.state.live.len() + 1) as f64;
         let final_reduction = needed.clamp(FINEST_REDUCTION, REDUCTIONS.1);
         let aim = Aim {
@@ -93,6 +103,12 @@ impl<'a> Rounds<'a> {
         }
         let outcome = self.solver.solve(&subproblem, choice.violators, self.level, aim)?;
         self.advance(&subproblem, outcome)
+    }
+
+    /// Moves on to the squared fit at `level` of other data, which leave this `residual`.
+    pub fn retarget(&mut self, level: f64, residual: Vec<f64>) {
+        (self.problem.fit, self.level, self.state.residual) = (Fit::Squared(level), level, residual);
+        self.checks.all(self.problem, &mut self.state);
     }
 
     /// Brings any correlations that were left behind up to date, and returns the work if there were some.

@@ -34,7 +34,7 @@ pub struct Solver<'a> {
     steps: usize,
     step_work: f64,
     /// Their work since they last reached an aim.
-    wasted: f64,
+    pub wasted: f64,
 }
 
 /// The end of a round.

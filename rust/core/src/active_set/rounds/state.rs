@@ -4,7 +4,6 @@ use crate::linalg::rounding;
 use crate::linalg::vector::{dot, larger, max_pairs, norm, positions, scaled, sum_pairs};
 use crate::problem::{Fit, Problem};
 
-#[derive(Clone)]
 pub struct State {
     pub x: Vec<f64>,
     /// Updated with each change before that is rounded into x, so that even a tiny residual is an accurate dual.
