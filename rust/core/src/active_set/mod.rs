@@ -4,6 +4,8 @@
 //! solution is not sparse. The working-set method runs them from the start, and the other methods from their own
 //! approximate answers.
 
+mod access;
+mod gram;
 pub mod multipliers;
 pub mod progress;
 pub mod pursuit;

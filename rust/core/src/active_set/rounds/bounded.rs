@@ -1,7 +1,7 @@
 //! min ½ ⟨s, M s⟩ − ⟨b, s⟩ subject to s ≥ lower, for a definite M: Lawson and Hanson's active-set method on an updated
 //! Cholesky factor. It starts at s = 0, and for each new b at the solution for the last.
 
-use super::gram::symmetric_product;
+use crate::active_set::gram::symmetric_product;
 use crate::linalg::cholesky;
 use crate::linalg::triangle::Triangle;
 use crate::linalg::vector::{difference, dot, gather, max_abs, scatter};

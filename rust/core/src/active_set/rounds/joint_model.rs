@@ -9,9 +9,9 @@ use faer::reborrow::Reborrow;
 use faer::{Mat, MatMut, MatRef};
 
 use super::bounded::Bounded;
-use super::gram::Lines;
 use super::model::{DAMPING, Model, unit_scale};
 use super::subproblem::{Subproblem, Term, length};
+use crate::active_set::gram::Lines;
 use crate::linalg::panel_solve::divide_by_adjoint;
 use crate::linalg::rank_update::add_gram;
 use crate::linalg::vector::{axpy, difference, dot, map_pairs, scaled};

@@ -6,7 +6,6 @@ mod check;
 mod choice;
 mod dense_model;
 mod descent;
-mod gram;
 mod joint_model;
 mod model;
 mod newton;

@@ -4,10 +4,10 @@
 
 use super::dense_model::{self, DenseModel};
 use super::descent::Aim;
-use super::gram::{Lines, Matrix};
 use super::joint_model::{self, JointModel};
 use super::model::Model;
 use super::subproblem::{Subproblem, length};
+use crate::active_set::gram::{Lines, Matrix};
 use crate::linalg::vector::{axpy, difference, dot, larger, map_pairs};
 use crate::problem::Fit;
 use crate::runtime::control::Control;

@@ -6,23 +6,20 @@
 use std::cell::OnceCell;
 
 use super::descent::{Aim, descend};
-use super::gram::{self, Gram, Lines};
 use super::joint_model;
 use super::newton::{self, Newton};
-use super::stepper::{self, Access, Products, Stepper};
+use super::stepper::Stepper;
 use super::subproblem::Subproblem;
-use crate::factor::selection::Selection;
-use crate::operator::{Csc, Operator, Structure};
+use crate::active_set::access::{EXPECTED_STEPS, Way};
+use crate::active_set::gram::{Gram, Lines};
+use crate::operator::Operator;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// Cheap steps that a solve on unrelated columns takes, until more have been counted.
-const EXPECTED_STEPS: usize = 30;
-/// Their number grows about as this power of the squared cotangent between neighbouring columns.
+/// The number of cheap steps grows about as this power of the squared cotangent between neighbouring columns.
 const CRAWL: f64 = 1.5;
 
 pub struct Solver<'a> {
-    operator: &'a dyn Operator,
     control: &'a Control<'a>,
     /// See [`super::choice::Chooser::separation`].
     separation: f64,
@@ -56,36 +53,17 @@ struct Plan {
     factoring: f64,
 }
 
-/// The kinds of [`Access`].
-enum Way<'a> {
-    Sparse(&'a Csc),
-    /// With the lines, if it is that of the inner columns.
-    Gram(Option<Lines>),
-    Columns,
-    Whole,
-}
-
 impl<'a> Solver<'a> {
     pub fn new(operator: &'a dyn Operator, separation: f64, control: &'a Control<'a>) -> Self {
         let (gram, column_norms) = (Gram::new(operator), OnceCell::new());
-        Self {
-            operator,
-            control,
-            separation,
-            gram,
-            column_norms,
-            stiffness: 1.0,
-            steps: 0,
-            step_work: 0.0,
-            wasted: 0.0,
-        }
+        Self { control, separation, gram, column_norms, stiffness: 1.0, steps: 0, step_work: 0.0, wasted: 0.0 }
     }
 
     /// Starts from `level`. `entering` terms are at zero and violate it.
     pub fn solve(&mut self, subproblem: &Subproblem, entering: usize, level: f64, aim: Aim) -> Flow<Move> {
         let (count, plan) = (subproblem.len(), self.plan(subproblem, entering, level));
-        let (way, preparation, products) = self.cheapest_way(subproblem);
-        let step_cost = stepper::cost(count, products);
+        let way = Way::cheapest(&self.gram, &subproblem.coordinates, self.steps, subproblem.is_plain());
+        let Way { preparation, step_cost, .. } = way;
         // Cheap steps crawl among columns that are nearly parallel, and spread the support over them.
         let crawling = (self.separation.recip() - 1.0).powf(CRAWL) * EXPECTED_STEPS as f64 * step_cost;
         let beyond = plan.factoring + (plan.gram_cost - preparation).max(0.0);
@@ -95,7 +73,7 @@ impl<'a> Solver<'a> {
         // The Gram matrix outlives the round, so all steps so far count towards its price.
         let price = plan.factoring.max(beyond - self.step_work);
         let limit = if price > self.wasted { (price - self.wasted) / step_cost } else { f64::MAX };
-        let mut outcome = self.step(subproblem, (way, step_cost), level, aim, limit.ceil())?;
+        let mut outcome = self.step(subproblem, &way, level, aim, limit.ceil())?;
         outcome.work += preparation;
         if self.wasted < price || !self.affords(&plan, aim.most_work) {
             return Ok(outcome);
@@ -137,76 +115,18 @@ impl<'a> Solver<'a> {
         })
     }
 
-    /// The way to the set's columns that makes the likely number of steps cheapest, with the work of preparing it and
-    /// that of a step's products.
-    fn cheapest_way(&self, subproblem: &Subproblem) -> (Way<'a>, f64, f64) {
-        let (operator, coordinates, count) = (self.operator, &subproblem.coordinates, subproblem.len());
-        if let (Structure::Sparse(matrix), true) = (operator.structure(), subproblem.is_plain()) {
-            let product = count as f64 * operator.column_cost();
-            return (Way::Sparse(matrix), product, 1.5 * product);
-        }
-        let share = operator.column_algebra().map_or(0.0, |algebra| algebra.product_share());
-        let mut ways = vec![
-            (Way::Whole, 0.0, 2.0 * operator.cost()),
-            (Way::Gram(None), self.gram.cost(coordinates), gram::product_cost(count)),
-        ];
-        if share < 1.0 {
-            ways.push((
-                Way::Columns,
-                self.gram.columns().follow_cost(coordinates),
-                2.0 * Selection::product_cost(operator, count),
-            ));
-        }
-        if let Some((lines, cost)) = self.gram.lines(coordinates) {
-            let products = lines.product_cost();
-            ways.push((Way::Gram(Some(lines)), cost, products));
-        }
-        let steps = EXPECTED_STEPS.max(self.steps) as f64;
-        ways.sort_by(|a, b| (a.1 + steps * a.2).total_cmp(&(b.1 + steps * b.2)));
-        let fits = |(way, ..): &(Way, f64, f64)| match way {
-            Way::Gram(lines) => self.gram.has_room(lines.as_ref().map_or(count, |lines| lines.columns.len())),
-            _ => true,
-        };
-        ways.into_iter().find(fits).expect("whole products take no room")
-    }
-
-    /// Cheap steps, of `step_cost` each; see [`descend`] for the `limit`.
-    fn step(
-        &mut self,
-        subproblem: &Subproblem,
-        (way, step_cost): (Way, f64),
-        level: f64,
-        aim: Aim,
-        limit: f64,
-    ) -> Flow<Move> {
-        let (gram, coordinates, control) = (&mut self.gram, &subproblem.coordinates, self.control);
-        let access = match &way {
-            Way::Sparse(matrix) => Access::Sparse(matrix.select(coordinates)?),
-            Way::Gram(lines) => {
-                gram.follow(coordinates, lines.as_ref(), control)?;
-                Access::Gram(gram.matrix(lines.as_ref()))
-            }
-            Way::Columns => {
-                gram.columns_mut().follow(coordinates, control)?;
-                Access::Columns(gram.columns())
-            }
-            Way::Whole => Access::Whole(Products::new(self.operator)),
-        };
-        let mut stepper = Stepper::new(subproblem, self.operator, access, &self.column_norms, self.stiffness);
+    /// Cheap steps; see [`descend`] for the `limit`.
+    fn step(&mut self, subproblem: &Subproblem, way: &Way<'a>, level: f64, aim: Aim, limit: f64) -> Flow<Move> {
+        let (coordinates, control, step_cost) = (&subproblem.coordinates, self.control, way.step_cost);
+        let operator = self.gram.operator;
+        let access = way.prepare(&mut self.gram, coordinates, control)?;
+        let mut stepper = Stepper::new(subproblem, operator, access, &self.column_norms, self.stiffness);
         let descent = descend(subproblem, &mut stepper, level, aim, (aim.least_work / step_cost, limit), control)?;
         let (work, change) = (descent.steps as f64 * step_cost, descent.point.change);
         (self.steps, self.step_work, self.stiffness) =
             (self.steps + descent.steps, self.step_work + work, stepper.stiffness);
         self.wasted = if descent.is_done { 0.0 } else { self.wasted + work };
-        let (fitted, correlation) = match stepper.access {
-            Access::Sparse(_) => (descent.point.image, None),
-            Access::Gram(_) => (gram.combine(coordinates, &change), None),
-            Access::Columns(columns) => (columns.combine(&change), None),
-            Access::Whole(mut products) => {
-                products.move_to(coordinates, &change);
-                (products.fitted, Some(products.correlation))
-            }
-        };
+        let (fitted, correlation) = stepper.access.into_fitted(coordinates, &change);
         Ok(Move { change, fitted, correlation, level: descent.level, work })
     }
 }

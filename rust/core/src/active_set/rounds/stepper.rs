@@ -5,50 +5,16 @@
 
 use std::cell::OnceCell;
 
-use super::gram::Matrix;
 use super::subproblem::{Coordinate, Subproblem};
-use crate::factor::selection::Selection;
+use crate::active_set::access::Access;
+use crate::active_set::gram::Matrix;
 use crate::linalg::simd::{self, with_simd};
-use crate::linalg::vector::{axpy, difference, dot, gather, larger, map_pairs, max_abs, scaled, sum_pairs};
+use crate::linalg::vector::{axpy, difference, dot, larger, map_pairs, max_abs, scaled, sum_pairs};
 use crate::linalg::vectorized;
-use crate::operator::{Csc, Operator};
-use crate::runtime::rates;
+use crate::operator::Operator;
 
 /// The most by which a gradient step may be longer than the one before it.
 const LENGTHENING: f64 = 4.0;
-
-pub enum Access<'a> {
-    /// A copy of the columns of a sparse matrix, for terms of one coordinate.
-    Sparse(Csc),
-    Gram(Matrix<'a>),
-    Columns(&'a Selection<'a>),
-    Whole(Products<'a>),
-}
-
-/// Products with all columns. The last ones are kept, since they give the next round its residual and its correlations.
-pub struct Products<'a> {
-    operator: &'a dyn Operator,
-    change: Vec<f64>,
-    /// A δ.
-    pub fitted: Vec<f64>,
-    /// Aᵀ A δ.
-    pub correlation: Vec<f64>,
-}
-
-impl<'a> Products<'a> {
-    pub fn new(operator: &'a dyn Operator) -> Self {
-        let zero = || vec![0.0; operator.columns()];
-        Self { operator, change: zero(), fitted: vec![0.0; operator.rows()], correlation: zero() }
-    }
-
-    pub fn move_to(&mut self, coordinates: &[usize], change: &[f64]) {
-        if coordinates.iter().zip(change).any(|(&j, &change)| self.change[j] != change) {
-            coordinates.iter().zip(change).for_each(|(&j, &change)| self.change[j] = change);
-            self.operator.forward_into(&self.change, &mut self.fitted);
-            self.operator.adjoint_into(&self.fitted, &mut self.correlation);
-        }
-    }
-}
 
 /// A change δ, or a difference of two, with its image: A_W δ for sparse columns, and otherwise G δ.
 #[derive(Clone)]
@@ -95,7 +61,7 @@ impl<'a> Stepper<'a> {
         let typical = operator.rows() as f64 / operator.columns() as f64;
         let square = |place: usize| match &access {
             Access::Sparse(matrix) => matrix.values(place).iter().map(|value| value * value).sum(),
-            Access::Gram(gram) => gram.diagonal(place, count),
+            Access::Gram(gram, _) => gram.diagonal(place, count),
             _ => norms
                 .get_or_init(|| operator.column_norms())
                 .as_ref()
@@ -145,7 +111,7 @@ impl<'a> Stepper<'a> {
                     }
                 }
             }
-            Access::Gram(Matrix::Whole(gram)) if subproblem.is_plain() => with_simd!(|simd| {
+            Access::Gram(Matrix::Whole(gram), _) if subproblem.is_plain() => with_simd!(|simd| {
                 for (i, column) in gram.chunks_exact(count).enumerate() {
                     let step = relax!(i, image[i]);
                     if step != 0.0 {
@@ -196,7 +162,7 @@ impl<'a> Stepper<'a> {
 
     /// Learns the curvature from the last `step`.
     pub fn adapt(&mut self, subproblem: &Subproblem, step: &Point) {
-        if matches!(self.access, Access::Sparse(_) | Access::Gram(Matrix::Whole(_))) && subproblem.is_plain() {
+        if matches!(self.access, Access::Sparse(_) | Access::Gram(Matrix::Whole(_), _)) && subproblem.is_plain() {
             return;
         }
         let assumed = sum_pairs(&subproblem.lengths(&step.change), &self.squares, |size, scale| scale * size * size);
@@ -205,24 +171,4 @@ impl<'a> Stepper<'a> {
             self.stiffness = measured.max(self.stiffness / LENGTHENING);
         }
     }
-}
-
-impl Access<'_> {
-    /// G δ.
-    fn times(&mut self, coordinates: &[usize], change: &[f64]) -> Vec<f64> {
-        match self {
-            Self::Sparse(_) => unreachable!("sparse columns are swept"),
-            Self::Gram(gram) => gram.times(change),
-            Self::Columns(columns) => columns.correlate(&columns.combine(change)),
-            Self::Whole(products) => {
-                products.move_to(coordinates, change);
-                gather(&products.correlation, coordinates)
-            }
-        }
-    }
-}
-
-/// The work of a step on `count` coordinates, given that of its products.
-pub fn cost(count: usize, products: f64) -> f64 {
-    products + rates::BOOKKEEPING * count as f64 + rates::CALL
 }

@@ -18,7 +18,7 @@ use crate::runtime::rates;
 const COPIES: usize = 8;
 
 pub struct Gram<'a> {
-    operator: &'a dyn Operator,
+    pub operator: &'a dyn Operator,
     inner: UpdatedGram<'a>,
     /// For a repeated operator, its own columns and their matrix.
     repeated: Option<(Selection<'a>, Vec<f64>)>,
