@@ -2,7 +2,7 @@
 
 use super::gram::{self, Gram, Lines, Matrix};
 use crate::factor::selection::Selection;
-use crate::linalg::vector::gather;
+use crate::linalg::vector::{axpy, difference, gather};
 use crate::operator::{Csc, Operator, Structure};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -136,5 +136,23 @@ impl Access<'_> {
                 (products.fitted, Some(products.correlation))
             }
         }
+    }
+}
+
+/// A change δ, or a difference of two, with its image: G δ, or A_W δ in a sweep over sparse columns.
+#[derive(Clone)]
+pub struct Point {
+    pub change: Vec<f64>,
+    pub image: Vec<f64>,
+}
+
+impl Point {
+    pub fn minus(&self, other: &Self) -> Self {
+        Self { change: difference(&self.change, &other.change), image: difference(&self.image, &other.image) }
+    }
+
+    pub fn add(&mut self, scale: f64, other: &Self) {
+        axpy(&mut self.change, scale, &other.change);
+        axpy(&mut self.image, scale, &other.image);
     }
 }

@@ -1,10 +1,11 @@
 //! The active-set solvers, which work on a few columns at a time, and what the pivoting methods share.
 //!
-//! [`rounds`] solves the squared fit and the noise bound, and [`pursuit`] the exact fit, or [`multipliers`] if its
-//! solution is not sparse. The working-set method runs them from the start, and the other methods from their own
-//! approximate answers.
+//! [`rounds`] solves the squared fit and the noise bound, and [`composite`] the squared fit with sums of penalties and
+//! bounds. [`pursuit`] solves the exact fit, or [`multipliers`] if its solution is not sparse. The working-set method runs
+//! them from the start, and the other methods from their own approximate answers.
 
 mod access;
+pub mod composite;
 mod gram;
 pub mod multipliers;
 pub mod progress;

@@ -4,6 +4,7 @@
 //! exactly at any λ. A falling λ speeds that up, and keeps the early sets small.
 
 use super::pursuit::{self, Vertex};
+use super::refinement::Improvement;
 use super::rounds::{Rounds, State};
 use crate::factor::support::Support;
 use crate::linalg::vector::{difference, distance, map_pairs, norm, scaled};

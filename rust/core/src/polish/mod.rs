@@ -7,7 +7,7 @@ pub mod precise;
 pub mod ties;
 
 use crate::active_set::multipliers::Multipliers;
-use crate::active_set::refinement::Refinement;
+use crate::active_set::rounds;
 use crate::problem::Fit;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
@@ -21,7 +21,7 @@ pub fn refine(run: &Run, x: &[f64], dual: &[f64], budget: f64) -> Flow<f64> {
     if run.problem.fit == Fit::Exact {
         return Multipliers::finish(*run, x, dual, budget, OVERDRAFT * budget);
     }
-    let mut refinement = Refinement::new(*run, Some(x.to_vec()))?;
+    let mut refinement = rounds::refinement(*run, Some(x.to_vec()))?;
     while refinement.spent < budget && refinement.step(OVERDRAFT * budget)? {}
     refinement.offer();
     Ok(refinement.spent)

@@ -10,7 +10,7 @@ use crate::runtime::error::Flow;
 
 /// Terms whose correlation is this near its bound tend to pass it while the others move. Half as many join as there are
 /// violators, or this share of the set if that is more.
-const NEARLY: f64 = 0.85;
+pub const NEARLY: f64 = 0.85;
 const SPARE_SHARE: f64 = 0.1;
 const FEWEST_TERMS: usize = 8;
 /// A round takes up to this share of the columns where a step on the set needs no Gram matrix, and always stays below
@@ -87,7 +87,7 @@ impl Chooser {
         let violators = terms.partition_point(|term| ratio(term) > level);
         let is_cut = violators == limit && !is_crowded;
         let cut = terms.last().map(ratio).filter(|ratio| is_cut && ratio.is_finite()).unwrap_or(0.0);
-        terms.truncate(violators + (violators / 2).max((SPARE_SHARE * size as f64) as usize).max(FEWEST_TERMS));
+        terms.truncate(violators + spare(violators, size));
         terms.extend(chosen);
         terms.sort_unstable();
         terms.dedup();
@@ -95,8 +95,13 @@ impl Chooser {
     }
 }
 
+/// How many near violators may join a set of this `size` beside the true ones.
+pub fn spare(violators: usize, size: usize) -> usize {
+    (violators / 2).max((SPARE_SHARE * size as f64) as usize).max(FEWEST_TERMS)
+}
+
 /// The columns that a round adds to a small set.
-fn batch_size(operator: &dyn Operator, needs_gram: bool) -> usize {
+pub fn batch_size(operator: &dyn Operator, needs_gram: bool) -> usize {
     if !needs_gram && matches!(operator.structure(), Structure::Sparse(_) | Structure::Implicit) {
         return (COLUMN_SHARE * operator.columns() as f64) as usize;
     }

@@ -9,8 +9,9 @@ use std::collections::VecDeque;
 
 use faer::MatMut;
 
-use super::stepper::{Point, Stepper};
+use super::stepper::Stepper;
 use super::subproblem::Subproblem;
+use crate::active_set::access::Point;
 use crate::linalg::cholesky;
 use crate::linalg::vector::{difference, dot, map_pairs, sum_pairs};
 use crate::problem::Fit;

@@ -13,16 +13,21 @@ mod solver;
 mod state;
 mod stepper;
 mod subproblem;
+#[cfg(test)]
+mod tests;
 
 use check::Checks;
 use choice::{Choice, Chooser};
+pub use choice::{NEARLY, batch_size, spare};
 use descent::Aim;
 use solver::{Move, Solver};
 pub use state::State;
 use subproblem::{Subproblem, Term};
 
-use crate::linalg::vector::{axpy, dot, norm};
-use crate::problem::{Fit, Problem};
+use super::refinement::{Improvement, Refinement};
+use crate::linalg::vector::{axpy, dot, map_pairs, norm};
+use crate::problem::{Fit, Iterate, Problem};
+use crate::proof::run::Run;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
@@ -35,6 +40,18 @@ const FINEST_REDUCTION: f64 = 1e-10;
 const FLOOR: f64 = 0.4;
 /// The work of a round's passes over the columns, for each of them.
 const SCAN_COST: f64 = 100.0;
+/// The relative margins of a strictly feasible dual, in the order in which they are tried.
+const MARGINS: [f64; 5] = [1e-11, 1e-12, 1e-10, 1e-13, 1e-9];
+
+/// The share of the violation that a round may leave, if `entering` of its `size` terms are new and `needed` would do.
+pub fn reduction(entering: usize, size: usize, needed: f64) -> f64 {
+    (entering as f64 / (size + 1) as f64).max(REDUCTIONS.0).max(needed).min(REDUCTIONS.1)
+}
+
+/// The share beyond which a round has nothing to gain.
+pub fn final_reduction(needed: f64) -> f64 {
+    needed.clamp(FINEST_REDUCTION, REDUCTIONS.1)
+}
 
 pub struct Rounds<'a> {
     pub state: State,
@@ -47,6 +64,12 @@ pub struct Rounds<'a> {
     chooser: Chooser,
     solver: Solver<'a>,
     checks: Checks,
+}
+
+/// The rounds of a `run` with a squared fit or a noise bound, from `start`.
+pub fn refinement<'a>(run: Run<'a>, start: Option<Vec<f64>>) -> Flow<Refinement<'a, Problem<'a>>> {
+    let rounds = Rounds::new(run.problem, State::new(run.problem, start), run.control)?;
+    Ok(Refinement::new(run, rounds, Rounds::overhead(run.problem)))
 }
 
 impl<'a> Rounds<'a> {
@@ -72,13 +95,6 @@ impl<'a> Rounds<'a> {
         problem.operator.cost() + SCAN_COST * problem.operator.columns() as f64
     }
 
-    /// Takes a round, which need not reduce the violation to less than the share `needed`, and should not take
-    /// more than `most_work`. Returns its work.
-    pub fn round(&mut self, needed: f64, most_work: f64) -> Flow<f64> {
-        let choice = self.choose();
-        self.solve(&choice, needed, most_work)
-    }
-
     /// Takes a round that adds no terms. It and all later ones use Newton's method if they can afford it.
     pub fn settle(&mut self, most_work: f64) -> Flow<f64> {
         self.solver.wasted = f64::INFINITY;
@@ -86,12 +102,10 @@ impl<'a> Rounds<'a> {
     }
 
     fn solve(&mut self, choice: &Choice, needed: f64, most_work: f64) -> Flow<f64> {
-        let share = choice.violators as f64 / (self.state.live.len() + 1) as f64;
-        let final_reduction = needed.clamp(FINEST_REDUCTION, REDUCTIONS.1);
         let aim = Aim {
-            reduction: share.clamp(REDUCTIONS.0, REDUCTIONS.1).max(final_reduction),
+            reduction: reduction(choice.violators, self.state.live.len(), needed),
             least_work: Self::overhead(self.problem),
-            final_reduction,
+            final_reduction: final_reduction(needed),
             floor: FLOOR * choice.cut,
             most_work,
         };
@@ -108,11 +122,6 @@ impl<'a> Rounds<'a> {
     pub fn retarget(&mut self, level: f64, residual: Vec<f64>) {
         (self.problem.fit, self.level, self.state.residual) = (Fit::Squared(level), level, residual);
         self.checks.all(self.problem, &mut self.state);
-    }
-
-    /// Brings any correlations that were left behind up to date, and returns the work if there were some.
-    pub fn look_at_all(&mut self) -> Option<f64> {
-        self.checks.is_stale().then(|| self.checks.all(self.problem, &mut self.state))
     }
 
     fn choose(&mut self) -> Choice {
@@ -170,5 +179,42 @@ impl<'a> Rounds<'a> {
             _ => self.checks.near(problem, state, self.level, self.control)?,
         };
         Ok(outcome.work + checking + SCAN_COST * problem.operator.columns() as f64)
+    }
+}
+
+impl Improvement for Rounds<'_> {
+    fn round(&mut self, needed: f64, most_work: f64) -> Flow<f64> {
+        let choice = self.choose();
+        self.solve(&choice, needed, most_work)
+    }
+
+    fn error(&self) -> f64 {
+        self.state.error(self.problem)
+    }
+
+    fn residual(&self) -> &[f64] {
+        &self.state.residual
+    }
+
+    fn iterate(&self) -> Iterate {
+        (self.state.x.clone(), self.state.dual(self.problem)).into()
+    }
+
+    fn refresh(&mut self) -> Option<f64> {
+        self.checks.is_stale().then(|| self.checks.all(self.problem, &mut self.state))
+    }
+
+    /// Under x ≥ 0 the correlations with live columns of no cost are zero, and if those columns are nearly dependent,
+    /// rounding errors around zero can void the bound. A strictly feasible dual is safe, and loses only its margin.
+    fn offer_safer(&self, budget: f64, offer: &dyn Fn(Iterate) -> bool) -> Flow {
+        if let Some([residual, inward]) = self.state.way_inside(self.problem, budget, self.control)? {
+            for margin in MARGINS {
+                let dual = map_pairs(&residual, &inward, move |residual, inward| residual + margin * inward);
+                if offer((self.state.x.clone(), dual).into()) {
+                    break;
+                }
+            }
+        }
+        Ok(())
     }
 }

@@ -1,8 +1,11 @@
 //! A point with its residual and its correlations, and how far these are from a proof.
 
+use crate::factor::support::Support;
 use crate::linalg::rounding;
 use crate::linalg::vector::{dot, larger, max_pairs, norm, positions, scaled, sum_pairs};
 use crate::problem::{Fit, Problem};
+use crate::runtime::control::Control;
+use crate::runtime::error::Flow;
 
 pub struct State {
     pub x: Vec<f64>,
@@ -53,6 +56,23 @@ impl State {
         let Fit::Within(_) = problem.fit else { return self.residual.clone() };
         let gauge = problem.penalty.gauge(&self.correlation);
         scaled(&self.residual, if gauge.is_normal() { gauge.recip() } else { 0.0 })
+    }
+
+    /// For x ≥ 0 under a squared fit, the residual with no correlation with the live columns of no cost, and the least
+    /// move that lowers those correlations by ‖column‖ · ‖residual‖. `None` if there are no such columns, or their factor
+    /// exceeds the `budget`.
+    pub fn way_inside(&self, problem: Problem, budget: f64, control: &Control) -> Flow<Option<[Vec<f64>; 2]>> {
+        let Problem { operator, penalty, ridge, fit: Fit::Squared(level), .. } = problem else { return Ok(None) };
+        let is_free = |&term: &usize| penalty.is_nonnegative() && penalty.weight(term) * (level + ridge) == 0.0;
+        let free = penalty.coordinates_of(&self.live.iter().copied().filter(is_free).collect::<Vec<_>>());
+        if free.is_empty() || Support::cost(operator, free.len()) > budget {
+            return Ok(None);
+        }
+        let mut support = Support::new(operator, false);
+        support.extend(&free, control)?;
+        let residual = support.refined_least_squares(&self.residual).1;
+        let inward = support.least_norm(&scaled(support.norms(), -norm(&residual))).0;
+        Ok(Some([residual, inward]))
     }
 
     /// An estimate of the larger of the relative gap and the infeasibility, which takes no product.

@@ -6,33 +6,15 @@
 use std::cell::OnceCell;
 
 use super::subproblem::{Coordinate, Subproblem};
-use crate::active_set::access::Access;
+use crate::active_set::access::{Access, Point};
 use crate::active_set::gram::Matrix;
 use crate::linalg::simd::{self, with_simd};
-use crate::linalg::vector::{axpy, difference, dot, larger, map_pairs, max_abs, scaled, sum_pairs};
+use crate::linalg::vector::{axpy, dot, larger, map_pairs, max_abs, scaled, sum_pairs};
 use crate::linalg::vectorized;
 use crate::operator::Operator;
 
 /// The most by which a gradient step may be longer than the one before it.
 const LENGTHENING: f64 = 4.0;
-
-/// A change δ, or a difference of two, with its image: A_W δ for sparse columns, and otherwise G δ.
-#[derive(Clone)]
-pub struct Point {
-    pub change: Vec<f64>,
-    pub image: Vec<f64>,
-}
-
-impl Point {
-    pub fn minus(&self, other: &Self) -> Self {
-        Self { change: difference(&self.change, &other.change), image: difference(&self.image, &other.image) }
-    }
-
-    pub fn add(&mut self, scale: f64, other: &Self) {
-        axpy(&mut self.change, scale, &other.change);
-        axpy(&mut self.image, scale, &other.image);
-    }
-}
 
 pub struct Stepper<'a> {
     pub access: Access<'a>,

@@ -3,9 +3,15 @@
 mod exact;
 mod penalised;
 
+use penalised::Penalised;
+
+use crate::active_set::composite::CompositeRounds;
+pub use crate::active_set::composite::applies as applies_to_blocks;
+use crate::active_set::refinement::Refinement;
+use crate::active_set::rounds::{self, Rounds};
 use crate::methods::algorithm::{Algorithm, WorkEstimate};
 use crate::problem::{Fit, Problem};
-use crate::proof::run::Run;
+use crate::proof::run::{BlockRun, Run};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
@@ -13,10 +19,25 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     if run.problem.fit == Fit::Exact {
         Ok(Box::new(exact::Greedy::new(run)?))
     } else {
-        Ok(Box::new(penalised::Penalised::new(run)?))
+        Ok(Box::new(Penalised::new(rounds::refinement(run, run.best_point())?, run.tol)))
     }
 }
 
 pub fn expected_work(problem: Problem, _: &Control) -> Flow<WorkEstimate> {
-    if problem.fit == Fit::Exact { Ok(exact::expected_work(problem)) } else { Ok(penalised::expected_work(problem)) }
+    if problem.fit == Fit::Exact {
+        Ok(exact::expected_work(problem))
+    } else {
+        Ok(penalised::expected_work(Rounds::overhead(problem)))
+    }
+}
+
+pub fn start_on_blocks<'a>(run: BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
+    let problem = run.composite();
+    let rounds = CompositeRounds::new(&problem, run.best_point(), run.control);
+    let overhead = CompositeRounds::overhead(problem.blocks[0].operator);
+    Ok(Box::new(Penalised::new(Refinement::new(run, rounds, overhead), run.tol)))
+}
+
+pub fn expected_work_on_blocks(run: BlockRun) -> Flow<WorkEstimate> {
+    Ok(penalised::expected_work(CompositeRounds::overhead(run.composite().blocks[0].operator)))
 }

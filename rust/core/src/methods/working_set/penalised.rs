@@ -1,10 +1,7 @@
 //! The working-set method for the squared fit and the noise bound: one round of a [`Refinement`] a step.
 
 use crate::active_set::refinement::Refinement;
-use crate::active_set::rounds::Rounds;
 use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
-use crate::problem::Problem;
-use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
 /// The work of a round and of a whole solve on a well-conditioned problem, in overheads of a round.
@@ -13,22 +10,20 @@ const SOLVE_WORK: f64 = 30.0;
 /// For up to this many rounds the set still grows and the error says little, so the solve is taken to be half done.
 const GROWING_ROUNDS: usize = 12;
 
-pub struct Penalised<'a> {
-    refinement: Refinement<'a>,
+pub struct Penalised<'a, View> {
+    refinement: Refinement<'a, View>,
     tol: f64,
     /// The work so far and the least error, after each round.
     history: Vec<(f64, f64)>,
 }
 
-pub fn expected_work(problem: Problem) -> WorkEstimate {
-    let overhead = Rounds::overhead(problem);
+pub fn expected_work(overhead: f64) -> WorkEstimate {
     WorkEstimate { next_step: ROUND_WORK * overhead, remaining: Some(SOLVE_WORK * overhead) }
 }
 
-impl<'a> Penalised<'a> {
-    pub fn new(run: Run<'a>) -> Flow<Self> {
-        let refinement = Refinement::new(run, run.best_point())?;
-        Ok(Self { history: vec![(0.0, refinement.error)], refinement, tol: run.tol })
+impl<'a, View> Penalised<'a, View> {
+    pub fn new(refinement: Refinement<'a, View>, tol: f64) -> Self {
+        Self { history: vec![(0.0, refinement.error)], refinement, tol }
     }
 
     fn last(&self) -> (f64, f64) {
@@ -36,7 +31,7 @@ impl<'a> Penalised<'a> {
     }
 }
 
-impl Algorithm for Penalised<'_> {
+impl<View> Algorithm for Penalised<'_, View> {
     fn step(&mut self) -> Flow<Step> {
         let (spent, error) = self.last();
         if !self.refinement.step(f64::INFINITY)? {
