@@ -17,12 +17,12 @@ const COSTLY_ROTATION: f64 = 3e11;
 pub struct Capability {
     pub method: Method,
     pub nature: Nature,
-    takes: View,
+    pub(super) takes: View,
 }
 
 /// The view of the problem that a method takes, with its functions on that view.
 #[derive(Clone, Copy)]
-enum View {
+pub(super) enum View {
     Narrow {
         solves: fn(Problem) -> bool,
         /// If not, a ridge is written as further measurements.
@@ -55,7 +55,7 @@ pub enum Nature {
 }
 
 /// The first that applies opens the schedule.
-static TABLE: [Capability; 8] = [
+static TABLE: [Capability; 9] = [
     Capability {
         method: Method::WorkingSet,
         nature: Nature::Direct,
@@ -73,6 +73,15 @@ static TABLE: [Capability; 8] = [
             knows_ridge: true,
             expected_work: working_set::expected_work,
             start: working_set::start,
+        },
+    },
+    Capability {
+        method: Method::WorkingSet,
+        nature: Nature::Greedy,
+        takes: View::Blocks {
+            solves: working_set::applies_to_blocks,
+            expected_work: working_set::expected_work_on_blocks,
+            start: working_set::start_on_blocks,
         },
     },
     Capability {
