@@ -191,3 +191,6 @@ pub fn unless_out_of_memory<T: Default>(outcome: Flow<T>) -> Flow<T> {
         outcome => outcome,
     }
 }
+
+#[cfg(test)]
+mod tests;
