@@ -46,23 +46,22 @@ def scan(seed=0, side=64):
     rng = np.random.default_rng(seed)
     F = kcs.NonuniformFourier((side, side), rng.uniform(-0.5, 0.5, (side**2 // 4, 2)))
     A = kcs.Stack([F @ kcs.Diagonal(gains) for gains in gaussian(rng, (3, side, side), complex)])
-    return A, A @ sparse_signal(rng, (side, side), 20)
+    return A, gaussian(rng, A.measurement_shape, complex)
 
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_coils_share_a_call_and_plans_are_kept(monkeypatch, threads):
-    (A, y), plans, plan = scan(side=128), [], finufft.Plan
+    (A, y), plans, plan = scan(), [], finufft.Plan
 
     def recorded(kind, shape, count, *arguments, **options):
         plans.append((count, options["nthreads"]))
         return plan(kind, shape, count, *arguments, **options)
 
     monkeypatch.setattr(finufft, "Plan", recorded)
-    assert kcs.lasso(A, y, 0.1, tol=1e-3, threads=threads).success
-    assert {count for count, _ in plans} == {3}
-    assert max(used for _, used in plans) == min(threads, kcs._core.cores())
+    assert kcs.lasso(A, y, 5.0, tol=1e-3, threads=threads).success
+    assert set(plans) == ({(3, 1)} if min(threads, kcs._core.cores()) == 1 else {(2, 1), (1, 1)})
     plans.clear()
-    assert kcs.lasso(A, y, 0.1, tol=1e-3, threads=threads).success
+    assert kcs.lasso(A, y, 5.0, tol=1e-3, threads=threads).success
     assert plans == []
 
 
@@ -78,10 +77,10 @@ def solve_before_and_after_a_fork():
 
     warnings.simplefilter("ignore", DeprecationWarning)
     A, y = scan()
-    expected = kcs.lasso(A, y, 0.1, tol=1e-3, threads=2).fun
+    expected = kcs.lasso(A, y, 5.0, tol=1e-3, threads=2).fun
     if (child := os.fork()) == 0:
         signal.alarm(60)
-        found = [kcs.lasso(each, y, 0.1, tol=1e-3, threads=2).fun for each in (A, scan()[0])]
+        found = [kcs.lasso(each, y, 5.0, tol=1e-3, threads=2).fun for each in (A, scan()[0])]
         os._exit(int(found != pytest.approx([expected] * 2, rel=2e-3)))
     assert os.waitpid(child, 0)[1] == 0
 

@@ -88,16 +88,15 @@ class ComplexGains(NamedTuple):
 
 
 class Functions(NamedTuple):
-    """Products in Python. Ours state their `cost`, are thread-safe, and also take the number of threads to use."""
-
     rows: int
     columns: int
-    forward: Callable[..., Array]
-    adjoint: Callable[..., Array]
+    forward: Callable[[Array], Array]
+    adjoint: Callable[[Array], Array]
     precision: float = float(np.finfo(float).eps)
     # Faster products that are right to single precision.
-    single: tuple[Callable[..., Array], Callable[..., Array]] | None = None
-    cost: float | None = None
+    single: tuple[Callable[[Array], Array], Callable[[Array], Array]] | None = None
+    # For thread-safe products: their work, and the signals in a vector, of which each thread then gets some.
+    batch: tuple[float, int] | None = None
 
 
 class Picked(NamedTuple):

@@ -1,7 +1,6 @@
 """The Fourier transform at frequencies off the grid, by finufft."""
 
 import math
-import os
 from functools import partial
 from typing import Any
 
@@ -19,11 +18,6 @@ from .native import Description, Functions, Layout, on_any_field
 _COARSEST_SINGLE = 1e-4
 # The work for each entry of the oversampled grid, and for each point and entry of its kernel.
 _GRID_COST, _KERNEL_COST = 400, 20
-
-# OpenMP hangs in a child whose parent has used it, unless the child keeps to one thread.
-_is_forked = False
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: globals().update(_is_forked=True))
 
 
 class NonuniformFourier(Operator):
@@ -44,7 +38,8 @@ class NonuniformFourier(Operator):
     The measurement at k is the sum of ``x[j] * exp(-2j * pi * dot(k, j - shape // 2)) / sqrt(x.size)`` over all indices
     j. On the grid, that is ``Fourier(shape, centered=True)``.
 
-    In ``Stack([F @ Diagonal(gains) for gains in coils])``, the solvers transform all coils in one call.
+    In ``Stack([F @ Diagonal(gains) for gains in coils])``, the solvers transform all coils in one call, or in one
+    for each thread.
 
     Examples
     --------
@@ -63,7 +58,7 @@ class NonuniformFourier(Operator):
         # A fixed value makes all plans one operator. A smaller one would magnify rounding errors at the edges.
         self._oversampling = 1.5 if self._eps >= 1e-8 else 2.0
         # A product takes a plan out while it runs, so threads share none and a fork finds nothing locked.
-        self._plans: dict[tuple[type, int, int], list[Any]] = {}
+        self._plans: dict[tuple[type, int], list[Any]] = {}
         super().__init__(self._points.shape[:-1] or (1,), shape, True)
 
     def _arguments(self) -> Arguments:
@@ -76,11 +71,12 @@ class NonuniformFourier(Operator):
         return self._apply_to_columns(y.reshape(-1, 1), True)
 
     def _apply_to_columns(self, columns: Array, adjoint: bool) -> Array:
-        return np.asarray(self._apply(columns[None], adjoint, np.complex128, 1)[0])
+        return np.asarray(self._apply(columns[None], adjoint, np.complex128)[0])
 
     def _lower(self, layout: Layout) -> Description:
-        def product(adjoint: bool, dtype: type, vector: Array, threads: int) -> Array:
-            result = self._apply(vector.view(complex).reshape(layout.before, -1, layout.after), adjoint, dtype, threads)
+        def product(adjoint: bool, dtype: type, vector: Array) -> Array:
+            tensor = vector.view(complex).reshape(-1, self.shape[not adjoint], layout.after)
+            result = self._apply(tensor, adjoint, dtype)
             return result.ravel().view(result.real.dtype)
 
         (rows, columns), whole = self.shape, layout.as_complex()
@@ -91,7 +87,11 @@ class NonuniformFourier(Operator):
         cost = layout.before * layout.after * (_GRID_COST * self._grid_size() + _KERNEL_COST * kernel * rows)
         has_single = self._accuracy(np.complex64) <= _COARSEST_SINGLE
         functions = Functions(
-            whole.size(rows), whole.size(columns), *double, single=single if has_single else None, cost=cost
+            whole.size(rows),
+            whole.size(columns),
+            *double,
+            single=single if has_single else None,
+            batch=(cost, layout.before),
         )
         return on_any_field(functions, layout, columns)
 
@@ -102,18 +102,18 @@ class NonuniformFourier(Operator):
         """What finufft is asked for. It may miss that a little, and refuses what the rounding of a phase rules out."""
         return max(self._eps / 2, float(np.finfo(dtype).eps) * max(128, *self.signal_shape))
 
-    def _apply(self, tensor: Array, adjoint: bool, dtype: type, threads: int) -> Array:
+    def _apply(self, tensor: Array, adjoint: bool, dtype: type) -> Array:
         """The product along the middle one of three axes."""
-        (before, _, after), threads = tensor.shape, 1 if _is_forked else threads
+        before, _, after = tensor.shape
         count = before * after
-        words = 4 * threads * self._grid_size() + (6 * count + 4) * sum(self.shape)
+        words = 4 * self._grid_size() + (6 * count + 4) * sum(self.shape)
         _core.ensure_memory(words, "a product of the non-uniform Fourier transform")
         lines: Array = np.ascontiguousarray(tensor.swapaxes(1, 2), dtype).reshape(count, -1)
-        spare, scale = self._plans.setdefault((dtype, count, threads), []), self.shape[1] ** -0.5
+        spare, scale = self._plans.setdefault((dtype, count), []), self.shape[1] ** -0.5
         try:
             plan = spare.pop()
         except IndexError:
-            plan = self._plan(dtype, count, threads)
+            plan = self._plan(dtype, count)
         if adjoint:
             result: Array = plan.execute_adjoint(scale * lines)
         else:
@@ -122,8 +122,9 @@ class NonuniformFourier(Operator):
         spare.append(plan)
         return result.reshape(before, after, -1).swapaxes(1, 2)
 
-    def _plan(self, dtype: type, count: int, threads: int) -> Any:
-        options = {"isign": -1, "dtype": dtype, "nthreads": threads, "upsampfac": self._oversampling, "showwarn": 0}
+    def _plan(self, dtype: type, count: int) -> Any:
+        # finufft's own threads would hang a forked child, and on a busy machine they spin for most of their time.
+        options = {"isign": -1, "dtype": dtype, "nthreads": 1, "upsampfac": self._oversampling, "showwarn": 0}
         plan = self._finufft.Plan(2, self.signal_shape, count, self._accuracy(dtype), **options)
         angles = 2 * np.pi * self._points.reshape(-1, len(self.signal_shape)).T
         plan.setpts(*np.ascontiguousarray(angles, np.finfo(dtype).dtype))

@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use kcs_core::operator::{Operator, threads_for};
+use kcs_core::operator::{Operator, for_each, threads_for};
 use numpy::{PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 
@@ -21,8 +21,9 @@ pub struct Functions {
     precision: f64,
     /// The same two products, faster and in single precision.
     single: Option<(Py<PyAny>, Py<PyAny>)>,
-    /// The work of a product, for code of a known speed. Its functions also take the number of threads that they may use.
-    cost: Option<f64>,
+    /// For code of our own, which is thread-safe: the work of a product, and the number of signals that lie one after
+    /// another in a vector. Its functions take any number of those.
+    batch: Option<(f64, usize)>,
 }
 
 pub struct MatrixFree<'a> {
@@ -38,18 +39,23 @@ impl<'a> MatrixFree<'a> {
         Self { functions, products: [&functions.forward, &functions.adjoint], failure, turn: Mutex::new(()) }
     }
 
+    fn product(&self, function: &Py<PyAny>, input: &[f64], out: &mut [f64]) {
+        let Some((cost, signals)) = self.functions.batch else {
+            let _turn = self.turn.lock();
+            return self.call(function, input, out);
+        };
+        let count = signals.div_ceil(threads_for(cost));
+        let shares = input.chunks(input.len() / signals * count).zip(out.chunks_mut(out.len() / signals * count));
+        for_each(cost, shares, |(input, out)| self.call(function, input, out));
+    }
+
     /// After an exception the product is zero, and the solve ends at its next look at the observer.
     fn call(&self, function: &Py<PyAny>, input: &[f64], out: &mut [f64]) {
-        let threads = self.functions.cost.map(threads_for);
-        let _turn = threads.is_none().then(|| self.turn.lock());
         let done = self.failure.attach(|py| {
             // Unlike a constructor of rust-numpy, this raises `MemoryError`.
             let vector = py.import("numpy")?.call_method1("empty", (input.len(),))?;
             vector.extract::<PyReadwriteArray1<f64>>()?.as_slice_mut()?.copy_from_slice(input);
-            let result = match threads {
-                Some(threads) => function.bind(py).call1((vector, threads))?,
-                None => function.bind(py).call1((vector,))?,
-            };
+            let result = function.bind(py).call1((vector,))?;
             match result.extract::<PyReadonlyArray1<f32>>() {
                 Ok(single) => out.iter_mut().zip(single.as_slice()?).for_each(|(out, &value)| *out = value.into()),
                 Err(_) => out.copy_from_slice(result.extract::<PyReadonlyArray1<f64>>()?.as_slice()?),
@@ -72,15 +78,15 @@ impl Operator for MatrixFree<'_> {
     }
 
     fn forward_into(&self, x: &[f64], out: &mut [f64]) {
-        self.call(self.products[0], x, out);
+        self.product(self.products[0], x, out);
     }
 
     fn adjoint_into(&self, v: &[f64], out: &mut [f64]) {
-        self.call(self.products[1], v, out);
+        self.product(self.products[1], v, out);
     }
 
     fn cost(&self) -> f64 {
-        CALL_COST + self.functions.cost.unwrap_or(ENTRY_COST * (self.rows() + self.columns()) as f64)
+        CALL_COST + self.functions.batch.map_or(ENTRY_COST * (self.rows() + self.columns()) as f64, |(cost, _)| cost)
     }
 
     fn precision(&self) -> f64 {

@@ -36,8 +36,8 @@ pub use kronecker::{Factors, Kronecker};
 pub use picks::Picks;
 pub use product::Product;
 
-/// For operators from outside, which run their own threads.
-pub use crate::runtime::parallel::threads_for;
+/// For operators from outside, which share out their work like ours.
+pub use crate::runtime::parallel::{for_each, threads_for};
 
 use faer::MatMut;
 
