@@ -196,9 +196,12 @@ def test_unknown_method_lists_the_known_ones(method):
     assert all(known in str(caught.value) for known in METHODS)
 
 
+# The splitting takes every problem.
 @pytest.mark.parametrize(
     ("type_", "method"),
-    sorted({(type_, method) for type_ in TYPES for method in METHODS} - set(type_and_method_pairs())),
+    sorted(
+        {(type_, method) for type_ in TYPES for method in METHODS if method != "admm"} - set(type_and_method_pairs())
+    ),
 )
 def test_unsuitable_method_names_one_that_suits(rng, type_, method):
     problem = small_problem(rng, type_)
