@@ -69,8 +69,8 @@ def test_relaxometry_finds_the_share_of_each_pool(run):
     assert_allclose([pool.sum() for pool in pools], [0.3, 0.2, 0.5], atol=0.03)
 
 
-def test_reweighting_recovers_what_basis_pursuit_misses():
-    example = runpy.run_path(str(EXAMPLES / "reweighting.py"))
+def test_reweighting_recovers_what_basis_pursuit_misses(run):
+    example = run("reweighting")
     assert relative_error(kcs.basis_pursuit(example["A"], example["y"]).x, example["x"]) > 0.01
     assert relative_error(example["result"].x, example["x"]) < 1e-9
 
@@ -91,6 +91,25 @@ def test_mri_removes_the_blur_of_zero_filling(run):
     example = run("mri")
     found, blurred = (relative_error(example[name], example["phantom"]) for name in ("picture", "blurred"))
     assert found < 0.4 * blurred
+
+
+def test_radial_mri_removes_the_streaks_of_gridding(run):
+    example = run("radial")
+    found, gridded = (relative_error(np.abs(x), example["phantom"]) for x in (example["result"].x, example["gridded"]))
+    assert found < 0.2 * gridded
+
+
+def test_tomography_removes_the_streaks_of_filtered_backprojection(run):
+    example = run("tomography")
+    found, filtered = (relative_error(x, example["phantom"]) for x in (example["result"].x, example["filtered"]))
+    assert found < 0.2 * filtered
+
+
+def test_abundances_that_sum_to_one_are_nearer_the_truth(run):
+    example = run("unmixing")
+    free, summed = (relative_error(x, example["truth"]) for x in example["estimates"].values())
+    assert_allclose(example["estimates"]["sum to one"].sum(axis=0), 1)
+    assert summed < 0.8 * free
 
 
 def test_nmr_finds_every_line_of_the_spectrum(run):
