@@ -3,6 +3,8 @@
 #   make demo          recover a signal of the paper's size and a photograph
 #   make test          Rust and Python tests
 #   make lint          formatting, clippy, ruff, mypy and the native module's stub
+#   make docs          the manual as a site in build/site, with a reference and a gallery
+#   make check-links   the same without running the examples; a broken link fails either
 #   make stress        thousands of hard problems through every method
 #   make bench         speed and memory beside other solvers; ARGS="-k simplex --slow-peers"
 #   make paper         the paper's Figure 1; QUICK=1 for under five minutes, ARGS=--restart to start again
@@ -22,6 +24,7 @@ FROM ?= source
 PACKAGE := .venv/package-from-$(FROM).stamp
 RUST := $(wildcard Cargo.toml Cargo.lock) $(shell find rust -name target -prune -o -type f -print)
 SOURCES := $(shell find python -name "*.py" -o -name "*.pyi")
+GALLERY := $(patsubst examples/%.py,build/gallery/%.png,$(wildcard examples/[a-z]*.py))
 
 BEFORE_COMPILING = echo "Compiling the solvers. The first time, this takes five to ten minutes on two cores."
 
@@ -38,7 +41,7 @@ export VIRTUAL_ENV := $(VENV)
 export PATH := $(VENV)/bin:$(PATH)
 unexport CONDA_PREFIX
 
-.PHONY: demo test lint stress bench paper notices check-ports wheel check-wheel rust
+.PHONY: demo test lint docs check-links stress bench paper notices check-ports wheel check-wheel rust
 .NOTPARALLEL:
 
 demo: $(PACKAGE) .venv/group-demo.stamp
@@ -58,6 +61,14 @@ lint: $(PACKAGE) .venv/group-test.stamp .venv/group-lint.stamp
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml kcs_rs._core
+
+docs: $(GALLERY) check-links
+
+check-links: $(PACKAGE) .venv/group-docs.stamp
+	$(BIN)/mkdocs build --strict
+
+build/gallery/%.png: examples/%.py $(PACKAGE) $(SOURCES) | .venv/group-docs.stamp
+	MPLBACKEND=Agg $(BIN)/python $< $(@D)
 
 stress: $(PACKAGE) .venv/group-test.stamp
 	cd tests && ../$(BIN)/python -m stress $(ARGS)
