@@ -1,18 +1,25 @@
 """A quick slice of the stress run, and checks that its cases and its target mean what they say."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
+from harness import proofs
 from harness.checker import primal_faults
+from harness.composite import Composite
+from harness.conic import clarabel_solution
 from harness.oracles import oracle_solution
+from harness.penalties import total_variation
 from harness.problem import Problem
 from stress.cases import FIRST_COMBINED, FIRST_GROUPED, FIRST_WORKLOAD, build_case
 from stress.families import FAMILIES
 from stress.judge import Group, Outcome, Verdict, judge_case
+from stress.planted import plant
 from stress.report import missed_targets
-from stress.sensitivity import condition_bound
+from stress.sensitivity import excuse, free_condition
+from stress.suites import SEEDS, SUITES, judge
 
 SLICE = [*range(12 * len(FAMILIES)), *range(FIRST_GROUPED, FIRST_GROUPED + 4 * len(FAMILIES))]
 SLICE += range(FIRST_COMBINED, FIRST_COMBINED + 50)
@@ -25,6 +32,12 @@ def test_slice_meets_the_target():
     assert not list(missed_targets(outcomes)), misses
 
 
+@pytest.mark.parametrize(("suite", "fraction"), [("composites", 0.05), ("pictures", 0.1)])
+def test_a_slice_of_a_suite_meets_the_target(suite, fraction):
+    outcomes = [outcome for index in SUITES[suite].indices(0, fraction) for outcome in judge(index)]
+    assert not list(missed_targets(outcomes)), "\n".join(str(outcome) for outcome in outcomes if outcome.is_miss)
+
+
 def test_cases_are_as_feasible_as_they_claim():
     for case in map(build_case, SLICE):
         if case.planted is not None:
@@ -33,19 +46,36 @@ def test_cases_are_as_feasible_as_they_claim():
             assert list(primal_faults(case.problem, x, 1e-7)), case
 
 
-@pytest.mark.parametrize("size", [1.0, 1e-4, 1e-9])
-def test_condition_bound_finds_a_small_column_that_the_signs_force_in(size):
-    problem = Problem(np.array([[1, -size, 1], [1, size, 0]]), np.array([1 - size, 1 + size]), nonnegative=True)
-    # The optimum is (1, 1, 0). The bound must hold for a wrong dual too.
-    dual = np.array([1 - 1 / size, 1 + 1 / size]) / 2
-    assert 0.1 / size < condition_bound(problem, dual) < 2 / size
-    assert condition_bound(problem, 1e6 * dual) < 2 / size
-
-
 @pytest.mark.parametrize(("angle", "condition"), [(1e-3, 2e3), (1e-10, 2e10), (0, 1)])
-def test_condition_bound_finds_nearly_dependent_free_columns(angle, condition):
+def test_nearly_dependent_free_columns_are_found(angle, condition):
     problem = Problem(np.array([[1, 1, 0], [0, angle, 1]]), np.ones(2), weights=np.array([0, 0, 1.0]))
-    assert condition_bound(problem, np.zeros(2)) == pytest.approx(condition, rel=0.5)
+    assert free_condition(Composite.of(problem)) == pytest.approx(condition, rel=0.5)
+
+
+@pytest.mark.parametrize(("offset", "step", "is_excused"), [(1e9, 1, True), (1e3, 1, False), (1e3, 0, False)])
+def test_only_an_optimum_that_rounding_moves_is_excused(offset, step, is_excused):
+    problem = Composite(np.eye(4), offset + step * np.arange(4.0), (total_variation((4,)),))
+    assert bool(excuse(problem, 1e-8)) == is_excused
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_a_planted_optimum_is_clarabels(seed):
+    planted = plant(np.random.default_rng(seed))
+    assert not list(proofs.primal_faults(planted.problem, planted.x, 1e-13))
+    optimum = planted.problem.objective(clarabel_solution(planted.problem))
+    assert planted.optimum == pytest.approx(optimum, rel=1e-6, abs=1e-8)
+
+
+def test_a_planted_optimum_is_judged_from_both_sides(rng):
+    planted = plant(rng, "lasso")
+    assert not list(planted.faults(planted.x, 1e-8, planted.rounding()))
+    assert "above" in next(planted.faults(planted.x + 1, 1e-8, 0))
+    assert "below" in next(replace(planted, x=planted.x + 0.1).faults(planted.x, 1e-8, 0))
+
+
+def test_seeds_share_no_case():
+    spans = [suite.indices(seed, 1) for suite in SUITES.values() for seed in SEEDS]
+    assert all(first.stop <= second.start for first, second in pairwise(spans))
 
 
 def test_a_case_depends_on_its_index_alone():

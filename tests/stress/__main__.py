@@ -14,7 +14,7 @@ from stress.cases import family_of
 from stress.families import FAMILIES
 from stress.judge import TIME_LIMIT
 from stress.report import missed_targets, table
-from stress.suites import SUITES, judge, lost
+from stress.suites import SEEDS, SUITES, judge, lost
 
 # Long enough for every method and the oracle to use up their time limits.
 _PATIENCE = (len(METHODS) + 2) * TIME_LIMIT
@@ -22,8 +22,8 @@ _PATIENCE = (len(METHODS) + 2) * TIME_LIMIT
 
 def _parse_arguments():
     parser = argparse.ArgumentParser(prog="python -m stress", description=__doc__)
-    parser.add_argument("--first", type=int, default=0, help="index of the first case (%(default)s)")
-    parser.add_argument("--count", type=int, default=6000, help="plain cases; other suites get fewer (%(default)s)")
+    parser.add_argument("--seed", type=int, choices=SEEDS, default=0, metavar="0..99", help="each has its own cases")
+    parser.add_argument("--fraction", type=float, default=1.0, help="run this share of each suite")
     parser.add_argument("--suite", choices=SUITES, action="append", help="run only this suite")
     parser.add_argument("--family", choices=FAMILIES, action="append", metavar="F", help="keep only: %(choices)s")
     parser.add_argument("--method", choices=METHODS, action="append", help="run only this method")
@@ -52,7 +52,7 @@ def _judge_in_workers(indices, methods, use_oracle, jobs):
 
 def main():
     arguments = _parse_arguments()
-    span = [i for name in arguments.suite or SUITES for i in SUITES[name].indices(arguments.first, arguments.count)]
+    span = [i for name in arguments.suite or SUITES for i in SUITES[name].indices(arguments.seed, arguments.fraction)]
     indices = arguments.only or [i for i in span if family_of(i) in (arguments.family or FAMILIES)]
     cases = _judge_in_workers(indices, arguments.method or METHODS, not arguments.no_oracle, arguments.jobs)
     outcomes = []

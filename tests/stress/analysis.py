@@ -1,46 +1,25 @@
 """Hard problems with `TotalVariation` or `Analysis`. Case number i depends on i alone, and is feasible."""
 
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 import kcs_rs as kcs
-from harness.analysis import TransformProblem, differences, variation
-from harness.solving import quietly
+from harness.analysis import TransformProblem
+from harness.conic import clarabel_solution
+from harness.penalties import Summand, differences, variation
+from harness.solving import METHODS
 from stress.cases import family_of
 from stress.families import FAMILIES
-from stress.judge import CONDITION_LIMIT, Group, Outcome, Verdict, attempt
+from stress.judge import GENERAL_METHODS, Group, Trial, rivalry
+from stress.sensitivity import is_ill_conditioned
 
 FIRST_TRANSFORMED = 2_000_000
-# The first-order method is held to the tolerance of pictures.
-TOLERANCES = {"auto": 1e-8, "interior-point": 1e-8, "admm": 1e-3}
-_ORACLE_MARGIN = 1e-5
-
-
-@dataclass(frozen=True, eq=False)
-class TransformCase:
-    name: str
-    problem: TransformProblem
-    penalty: Any
-    planted: np.ndarray
-
-    def solve(self, method, **options):
-        return quietly(self.problem.solve, self.penalty, method=method, tol=TOLERANCES[method], **options)
-
-    @property
-    def group(self):
-        """Judged by the singular values of A, of D, and of both together, that are not zero."""
-        A, D = self.problem.A, sp.csr_array(self.problem.D).toarray()
-        A, D = (matrix / (np.abs(matrix).max() or 1) for matrix in (A, D))
-        values = np.concatenate([np.linalg.svd(matrix, compute_uv=False) for matrix in (A, D, np.vstack([A, D]))])
-        is_hard = ((values > 1e-14) & (values < values.max() / CONDITION_LIMIT)).any()
-        return Group.ILL_CONDITIONED if is_hard else Group.WELL_POSED
 
 
 def build_transform_case(index):
+    """Its name, the problem, and a feasible point."""
     rng = np.random.default_rng(index)
     family = family_of(index)
     kind = str(rng.choice(["basis_pursuit", "basis_pursuit", "lasso", "lad_lasso"]))
@@ -57,42 +36,19 @@ def build_transform_case(index):
     planted = (planted.real if real or nonnegative else planted) + rng.choice([0, 0, 0, 1e3])
     planted = np.maximum(planted, 0) if nonnegative else planted
     problem = TransformProblem(A, A @ planted, D, terms, kind, nonnegative=nonnegative, real=real)
-    problem = _pose(rng, replace(problem, weights=_weights(rng, problem.sizes(D @ planted))), planted)
+    problem = _pose(
+        rng, replace(problem, weights=_weights(rng, Summand(penalty, D, terms).sizes(D @ planted))), planted
+    )
     options = " nonnegative" * nonnegative + " complex" * is_complex + " weights" * (problem.weights is not None)
     name = f"{index} {family} {A.shape} {kind}({problem.parameter:.1e}) {type(penalty).__name__}{options}"
-    return TransformCase(name, problem, penalty, planted)
+    return name, problem.composite(penalty), planted
 
 
-def judge_transform_case(index, methods=tuple(TOLERANCES), use_oracle=True):
-    case = build_transform_case(index)
-    oracle = case.problem.oracle() if use_oracle and case.group is Group.WELL_POSED else None
-    rivals = [x for x in (case.planted, oracle) if x is not None and not any(case.problem.primal_faults(x, 1e-13))]
-    return [Outcome(case.name, case.group, m, *_run(case, m, rivals)) for m in methods if m in TOLERANCES]
-
-
-def _run(case, method, rivals):
-    return attempt(partial(case.solve, method), partial(_verdict, case, TOLERANCES[method], rivals))
-
-
-def _verdict(case, tol, rivals, result, is_late):
-    problem = case.problem
-    if result.success:
-        faults = list(problem.faults(result, tol))
-        to_beat = (1 - tol - _ORACLE_MARGIN) * result.fun - problem.objective_rounding(result.x.ravel())
-        values = [problem.objective(x) + problem.objective_rounding(x) for x in rivals]
-        faults += [f"a rival reaches {value:.9e} against {result.fun:.9e}" for value in values if value < to_beat]
-        return [Verdict.FALSE_SUCCESS if faults else Verdict.RIGHT, *faults]
-    if is_late:
-        return [Verdict.HANG]
-    if result.status == kcs.Status.INFEASIBLE:
-        return [Verdict.FALSE_INFEASIBILITY]
-    # That bound is for an error of 50 roundings.
-    if case.group is Group.WELL_POSED and problem.objective_rounding(result.x.ravel()) > 50 * tol * result.fun:
-        return [Verdict.TOO_SENSITIVE, "rounding x changes the objective by more than tol"]
-    sensitivity = np.abs(result.dual).ravel() @ np.abs(problem.y) / (result.fun or np.inf)
-    if case.group is Group.WELL_POSED and result.gap <= _ORACLE_MARGIN and sensitivity >= CONDITION_LIMIT:
-        return [Verdict.TOO_SENSITIVE, f"the optimum changes {sensitivity:.0e} times as fast as y"]
-    return [Verdict.UNDECIDED]
+def judge_transform_case(index, methods=METHODS, use_oracle=True):
+    name, problem, planted = build_transform_case(index)
+    group = Group.ILL_CONDITIONED if is_ill_conditioned(problem) else Group.WELL_POSED
+    points = [planted, clarabel_solution(problem) if use_oracle else None] if group is Group.WELL_POSED else []
+    return Trial(name, group, problem, problem.solve, rivalry(problem, points)).outcomes(GENERAL_METHODS, methods)
 
 
 def _variation(rng):

@@ -120,7 +120,9 @@ def _combined_case(index):
     type_, weighting, values = (_draw(rng, shares) for shares in (_TYPES, _WEIGHTS, _VALUES))
     nonnegative = bool(rng.random() < 0.25)
     is_complex = rng.random() < 0.4 and not nonnegative and type_ != "lad-lasso"
-    whole, matrix = random_operator(rng, int(rng.choice([16, 24, 31, 45, 64])), 2, complex if is_complex else float)
+    length, matrix = int(rng.choice([16, 24, 31, 45, 64])), np.zeros(0)
+    while not matrix.any():
+        whole, matrix = random_operator(rng, length, 2, complex if is_complex else float)
     # Rows that cancel hold rounding errors, in which the operator and its matrix differ.
     norms = np.linalg.norm(matrix, axis=1)
     usable = rng.permutation(np.flatnonzero(norms > 1e-6 * norms.max()))

@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 
 import kcs_rs as kcs
+from harness.composite import Composite
 from harness.intervals import METHODS, IntervalProblem
+from harness.penalties import l1
 from harness.problem import unit_row_scale
-from harness.solving import quietly
 from stress.cases import Case, build_case, family_of
 from stress.families import FAMILIES
-from stress.judge import CONDITION_LIMIT, Group, Outcome, Verdict, attempt
+from stress.judge import TOL, Group, Outcome, Trial, Verdict, attempt
+from stress.sensitivity import CONDITION_LIMIT
 
 FIRST_INTERVAL = 5_000_000
 # Widths relative to the measurements. An infeasible case misses by at least 1e-4, and so takes only the first two.
@@ -59,11 +61,18 @@ def build_interval_case(index):
 def judge_interval_case(index, methods=METHODS, use_oracle=True):
     """The checker verifies both bounds, and any ray, so no oracle is needed."""
     case = build_interval_case(index)
-    return [Outcome(case.name, case.group, method, *_run(case, method)) for method in methods if method in METHODS]
+    given = case.problem
+    if given.signs is not None:
+        return [Outcome(case.name, case.group, m, *_run_signs(case, m)) for m in methods if m in METHODS]
+    fit = ("basis_pursuit", 0.0) if given.mu is None else ("lad_lasso", given.mu)
+    summands = (l1(given.A.shape[1], weights=given.weights),)
+    problem = Composite(given.A, given.lower, summands, *fit, given.upper, nonnegative=given.nonnegative)
+    trial = Trial(case.name, case.group, problem, partial(given.solve, case.source.operator()))
+    return trial.outcomes(dict.fromkeys(METHODS, TOL), methods)
 
 
-def _run(case, method):
-    solve = partial(quietly, case.problem.solve, case.source.operator(), method=method)
+def _run_signs(case, method):
+    solve = partial(case.problem.solve, case.source.operator(), method=method)
     return attempt(solve, partial(_verdict, case))
 
 

@@ -2,20 +2,24 @@
 
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 from functools import partial
 
 import kcs_rs as kcs
-from harness.checker import is_free_fit, objective_rounding, primal_faults, result_faults
+from harness.composite import Composite
 from harness.oracles import oracle_solution
+from harness.proofs import objective_rounding, primal_faults, ray_faults, success_faults
 from harness.solving import METHODS, methods_for
 from stress.cases import build_case
-from stress.sensitivity import condition_bound
+from stress.sensitivity import CONDITION_LIMIT, excuse
 
 # Seconds after which one of these small problems counts as a hang.
 TIME_LIMIT = 10.0
-CONDITION_LIMIT = 1e8
+TOL = 1e-8
+# The methods that take every problem. The first-order one is held to the tolerance of pictures.
+GENERAL_METHODS = {"auto": TOL, "interior-point": TOL, "admm": 1e-3}
 # A rival point must be feasible almost to rounding. What infeasibility remains can still lower its objective by
 # the condition number times as much, so it must win by more than that.
 _RIVAL_SLACK = 1e-13
@@ -23,9 +27,11 @@ _RIVAL_MARGIN = _RIVAL_SLACK * CONDITION_LIMIT
 
 
 class Group(Enum):
-    WELL_POSED = "feasible, condition < 1e8"
-    ILL_CONDITIONED = "feasible, condition >= 1e8"
-    INFEASIBLE = "infeasible"
+    WELL_POSED = "condition < 1e8"
+    # Also wild units and huge offsets, which may turn a success into a warning.
+    ILL_CONDITIONED = "condition >= 1e8"
+    PICTURE = "pictures"
+    INFEASIBLE = "infeasible, status 2"
 
 
 class Verdict(Enum):
@@ -57,35 +63,46 @@ class Outcome:
         return f"{self.case} {self.method}: {self.verdict.value}, {self.detail}"
 
 
-def judge_case(index, methods=METHODS, use_oracle=True):
-    """One outcome for each of `methods` that applies to the case."""
-    case = build_case(index)
-    rivals = _rivals(case, use_oracle)
-    applicable = [method for method in methods_for(case.problem) if method in methods]
-    return [Outcome(str(case), _group(case), method, *_run(case, method, rivals)) for method in applicable]
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A problem, the way to solve it, and a `second_opinion(result, tol)` that yields the faults of a success."""
 
+    name: str
+    group: Group
+    problem: Composite
+    solve: Callable
+    second_opinion: Callable = lambda result, tol: ()
 
-def _group(case):
-    if case.planted is None:
-        return Group.INFEASIBLE
-    return Group.WELL_POSED if case.condition < CONDITION_LIMIT else Group.ILL_CONDITIONED
+    def outcomes(self, tolerances, methods=METHODS):
+        """One for each of `methods` that has a tolerance."""
+        return [self._outcome(method, tol) for method, tol in tolerances.items() if method in methods]
 
+    def _outcome(self, method, tol):
+        solve = partial(self.solve, method=method, tol=tol)
+        return Outcome(self.name, self.group, method, *attempt(solve, partial(self._verdict, tol)))
 
-def _rivals(case, use_oracle):
-    """Points from elsewhere that are verifiably feasible, by the name of their source."""
-    if _group(case) is not Group.WELL_POSED:
-        return {}
-    points = {"the planted signal": case.planted, "the oracle": oracle_solution(case.problem) if use_oracle else None}
-    return {
-        name: x for name, x in points.items() if x is not None and not any(primal_faults(case.problem, x, _RIVAL_SLACK))
-    }
+    def _verdict(self, tol, result, is_late):
+        is_infeasible = self.group is Group.INFEASIBLE
+        if result.success:
+            faults = [*success_faults(self.problem, result, tol), *self.second_opinion(result, tol)]
+            faults += ["the problem is infeasible"] * is_infeasible
+            return [Verdict.FALSE_SUCCESS if faults else Verdict.RIGHT, *faults]
+        if result.status == kcs.Status.INFEASIBLE:
+            faults = list(ray_faults(self.problem, result)) if is_infeasible else ["the problem is feasible"]
+            return [Verdict.FALSE_INFEASIBILITY if faults else Verdict.RIGHT, *faults]
+        if is_late:
+            return [Verdict.HANG]
+        reason = self.group is Group.WELL_POSED and excuse(self.problem, tol)
+        return [Verdict.TOO_SENSITIVE, reason] if reason else [Verdict.UNDECIDED]
 
 
 def attempt(solve, verdict_of):
     """The verdict and the detail of one solve. `verdict_of(result, is_late)` gives a verdict, then its reasons."""
     start = time.monotonic()
     try:
-        result = solve(time_limit=TIME_LIMIT)
+        with warnings.catch_warnings(action="error"):
+            warnings.simplefilter("ignore", kcs.SolverWarning)
+            result = solve(time_limit=TIME_LIMIT)
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # A Rust panic is not an Exception.
@@ -95,38 +112,31 @@ def attempt(solve, verdict_of):
     return verdict, "; ".join([detail, *reasons])
 
 
-def _run(case, method, rivals):
-    def solve(**options):
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            warnings.simplefilter("ignore", kcs.SolverWarning)
-            return case.solve(method, **options)
+def rivalry(problem, points):
+    """The second opinion that none of `points` does better, of those that are given and verifiably feasible."""
+    rivals = [x for x in points if x is not None and not any(primal_faults(problem, x, _RIVAL_SLACK))]
+    best = min((problem.objective(x) + 2 * objective_rounding(problem, x) for x in rivals), default=float("inf"))
+    excludes = any(float("inf") in costs for costs in problem.costs)
+    margin = _RIVAL_MARGIN * (problem.kind == "basis_pursuit" or problem.constraints is not None or excludes)
 
-    return attempt(solve, partial(_verdict, case, rivals))
+    def faults(result, tol):
+        if (1 - tol - margin) * result.fun > best + objective_rounding(problem, result.x.ravel()):
+            yield f"a rival reaches {best:.9e} against {result.fun:.9e}"
 
-
-def _verdict(case, rivals, result, is_late):
-    if result.success:
-        faults = _success_faults(case, result, rivals)
-        return [Verdict.FALSE_SUCCESS if faults else Verdict.RIGHT, *faults]
-    if is_late:
-        return [Verdict.HANG]
-    if result.status == kcs.Status.INFEASIBLE:
-        return [Verdict.RIGHT if case.planted is None else Verdict.FALSE_INFEASIBILITY]
-    if _group(case) is Group.WELL_POSED and (bound := condition_bound(case.problem, result.dual)) >= CONDITION_LIMIT:
-        return [Verdict.TOO_SENSITIVE, f"the problem's condition number is at least {bound:.0e}"]
-    return [Verdict.UNDECIDED]
-
-
-def _success_faults(case, result, rivals):
-    problem, x = case.problem, result.x.ravel()
-    faults = result_faults(problem, result)
-    if case.planted is None:
-        faults.append("the problem is infeasible")
-    if is_free_fit(problem, x):
-        return faults
-    to_beat = (1 - _RIVAL_MARGIN) * problem.objective(x) - objective_rounding(problem, x)
-    for name, rival in rivals.items():
-        if problem.objective(rival) + objective_rounding(problem, rival) < to_beat:
-            faults.append(f"{name} reaches {problem.objective(rival):.9e} against {result.fun:.9e}")
     return faults
+
+
+def judge_case(index, methods=METHODS, use_oracle=True):
+    """One outcome for each of `methods` that applies to the case."""
+    case = build_case(index)
+    problem, group, points = Composite.of(case.problem), group_of(case), []
+    if group is Group.WELL_POSED:
+        points = [case.planted, oracle_solution(case.problem) if use_oracle else None]
+    trial = Trial(str(case), group, problem, case.solve, rivalry(problem, points))
+    return trial.outcomes(dict.fromkeys(methods_for(case.problem), TOL), methods)
+
+
+def group_of(case):
+    if case.planted is None:
+        return Group.INFEASIBLE
+    return Group.WELL_POSED if case.condition < CONDITION_LIMIT else Group.ILL_CONDITIONED

@@ -6,18 +6,20 @@ with y can hide a fault.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from harness.checker import result_faults
+from harness.composite import Composite
+from harness.proofs import success_faults
 from harness.solving import METHODS, methods_for, quietly, solve
 from stress.cases import build_case
-from stress.judge import CONDITION_LIMIT, TIME_LIMIT, Group, Outcome, Verdict
+from stress.judge import TIME_LIMIT, TOL, Group, Trial
+from stress.sensitivity import CONDITION_LIMIT
 
 FIRST_OFFSET = 6_000_000
-# The checker's products round differently from the solver's, so it allows this multiple of the solver's tol.
-_ROOM = 10
-_EPSILON = np.finfo(float).eps
+# The raised y and the free entries of x are stored no more closely than this.
+_ROUNDING = 10 * np.finfo(float).eps
 
 
 def judge_offset_case(index, methods=METHODS, use_oracle=True):
@@ -33,22 +35,20 @@ def judge_offset_case(index, methods=METHODS, use_oracle=True):
     raised = replace(plain, y=plain.y + shift)
     plain = replace(plain, y=raised.y - shift)
     reference = quietly(solve, plain, time_limit=TIME_LIMIT)
-    if not reference.success or result_faults(plain, reference):
+    if not reference.success or any(success_faults(Composite.of(plain), reference, TOL)):
         return []
 
-    options = {"tol": float(rng.choice([1e-8, 1e-6, 1e-3])), "max_iter": [None, 3, 10, 40][rng.integers(4)]}
-    name = f"{index} from {case} raised by {np.linalg.norm(shift) / np.linalg.norm(case.problem.y):.0e} {options}"
-    outcomes = []
-    for method in [method for method in methods_for(plain) if method in methods]:
-        result = quietly(solve, raised, method=method, time_limit=TIME_LIMIT, **options)
-        verdict, detail = Verdict.UNDECIDED, f"status={int(result.status)} gap={result.gap:.1e}"
-        if result.success:
-            faults = list(_faults(plain, result.x - offset, reference.fun, options["tol"], result.x))
-            verdict, detail = Verdict.FALSE_SUCCESS if faults else Verdict.RIGHT, "; ".join([detail, *faults])
-        elif result.status == 2:
-            verdict = Verdict.FALSE_INFEASIBILITY
-        outcomes.append(Outcome(name, Group.ILL_CONDITIONED, method, verdict, detail))
-    return outcomes
+    def second_opinion(result, tol):
+        x, rounding = result.x - offset, _ROUNDING * np.linalg.norm(np.abs(plain.A) @ np.abs(result.x))
+        is_free_fit = np.linalg.norm(plain.A @ x - plain.y) <= rounding and plain.penalty(x) == 0
+        if not (is_free_fit or (1 - tol - TOL) * plain.objective(x) <= reference.fun):
+            yield f"the objective is {plain.objective(x):.9e}, and the optimum {reference.fun:.9e}"
+
+    tol, max_iter = float(rng.choice([1e-8, 1e-6, 1e-3])), [None, 3, 10, 40][rng.integers(4)]
+    size = np.linalg.norm(shift) / np.linalg.norm(case.problem.y)
+    name, problem = f"{index} from {case} raised by {size:.0e} {tol=} {max_iter=}", Composite.of(raised)
+    trial = Trial(name, Group.ILL_CONDITIONED, problem, partial(solve, raised, max_iter=max_iter), second_opinion)
+    return trial.outcomes(dict.fromkeys(methods_for(plain), tol), methods)
 
 
 def _with_free_trend(rng, problem):
@@ -60,17 +60,3 @@ def _with_free_trend(rng, problem):
     size = 2.0 ** np.round(np.log2(10 ** rng.uniform(2, 12) * np.linalg.norm(problem.y) / np.linalg.norm(trend)))
     offset = np.append(np.zeros(n), size * rng.choice([-3, -1, 1, 2], degree))
     return replace(problem, A=np.c_[problem.A, trend], weights=weights, nonnegative=False), offset
-
-
-def _faults(problem, x, optimum, tol, raised_x):
-    scale = problem.row_scale
-    misfit = np.linalg.norm(scale * (problem.A @ x - problem.y))
-    # The raised y and the free entries of x are stored no more closely than this.
-    rounding = _ROOM * _EPSILON * np.linalg.norm(scale * (np.abs(problem.A) @ np.abs(raised_x)))
-    if problem.kind == "basis_pursuit":
-        size = problem.parameter or np.linalg.norm(scale * problem.y)
-        if not misfit <= problem.parameter + _ROOM * tol * size + rounding:
-            yield f"the residual is {misfit:.1e}, with measurements of norm {size:.1e}"
-    is_free_fit = misfit <= rounding and problem.costs @ np.abs(x[problem.allowed]) == 0
-    if not (is_free_fit or problem.objective(x) <= (1 + _ROOM * tol) * optimum):
-        yield f"the objective is {problem.objective(x):.9e}, and the optimum {optimum:.9e}"

@@ -3,21 +3,13 @@
 from harness.solving import METHODS
 from stress.judge import Group, Verdict
 
-# The share of well-posed problems that a method must certify. ADMM must only never be wrong or stuck.
-_REQUIRED_SHARE = {
-    "auto": 1.0,
-    "simplex": 0.995,
-    "interior-point": 0.995,
-    "homotopy": 0.995,
-    "working-set": 0.99,
-    "admm": 0.0,
+# The share of a group that a method must settle. Elsewhere it must only never be wrong or stuck.
+_REQUIRED_SHARES = {
+    Group.WELL_POSED: {"auto": 1.0, "simplex": 0.995, "interior-point": 0.995, "homotopy": 0.995, "working-set": 0.99},
+    Group.PICTURE: {"auto": 1.0, "admm": 1.0},
+    Group.INFEASIBLE: {"auto": 0.995},
 }
 _FORBIDDEN = (Verdict.FALSE_SUCCESS, Verdict.FALSE_INFEASIBILITY, Verdict.CRASH, Verdict.HANG)
-_GROUP_HEADINGS = {
-    Group.WELL_POSED: "certified, condition < 1e8",
-    Group.ILL_CONDITIONED: "certified, condition >= 1e8",
-    Group.INFEASIBLE: "infeasible, status 2",
-}
 _VERDICT_HEADINGS = {
     Verdict.TOO_SENSITIVE: "too sensitive",
     Verdict.FALSE_SUCCESS: "false successes",
@@ -46,9 +38,9 @@ def _share(right, total):
 
 
 def table(outcomes, markdown=False):
-    rows = [["method", *_GROUP_HEADINGS.values(), *_VERDICT_HEADINGS.values()]]
+    rows = [["method", *(group.value for group in Group), *_VERDICT_HEADINGS.values()]]
     for method, own in _by_method(outcomes).items():
-        shares = [_share(*_score(own, group)) for group in _GROUP_HEADINGS]
+        shares = [_share(*_score(own, group)) for group in Group]
         rows.append([method, *shares, *(str(_count(own, verdict)) for verdict in _VERDICT_HEADINGS)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
@@ -62,7 +54,8 @@ def missed_targets(outcomes):
         for verdict in _FORBIDDEN:
             if count := _count(own, verdict):
                 yield f"{method} has {_VERDICT_HEADINGS[verdict]}: {count}"
-        right, total = _score(own, Group.WELL_POSED)
-        total -= _count(own, Verdict.TOO_SENSITIVE)
-        if right < _REQUIRED_SHARE[method] * total:
-            yield f"{method} certifies {_share(right, total)}, short of {_REQUIRED_SHARE[method]:.1%}"
+        unexcused = [outcome for outcome in own if outcome.verdict is not Verdict.TOO_SENSITIVE]
+        for group, shares in _REQUIRED_SHARES.items():
+            right, total = _score(unexcused, group)
+            if right < shares.get(method, 0) * total:
+                yield f"{method} settles {_share(right, total)} of '{group.value}', short of {shares[method]:.1%}"

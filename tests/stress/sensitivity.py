@@ -1,47 +1,75 @@
-"""A lower bound on the condition number of a problem, which signs and weights can put far above that of its matrix.
-
-The points behind the bound may come from anywhere, since NumPy checks what they show.
-"""
+"""Evidence that a problem is far more sensitive than its matrix. None of it comes from the package."""
 
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
-from harness.problem import unit_row_scale
-from harness.solving import quietly, solve
+from harness.composite import row_norms, unit_scale
+from harness.conic import clarabel_solution
+from harness.proofs import objective_rounding
 
-# A relative change of y that is far above the rounding errors of measuring its effect.
-_NUDGE = 1e-11
-
-
-def condition_bound(problem, dual):
-    return max(_free_condition(problem), _optimum_condition(problem, np.ravel(dual)))
+CONDITION_LIMIT = 1e8
+# `objective_rounding` is that of this many roundings.
+_ROUNDINGS = 90
 
 
-def _free_condition(problem):
+def is_ill_conditioned(problem):
+    """By the singular values that are not zero: of A, of each D, of C, and of all together.
+
+    Rounding an equality's offset changes the rest of its data, and the matrices magnify that change.
+    """
+    is_exact = problem.kind == "basis_pursuit" and problem.parameter == 0 and problem.rest.any()
+    limit = CONDITION_LIMIT * min(1, np.linalg.norm(problem.rest) / np.linalg.norm(problem.data) if is_exact else 1)
+    matrices = [problem.A, *(part.D for part in problem.summands), problem.rows[0]]
+    matrices = [sp.csr_array(matrix).toarray() for matrix in matrices if matrix.shape[0]]
+    matrices = [matrix / (np.abs(matrix).max() or 1) for matrix in matrices]
+    values = np.concatenate([np.linalg.svd(matrix, compute_uv=False) for matrix in (*matrices, np.vstack(matrices))])
+    return ((values > 1e-14) & (values < values.max() / limit)).any()
+
+
+def excuse(problem, tol):
+    """Why float64 cannot hold a proof to `tol`, or None."""
+    if (condition := free_condition(problem)) >= CONDITION_LIMIT:
+        return f"the free columns have a condition number of {condition:.0e}"
+    x = clarabel_solution(problem)
+    if x is not None and (rate := _rate_of_change(problem, x)) >= CONDITION_LIMIT:
+        return f"dropping an entry of Clarabel's x changes the objective {rate:.0e} times as fast as y"
+    if x is None or _ROUNDINGS * tol * problem.objective(x) >= objective_rounding(problem, x):
+        return None
+    return None if _has_costless_point(problem) else "rounding Clarabel's x changes the objective by more than tol"
+
+
+def _rate_of_change(problem, x):
+    """The largest share of the objective that an entry of x saves, over the share of an equality's y that it fits."""
+    if problem.kind != "basis_pursuit" or problem.parameter or not problem.objective(x):
+        return 0.0
+    saved = np.array([1 - problem.objective(np.where(unit, 0, x)) / problem.objective(x) for unit in np.eye(len(x))])
+    fitted = row_norms(problem.A.T * problem.row_scale) * np.abs(x) / np.linalg.norm(problem.row_scale * problem.data)
+    counts = (saved > 1e-3) & (fitted > 0)
+    return (saved[counts] / fitted[counts]).max(initial=0)
+
+
+def _has_costless_point(problem):
+    """Such a point needs no dual, and so no digits in the objective."""
+    pairs = zip(problem.summands, problem.costs, strict=True)
+    summands = tuple(replace(part, weights=np.where(costs > 0, np.inf, 0)) for part, costs in pairs)
+    sigma = problem.parameter if problem.kind == "basis_pursuit" else 0.0
+    constrained = replace(problem, summands=summands, kind="basis_pursuit", parameter=sigma)
+    x = clarabel_solution(constrained)
+    return x is not None and np.linalg.norm(problem.residual(x)) <= sigma + 1e-12 * np.linalg.norm(problem.data)
+
+
+def free_condition(problem):
     """The condition number of the free columns at unit norm, which nothing keeps from having huge entries."""
-    columns = (problem.row_scale[:, None] * problem.A[:, problem.allowed][:, problem.costs + problem.ridges == 0]).T
-    if len(columns) == 0:
+    (first, *others), costs = problem.summands, problem.costs[0]
+    if others or not first.is_on_x:
         return 1.0
-    columns = unit_row_scale(columns)[:, None] * columns
+    is_free = (costs[first.owners] + problem.ridges == 0) & np.isinf(problem.box[1] - problem.box[0])
+    is_exact = problem.kind == "basis_pursuit" and problem.parameter == 0
+    columns = problem.A[:, is_free].T * (problem.row_scale if is_exact else 1)
+    if not columns.any():
+        return 1.0
+    columns = unit_scale(row_norms(columns))[:, None] * columns
     values = np.linalg.svd(columns, compute_uv=False)
-    return values[0] / values[np.linalg.matrix_rank(columns) - 1] if values[0] > 0 else 1.0
-
-
-def _optimum_condition(problem, dual):
-    """How far the optimum falls below the bound that `dual` proves when y changes a little, relative to that change."""
-    if problem.kind != "basis_pursuit":
-        return 1.0
-    pulls, is_free = problem.pulls(dual), problem.costs == 0
-    reaches = np.linalg.norm(problem.A[:, problem.allowed], axis=0) * np.linalg.norm(dual)
-    bound = problem.lower_bound(dual) / (pulls[~is_free] / problem.costs[~is_free]).max(initial=1)
-    if not (bound > 0 and np.all(pulls[is_free] <= 1e-14 * reaches[is_free])):
-        return 1.0
-
-    A, y = problem.row_scale[:, None] * problem.A, problem.row_scale * problem.y
-    size = np.linalg.norm(y)
-    x = quietly(solve, replace(problem, A=A, y=y, parameter=problem.parameter + _NUDGE * size), time_limit=10).x
-    if np.any(x[~problem.allowed]) or (problem.nonnegative and x.min() < 0):
-        return 1.0
-    change = max((np.linalg.norm(A @ x - y) - problem.parameter) / size, _NUDGE)
-    return (1 - problem.objective(x) / bound) / change
+    return values[0] / values[np.linalg.matrix_rank(columns) - 1]
