@@ -128,6 +128,7 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
                 self.has_run_out = true;
                 self.follow_up(candidate)?;
             }
+            Ok(false) if self.session.incumbent.is_settled() => {}
             Ok(false) => self.follow_up(candidate)?,
             Err(stop) => return Err(stop),
         }
