@@ -30,7 +30,7 @@ impl<'a> Layout<'a> {
         let folds = |block: &Block| match (problem.signal.pieces(), block.function.pieces()) {
             (Pieces::Entrywise { ends, .. }, Pieces::Norms { penalty, .. }) => {
                 // A weight of ∞ could contradict the bounds.
-                let agrees = penalty.allows_all() || ends.distance_from_zero(block.operator.rows()) == 0.0;
+                let agrees = penalty.allows_all() || ends.distance_from_zero(problem.columns()) == 0.0;
                 block.transform.is_some_and(|transform| transform.is_identity()) && penalty.is_plain() && agrees
             }
             _ => false,
