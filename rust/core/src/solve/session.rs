@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 
+use crate::linalg::vector::{map_pairs, norm};
 use crate::problem::form::{Forms, Frame, Preconditioning};
 use crate::problem::{Data, Statement};
 use crate::proof::incumbent::Incumbent;
@@ -32,8 +33,10 @@ impl<'a, 'f> Session<'a, 'f> {
         let (regularizer, data) = (statement.regularizer, statement.data);
         let is_shifted =
             regularizer.single_penalty().is_none() && regularizer.is_unconstrained() && data.intervals.is_none();
+        // A fit that is the best in one scale of the rows can be far worse than none in another.
+        let size = |y: &[f64]| norm(&map_pairs(y, form.scale(), |y, scale| y * scale));
         Ok(self.frames[preconditioning as usize].get_or_init(|| {
-            match self.incumbent.checker.costless.as_ref().filter(|_| is_shifted) {
+            match self.incumbent.checker.costless.as_ref().filter(|fit| is_shifted && size(&fit.rest) <= size(data.y)) {
                 Some(costless) => Frame::new(
                     form,
                     Statement { data: Data { y: &costless.rest, ..data }, ..statement },

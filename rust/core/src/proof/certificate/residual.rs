@@ -39,7 +39,7 @@ impl<'a> Yardstick<'a> {
     pub fn take_off(&mut self, y: &[f64], rest: &[f64], terms: &[f64]) {
         let (whole, rest_size) = (self.norm(y), self.norm(rest));
         self.rest = whole.min(rest_size);
-        self.offset_error = rounding::ENTRY * self.norm(&difference(y, rest));
+        self.offset_error = rounding::ENTRY * self.norm(&difference(y, rest)).min(whole);
         // A point may cancel as much as that fit does, or more if the fit leaves nothing of y to be lost.
         let cancellation = self.cancellation_error(terms, whole);
         let leaves_nothing = rest_size <= self.offset_error + cancellation;
