@@ -33,7 +33,9 @@ impl Checker<'_> {
         if max_abs(&inexact) <= cap {
             return None;
         }
+        // Below this cap, the rounding errors of the bound would exceed the tolerance.
         let fitted = self.in_unit(&block.operator.forward(x));
+        let cap = cap.max(rounding::ENTRY * y.len() as f64 * quantile_of_nonzeros(&fitted, 0.5) / self.tol);
         let (mut data, mut residual) = (y.to_vec(), residual.to_vec());
         for (row, part) in parts.into_iter().enumerate().filter(|(_, part)| part.abs() > cap) {
             residual[row] = (residual[row] - part) + cap.copysign(part);

@@ -58,7 +58,9 @@ impl Checker<'_> {
         // Between blocks, every column has a share in the surplus, and its product with x rounds as the bound does.
         let doubt_error = if bound.duals.len() > 1 { bound.sum_error } else { 0.0 };
         let distance = larger(apart(objective, bound.value) + doubt_error, bound.sum_error / TRUSTED_ROUNDING);
-        let gap = |distance: f64| ratio(larger(distance - point.objective_error, 0.0), objective);
+        // The rounding error of a heavy row earns the others no tolerance.
+        let gap =
+            |distance: f64| ratio(larger(distance - point.objective_error, 0.0), objective - point.objective_error);
         let capped_gap = |Capped { data, objective, objective_error }: &Capped| {
             let bound =
                 (wide::dot_product(&scaled(&bound.duals[0], self.units.dual.recip()), data) - bound.conjugates).0;

@@ -239,7 +239,7 @@ impl Checker<'_> {
         let charged = |z: &[f64]| {
             norm(&PerEntry::mapped([&block.function.dual_radii()], z, |z, [radius]| if radius > 0.0 { z } else { 0.0 }))
         };
-        let is_rounding = |size: &dyn Fn(&[f64]) -> f64| size(&residual) <= rounding::ENTRY * size(&terms);
+        let is_rounding = |size: &dyn Fn(&[f64]) -> f64| size(&residual) <= rounding::PRODUCT * size(&terms);
         let is_nil = value == 0.0 || (is_rounding(&|z| block.function.value(z)) && is_rounding(&charged));
         Verdict { value, violation, excess: if violation.relative > 0.0 { excess } else { Vec::new() }, is_nil }
     }
