@@ -72,6 +72,8 @@ impl<'a> Frame<'a> {
         };
         let fit = match data.fit {
             Fit::Exact => Fit::Exact,
+            // No method could stay inside a ball of the size of rounding errors.
+            Fit::Within(_) if radius <= rounding::ENTRY => Fit::Exact,
             Fit::Within(_) => Fit::Within(((radius - missed) * (radius + missed)).max(f64::MIN_POSITIVE).sqrt()),
             Fit::Squared(lambda) => Fit::Squared(lambda * level_unit),
             Fit::Absolute(mu) => Fit::Absolute(mu * level_unit),
@@ -202,7 +204,7 @@ impl<'a> Frame<'a> {
             (None, _) => unscaled(),
             (_, Some(inverse)) => inverse.adjoint(&unscaled()),
             // Whitening is no rotation, but the rows that it leaves are orthonormal.
-            _ if self.fit == Fit::Exact => {
+            _ if self.source.data.fit == Fit::Exact => {
                 self.form.operator.forward(&self.source.operator.adjoint(&scaled(dual, self.dual_unit.recip())))
             }
             (Some(rotation), None) => rotation.forward(&unscaled()),
