@@ -35,6 +35,12 @@ pub trait Stepper {
     /// The length of the last step of x, in roundings of x. It must have been a plain one.
     fn roundings(&self) -> f64;
 
+    /// The distance of x from the anchor, in lengths of the last step. It must have been a plain one.
+    fn headway(&self) -> f64;
+
+    /// Moves the state by this `share` of its way to the anchor.
+    fn draw_back(&mut self, share: f64);
+
     /// Moves the anchor to the current state, which a plain step has left. If `adapts`, each ρ also moves halfway, in its
     /// logarithm, to ‖Δv‖ / ‖Δx‖, with Δx measured in its own S.
     fn restart(&mut self, adapts: bool);
@@ -155,6 +161,18 @@ where
 
     fn roundings(&self) -> f64 {
         (float::squared_distance(&self.x, &self.ahead) / float::dot(&self.x, &self.x)).sqrt() / T::EPSILON
+    }
+
+    fn headway(&self) -> f64 {
+        (float::squared_distance(&self.x, &self.anchor) / float::squared_distance(&self.x, &self.ahead)).sqrt()
+    }
+
+    fn draw_back(&mut self, share: f64) {
+        let share = <T as Float>::narrowed(share);
+        let duals = self.parts.iter_mut().map(|part| (&mut part.dual, &part.anchor));
+        for (state, anchor) in duals.chain([(&mut self.x, &self.anchor)]) {
+            update(state, anchor, move |state: T, anchor: T| state + share * (anchor - state));
+        }
     }
 
     fn restart(&mut self, adapts: bool) {

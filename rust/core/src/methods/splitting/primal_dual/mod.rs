@@ -28,6 +28,9 @@ const RELAXATION: f64 = 1.8;
 /// The iterations before the first restart, and the factor in the iteration count between two.
 const FIRST_RESTART: usize = 8;
 const RESTART_GROWTH: f64 = 1.5;
+/// Iterates that get less than this share of their steps away from a restart are circling, as on a linear program. From
+/// then on they take Halpern's iteration (Lu and Yang, 2024), which would halve the speed of those that head straight.
+const CIRCLING: f64 = 0.25;
 /// A check costs about three iterations. One comes at each restart and when a proof is expected, within these shares of
 /// the iterations so far.
 const CHECK_SHARES: (f64, f64) = (0.08, 0.2);
@@ -43,6 +46,8 @@ const SINGLE_COORDINATES: usize = 4000;
 /// while the weights lie in this range, whose squares it can hold, and while x moves by this many roundings.
 const SINGLE_RANGE: std::ops::Range<f64> = 1e-10..1e8;
 const SINGLE_ROUNDINGS: f64 = 30.0;
+/// It takes this share of the work.
+const SINGLE_COST: f64 = 0.4;
 /// Vectors of the length of x and of the duals that the iteration and an attempt hold at once.
 const WORKING_VECTORS: f64 = 8.0;
 
@@ -57,9 +62,13 @@ fn cost(problem: &Composite) -> f64 {
     1.7 * problem.cost() + solving + rates::ELEMENTWISE * coordinates(problem) as f64 + rates::CALL
 }
 
+fn typical_iterations(tol: f64) -> f64 {
+    TYPICAL.0 * (TYPICAL.1 / tol).sqrt().max(1.0)
+}
+
 pub fn expected_work(run: BlockRun) -> WorkEstimate {
-    let (cost, iterations) = (cost(&run.composite()), TYPICAL.0 * (TYPICAL.1 / run.tol).sqrt().max(1.0));
-    WorkEstimate { next_step: SET_UP_ITERATIONS * cost, remaining: Some(iterations * cost) }
+    let cost = cost(&run.composite());
+    WorkEstimate { next_step: SET_UP_ITERATIONS * cost, remaining: Some(typical_iterations(run.tol) * cost) }
 }
 
 pub fn start<'a>(run: BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
@@ -67,8 +76,7 @@ pub fn start<'a>(run: BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     memory::ensure(WORKING_VECTORS * size as f64, "the splitting's vectors")?;
     let may_be_single = !run.careful && size >= SINGLE_COORDINATES;
     let setting = Rc::new(Setting::new(run, may_be_single)?);
-    let start = setting.start();
-    let weights = setting.first_weights(&start.x);
+    let (start, weights) = setting.start();
     let is_single = may_be_single && weights.iter().all(|weight| SINGLE_RANGE.contains(weight));
     let cost = cost(&setting.problem);
     Ok(Box::new(PrimalDual {
@@ -78,7 +86,9 @@ pub fn start<'a>(run: BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
         is_single,
         iteration: 0,
         next_check: FIRST_RESTART,
+        last_restart: 0,
         next_restart: FIRST_RESTART,
+        is_circling: false,
         trend: Trend::new(cost, LEAST_ALLOWANCE),
         objective: 0.0,
         cost,
@@ -104,7 +114,9 @@ struct PrimalDual<'a> {
     is_single: bool,
     iteration: usize,
     next_check: usize,
+    last_restart: usize,
     next_restart: usize,
+    is_circling: bool,
     prover: Prover,
     /// Of the estimated gap. Relative to the objective, it would not fall while that does.
     trend: Trend,
@@ -118,6 +130,7 @@ impl PrimalDual<'_> {
         let (setting, iteration) = (&self.setting, self.iteration);
         self.stepper.step(1.0);
         let (roundings, (gap, objective)) = (self.stepper.roundings(), prover::estimate(setting, &*self.stepper));
+        let headway = self.stepper.headway() / (iteration - self.last_restart) as f64;
         let estimate = if gap == 0.0 { 0.0 } else { gap / objective };
         if estimate.is_nan() {
             return Ok(Step::Ended);
@@ -129,16 +142,21 @@ impl PrimalDual<'_> {
         self.trend.record(iteration, gap);
         self.objective = objective;
         if iteration >= self.next_restart {
-            self.stepper.restart(iteration > FIRST_RESTART);
+            // The first steps overshoot, and say nothing of the rest.
+            let adapts = iteration > FIRST_RESTART;
+            self.stepper.restart(adapts);
+            self.is_circling |= adapts && headway < CIRCLING;
+            self.last_restart = iteration;
             self.next_restart = (RESTART_GROWTH * iteration as f64) as usize + FIRST_RESTART / 2;
         }
         let is_fine = self.stepper.weights().iter().all(|weight| *weight < SINGLE_RANGE.end);
         if self.is_single
             && !setting.run.is_settled()
-            && (estimate <= SINGLE_ERROR || roundings <= SINGLE_ROUNDINGS || !is_fine)
+            && (self.prover.factor * estimate <= SINGLE_ERROR || roundings <= SINGLE_ROUNDINGS || !is_fine)
         {
             let state = Iterate { x: self.stepper.x(), duals: self.stepper.duals() };
             (self.stepper, self.is_single) = (stepper(setting, state, self.stepper.weights().to_vec(), false)?, false);
+            self.last_restart = iteration;
         }
         let [soonest, latest] = [CHECK_SHARES.0, CHECK_SHARES.1].map(|share| share * iteration as f64);
         let wait = self
@@ -147,7 +165,11 @@ impl PrimalDual<'_> {
             .unwrap_or(latest)
             .clamp(soonest, latest.max(2.0 * FIRST_RESTART as f64));
         self.next_check = self.next_restart.min(iteration.saturating_add(wait.ceil() as usize));
-        Ok(Step::Took(iterations * self.cost))
+        Ok(Step::Took(iterations * self.cost()))
+    }
+
+    fn cost(&self) -> f64 {
+        if self.is_single { SINGLE_COST * self.cost } else { self.cost }
     }
 
     /// The estimated gap at which an attempt is expected to succeed.
@@ -169,7 +191,10 @@ impl Algorithm for PrimalDual<'_> {
             return self.check();
         }
         self.stepper.step(RELAXATION);
-        Ok(Step::Took(self.cost))
+        if self.is_circling {
+            self.stepper.draw_back(((self.iteration - self.last_restart + 1) as f64).recip());
+        }
+        Ok(Step::Took(self.cost()))
     }
 
     fn offer(&mut self) {
@@ -179,10 +204,9 @@ impl Algorithm for PrimalDual<'_> {
         prover::offer(&self.setting, &mut *self.stepper, self.iteration);
     }
 
+    /// The gap often rests and then drops, so a rest is not taken to last longer than a typical run.
     fn work_estimate(&self) -> WorkEstimate {
-        WorkEstimate {
-            next_step: self.cost,
-            remaining: self.trend.iterations_to(self.goal()).map(|left| left * self.cost),
-        }
+        let left = self.trend.iterations_to(self.goal()).map(|left| left.min(typical_iterations(self.setting.run.tol)));
+        WorkEstimate { next_step: self.cost(), remaining: left.map(|left| left * self.cost()) }
     }
 }

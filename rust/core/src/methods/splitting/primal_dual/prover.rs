@@ -73,7 +73,7 @@ impl Prover {
         setting.run.offer_iterate(Iterate { x, duals });
         let factor = setting.run.best_error() / estimate;
         (self.last, self.factor) = (Some(iteration), if factor > 1.0 { factor } else { 1.0 });
-        Ok(rounds as f64 + (restoring + agreeing) as f64)
+        Ok(rounds as f64 + 0.5 * (restoring + agreeing) as f64)
     }
 }
 

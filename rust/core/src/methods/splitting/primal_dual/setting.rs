@@ -89,10 +89,12 @@ impl<'a> Setting<'a> {
     }
 
     /// The best that any method or the caller has offered. A blank point gets the backprojection of its residual added.
-    pub fn start(&self) -> Iterate {
+    /// Also returns the first ρ of each spectrum.
+    pub fn start(&self) -> (Iterate, Vec<f64>) {
         let (problem, fit) = (&self.problem, &self.problem.blocks[0]);
         let best = self.run.best_point().unwrap_or_else(|| vec![0.0; problem.columns()]);
-        let back = fit.operator.adjoint(&fit.residual(&best));
+        let residual = fit.residual(&best);
+        let back = fit.operator.adjoint(&residual);
         let length = (norm(&back) / norm(&fit.operator.forward(&back))).powi(2);
         let mut x = best.clone();
         axpy(&mut x, if length.is_finite() { length } else { 0.0 }, &back);
@@ -101,8 +103,11 @@ impl<'a> Setting<'a> {
                 .iter()
                 .fold(problem.signal.value(x), |sum, block| sum + block.function.value(&block.residual(x)))
         };
-        let mut duals = problem.zero_duals();
-        if charge(&best) > BLANK * charge(&x) {
+        let (mut duals, negligible) = (problem.zero_duals(), BLANK * charge(&x));
+        let is_blank = charge(&best) <= negligible;
+        let weights = self.first_weights(if is_blank { &x } else { &best });
+        // A penalty that dwarfs the fit would leave huge parts in its dual, which cancel only to their rounding.
+        if !is_blank || (f64::MIN_POSITIVE..negligible).contains(&fit.function.value(&residual)) {
             x = best;
             duals = self.run.best_duals().filter(|best| best.len() == duals.len()).unwrap_or(duals);
         }
@@ -111,12 +116,12 @@ impl<'a> Setting<'a> {
             problem.signal.clip_dual(&mut multiplier);
             duals.push(multiplier);
         }
-        Iterate { x, duals }
+        (Iterate { x, duals }, weights)
     }
 
     /// The first ρ of each spectrum. A function with a bounded dual, such as a norm, has about the curvature ‖v‖² / f for
     /// a subgradient v. The others follow those, each relative to its largest S.
-    pub fn first_weights(&self, x: &[f64]) -> Vec<f64> {
+    fn first_weights(&self, x: &[f64]) -> Vec<f64> {
         let peaks =
             Vec::from_iter(self.spectra.iter().map(|spectrum| max_abs(spectrum.values.distinct())).chain([1.0]));
         let curvature = |(index, (function, residual)): (usize, (&Rc<dyn Convex + 'a>, Vec<f64>))| {
