@@ -28,10 +28,10 @@ pub struct Forecast {
 }
 
 impl Forecast {
-    /// For B W Bᵀ + X.
+    /// For B W Bᵀ + X, whose first factors are in single precision.
     pub fn of_rows(blocks: &[&dyn Operator], inner: &Groups) -> Flow<Self> {
         let gram = Gram::of_rows(blocks, inner);
-        let dense = |forming: f64| Self::dense(gram.shape().0 as f64, gram.cost(inner).min(forming), gram.room());
+        let dense = |forming: f64| Self::dense(gram.shape().0 as f64, gram.cost(inner).min(forming), gram.room(), true);
         // Asking a mask for its structure would build its matrix.
         let is_dense = |block: &&dyn Operator| {
             block.sampling().is_none() && matches!(block.structure(), Structure::Dense(_) | Structure::Kronecker(_))
@@ -52,12 +52,12 @@ impl Forecast {
         let (once, each) =
             if is_uniform { (explicit(stencil.dense_rows), 0.0) } else { (0.0, explicit(stencil.dense_rows)) };
         let forming = each + stencil.forming().min(explicit(stencil.sparse_rows));
-        let dense = Self::dense(order, forming, order * stencil.dense_rows + stencil.entries);
+        let dense = Self::dense(order, forming, order * stencil.dense_rows + stencil.entries, false);
         Ok(stencil.cheapest(Self { set_up: once, ..dense }, is_grid))
     }
 
-    fn dense(order: f64, forming: f64, room: f64) -> Self {
-        let (factor, solve) = (forming + dense::cost(order, false), streaming_cost((order * order) as usize));
+    fn dense(order: f64, forming: f64, room: f64, is_single: bool) -> Self {
+        let (factor, solve) = (forming + dense::cost(order, is_single), streaming_cost((order * order) as usize));
         Self { set_up: 0.0, factor, solve, room: room + order * order }
     }
 }

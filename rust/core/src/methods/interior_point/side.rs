@@ -49,7 +49,7 @@ impl Side {
 }
 
 /// slopes[0] · (zone[0] − ξ)₊ + slopes[1] · (ξ − zone[1])₊ + ½ curvature · ξ², within `bounds`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Kinked {
     pub zone: [f64; 2],
     pub slopes: [f64; 2],
@@ -86,6 +86,8 @@ struct Batch {
 pub struct Builder {
     side: Side,
     batches: Vec<(Kind, Batch)>,
+    /// The last entries, which have the same function and are not in the batches yet.
+    pending: Option<(Range<usize>, Kinked)>,
     /// The coordinates of the cones, and for each its end among them and its cost.
     members: Vec<usize>,
     cones: Vec<(usize, f64)>,
@@ -98,7 +100,14 @@ impl Builder {
         let (origin, costs, norms) = (vec![0.0; len], vec![INFINITY; len], vec![1.0; len]);
         let (pieces, free, groups) = (Vec::new(), Vec::new(), Rc::new(Groups::none()));
         let side = Side { pieces, origin, constant: 0.0, groups, costs, free, norms, is_linear: true };
-        Self { side, batches: Vec::new(), members: Vec::new(), cones: Vec::new(), cone_kind: (0.0, false) }
+        Self {
+            side,
+            batches: Vec::new(),
+            pending: None,
+            members: Vec::new(),
+            cones: Vec::new(),
+            cone_kind: (0.0, false),
+        }
     }
 
     /// Adds a function on `range`. A ball must come last, and its barrier counts `emphasis` times.
@@ -133,10 +142,21 @@ impl Builder {
         self.side.is_linear = false;
     }
 
+    #[inline]
+    pub fn add_entry(&mut self, entry: usize, function: Kinked) {
+        match &mut self.pending {
+            Some((entries, same)) if entries.end == entry && *same == function => entries.end += 1,
+            _ => {
+                self.add_pending();
+                self.pending = Some((entry..entry + 1, function));
+            }
+        }
+    }
+
     /// A function of one coordinate is the infimal convolution of its smooth segments, each measured from its end that
     /// is nearest to the origin.
-    #[inline]
-    pub fn add_entry(&mut self, entry: usize, Kinked { zone, slopes, curvature, bounds }: Kinked) {
+    fn add_pending(&mut self) {
+        let Some((entries, Kinked { zone, slopes, curvature, bounds })) = self.pending.take() else { return };
         let lower = if slopes[0] < INFINITY { bounds[0] } else { bounds[0].max(zone[0]) };
         let upper = if slopes[1] < INFINITY { bounds[1] } else { bounds[1].min(zone[1]) };
         let [low, high] = [0, 1].map(|end| if slopes[end] > 0.0 { zone[end] } else { WHOLE_LINE[end] });
@@ -145,8 +165,8 @@ impl Builder {
         if origin != 0.0 {
             let outside = [zone[0] - origin, origin - zone[1]];
             let linear: f64 = (0..2).filter(|&end| outside[end] > 0.0).map(|end| slopes[end] * outside[end]).sum();
-            self.side.origin[entry] = origin;
-            self.side.constant += linear + 0.5 * curvature * origin * origin;
+            self.side.origin[entries.clone()].fill(origin);
+            self.side.constant += entries.len() as f64 * (linear + 0.5 * curvature * origin * origin);
         }
         let segments = [([lower, low], low, -slopes[0]), ([low, high], origin, 0.0), ([high, upper], high, slopes[1])];
         let mut steepest = None;
@@ -155,14 +175,14 @@ impl Builder {
             let is_part = is_finite[0] != is_finite[1] && ends.contains(&anchor);
             let batch = self.batch(Kind { place, is_finite, is_part, curvature });
             if is_part || ends == WHOLE_LINE {
-                batch.entries.push(entry);
-                batch.costs.push(cost.abs());
+                batch.entries.extend(entries.clone());
+                batch.costs.resize(batch.entries.len(), cost.abs());
             } else {
-                batch.segments.push(Segment { entry, ends, anchor, cost });
+                batch.segments.extend(entries.clone().map(|entry| Segment { entry, ends, anchor, cost }));
             }
             steepest = Some(cost.abs().max(steepest.unwrap_or(0.0)));
         }
-        self.side.costs[entry] = steepest.unwrap_or(INFINITY);
+        self.side.costs[entries].fill(steepest.unwrap_or(INFINITY));
     }
 
     fn batch(&mut self, kind: Kind) -> &mut Batch {
@@ -173,8 +193,9 @@ impl Builder {
         &mut self.batches[place].1
     }
 
-    pub fn finish(self) -> Side {
-        let Self { mut side, batches, members, cones, cone_kind: (ridge, has_floors) } = self;
+    pub fn finish(mut self) -> Side {
+        self.add_pending();
+        let Self { mut side, batches, members, cones, cone_kind: (ridge, has_floors), .. } = self;
         for (Kind { is_finite, is_part, curvature, .. }, Batch { entries, costs, segments }) in batches {
             side.is_linear &= curvature == 0.0;
             side.pieces.push(if is_part {
