@@ -25,12 +25,16 @@ SECONDS = 0.6
 def cases() -> dict[str, Callable[[int], Callable[[], Any]]]:
     """For each name, what makes the call for a seed. It imports the package, so the worker chooses its build first."""
     from . import instances as make
+    from . import scenes
 
     def paper(k: int, values: str = "ones", form: Any = "native", **options: Any) -> Callable[[int], Any]:
         return lambda seed: make.paper(k, values, seed).solver(form, threads=1, **options)
 
     def default(build: Callable[[int], Any]) -> Callable[[int], Any]:
         return lambda seed: build(seed).solver(threads=1)
+
+    def picture(build: Callable[[Any, int], Any], side: int = 256) -> Callable[[int], Any]:
+        return default(lambda seed: build(scenes.photograph(seed, side), seed))
 
     return {
         "paper, k = 20": paper(20),
@@ -50,6 +54,11 @@ def cases() -> dict[str, Callable[[int], Callable[[], Any]]]:
         "block camera": default(lambda seed: make.blocks(seed)[0]),
         "sampled image": default(lambda seed: make.sparse_image(40, 120, seed)),
         "316 x 316 unknowns": default(lambda seed: make.gaussian(((79, 316),) * 2, 286, "gaussian", seed)),
+        "picture, camera": picture(scenes.camera),
+        "picture, frequencies": picture(scenes.frequencies),
+        "picture, missing pixels": picture(lambda truth, seed: scenes.pixels(truth, seed)[0]),
+        "picture, denoising": picture(scenes.noisy, 512),
+        "picture, 8 coils": picture(scenes.coils),
     }
 
 

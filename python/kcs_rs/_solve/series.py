@@ -34,6 +34,7 @@ class Grid(NamedTuple):
     ridges: Array
 
     def times(self, factor: float) -> "Grid":
+        """Return the grid with both penalties scaled."""
         return Grid(factor * self.lams, factor * self.ridges)
 
 
