@@ -24,11 +24,13 @@ impl Checker<'_> {
     pub(super) fn capped(&self, x: &[f64], residual: &[f64], charge: f64) -> Option<Capped> {
         let (block, y) = (&self.problem.blocks[0], self.measurements());
         let parts = block.function.linear_parts(residual)?;
-        // Most rows may be fitted exactly, or else be gross. The size of y bounds the residuals that are neither.
-        let inexact = map_pairs(&parts, y, |part, y| if part.abs() > rounding::TIE * y.abs() { part } else { 0.0 });
-        let typical = [&inexact[..], y]
-            .map(|values| quantile_of_nonzeros(values, 0.5).min(SPREAD * quantile_of_nonzeros(values, 0.1)));
-        let typical = if typical[1] > 0.0 { typical[0].min(typical[1]) } else { typical[0] };
+        // Most rows may be fitted exactly, or else be gross. The size of the fit bounds the residuals that are neither.
+        let beyond_rounding = |value: f64, y: f64| if value.abs() > rounding::TIE * y.abs() { value } else { 0.0 };
+        let (inexact, fit) =
+            (map_pairs(&parts, y, beyond_rounding), map_pairs(residual, y, |r, y| beyond_rounding(y - r, y)));
+        let size = Some(quantile_of_nonzeros(&fit, 0.5).max(quantile_of_nonzeros(y, 0.1))).filter(|&size| size > 0.0);
+        let typical = quantile_of_nonzeros(&inexact, 0.5).min(SPREAD * quantile_of_nonzeros(&inexact, 0.1));
+        let typical = size.map_or(typical, |size| size.min(typical));
         let cap = GROSS * typical.max(charge * self.units.dual / y.len() as f64);
         if max_abs(&inexact) <= cap {
             return None;

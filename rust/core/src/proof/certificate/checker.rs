@@ -168,7 +168,23 @@ impl<'a> Checker<'a> {
             update(&mut reaches, &norms.to_vec(columns), move |reach: f64, norm| reach.min(norm * size));
         }
         for (index, dual) in duals.iter().enumerate().skip(1) {
-            axpy(&mut reaches, norm(dual), &self.column_norms(index).to_vec(columns));
+            let (block, size) = (&self.problem.blocks[index], norm(dual));
+            let (mut own, radii) =
+                (scaled(&self.column_norms(index).to_vec(columns), size), block.function.dual_radii());
+            // Where the entries of a dual have different units, the large ones must not hide the others.
+            let units = match block.transform {
+                None => Some(dual.clone()),
+                Some(_) => {
+                    matches!(radii, PerEntry::Each(_)).then(|| radii.map(|radius| radius.min(size)).to_vec(dual.len()))
+                }
+            };
+            if let Some(units) = units {
+                let root = (dual.len() as f64).sqrt();
+                update(&mut own, &probe::term_sizes(block.operator, &units), move |own: f64, terms| {
+                    own.min(root * terms)
+                });
+            }
+            axpy(&mut reaches, 1.0, &own);
         }
         reaches
     }

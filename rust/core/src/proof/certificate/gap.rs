@@ -55,9 +55,9 @@ impl Checker<'_> {
         let doubt =
             if bound.surplus.is_empty() { 0.0 } else { (dot(&bound.surplus, &point.x) / self.units.signal).abs() };
         let apart = |objective: f64, bound: f64| (bound - objective).max(objective + gained - bound) + doubt;
-        // Between blocks, every column has a share in the surplus, and its product with x rounds as the bound does.
-        let doubt_error = if bound.duals.len() > 1 { bound.sum_error } else { 0.0 };
-        let distance = larger(apart(objective, bound.value) + doubt_error, bound.sum_error / TRUSTED_ROUNDING);
+        // The product of the surplus with x rounds as the bound does.
+        let trust = if bound.duals.len() > 1 || !bound.surplus.is_empty() { 1.0 } else { TRUSTED_ROUNDING };
+        let distance = apart(objective, bound.value) + bound.sum_error / trust;
         // The rounding error of a heavy row earns the others no tolerance.
         let gap =
             |distance: f64| ratio(larger(distance - point.objective_error, 0.0), objective - point.objective_error);

@@ -106,6 +106,8 @@ impl Checker<'_> {
             violation = violation.max(verdict.violation);
             excesses.push(verdict.excess);
         }
+        // Without a dual, nothing tells what a violation has gained.
+        let violation = if is_nil { Violation::up_to(0.0, violation.relative) } else { violation };
         let residual_norm = match self.statement.data.intervals {
             Some(intervals) => norm(&intervals.residual(&difference(self.statement.data.y, residual))),
             None => norm(residual),
@@ -232,7 +234,8 @@ impl Checker<'_> {
                     self.costless.as_ref().map_or(f64::INFINITY, |costless| size_at(&difference(x, &costless.x)));
                 let held =
                     max_abs(&PerEntry::mapped([self.column_norms(index)], x_in_unit, |x, [norm]| x * norm.min(1.0)));
-                self.row_violation(ratio((largest - rounding::SOLVE * held).max(0.0), size_at(x).min(rest)))
+                let relative = ratio((largest - rounding::SOLVE * held).max(0.0), size_at(x).min(rest));
+                if self.knows_rest { self.row_violation(relative) } else { Violation::up_to(0.0, relative) }
             }
         };
         // Without the weights too, since a huge one would hide the other terms.
