@@ -1,11 +1,18 @@
 //! The changes of a dual that no scaling can make: zero where a function allows nothing else, and orthogonal to the
 //! free columns.
 
-use crate::problem::convex::Convex;
+use crate::linalg::conjugate_gradients::ConjugateGradients;
+use crate::linalg::vector::{axpy, gather, norm, scatter};
+use crate::problem::convex::{Convex, PerEntry};
+use crate::problem::{Block, Composite};
 use crate::proof::certificate::{Bound, Checker, Refusal};
 
 /// A projection off some columns can make others correlate, under a sign constraint.
 const PROJECTIONS: usize = 3;
+/// For several duals, one takes up to this many steps to reduce the correlation so far, if that is no more than this work.
+const STEPS: usize = 200;
+const REDUCTION: f64 = 1e-6;
+const WORK: f64 = 1e8;
 
 /// The bound of `duals`, once they are feasible. If they cannot be made so, it is that of zero.
 pub fn bound(checker: &Checker, duals: Vec<Vec<f64>>) -> Bound {
@@ -19,15 +26,49 @@ pub fn bound_from(checker: &Checker, mut duals: Vec<Vec<f64>>, correlate: impl F
         if confine(checker, &mut duals) { checker.bound(duals, afresh) } else { checker.bound(duals, correlate) };
     for _ in 0..PROJECTIONS {
         let Err(Refusal { mut duals, columns, error }) = outcome else { break };
-        // Several blocks must agree on every column, which is their method's work.
-        let ([dual], Some(free)) = (&mut duals[..], &checker.free_columns) else { return checker.trivial_bound() };
-        if !matches!(free.project_off(&columns, dual, error <= checker.tol), Ok(true)) {
+        let is_close = error <= checker.tol;
+        let has_moved = match (&mut duals[..], &checker.free_columns) {
+            ([dual], Some(free)) => matches!(free.project_off(&columns, dual, is_close), Ok(true)),
+            (duals, _) => is_close && duals.len() > 1 && reconcile(&checker.problem, &columns, duals),
+        };
+        if !has_moved {
             return checker.trivial_bound();
         }
         confine(checker, &mut duals);
         outcome = checker.bound(duals, afresh);
     }
     outcome.unwrap_or_else(|_| checker.trivial_bound())
+}
+
+/// Takes the correlation with these `columns` out of several duals, each of which moves in proportion to its norm. That
+/// supplies the last digits, and the rest is their method's work. Returns whether it is affordable.
+fn reconcile(problem: &Composite, columns: &[usize], duals: &mut [Vec<f64>]) -> bool {
+    let total: f64 = duals.iter().map(|dual| norm(dual)).sum();
+    let shares = Vec::from_iter(duals.iter().map(|dual| (norm(dual) / total).powi(2)));
+    let changes = |potential: &[f64]| {
+        let potential = scatter(problem.columns(), columns, potential);
+        let change = |(block, &share): (&Block, &f64)| {
+            let image = block.operator.forward(&potential);
+            PerEntry::mapped(
+                [&block.function.dual_radii()],
+                &image,
+                |z, [radius]| if radius > 0.0 { share * z } else { 0.0 },
+            )
+        };
+        Vec::from_iter(problem.blocks.iter().zip(&shares).map(change))
+    };
+    let correlation = |duals: &[Vec<f64>]| gather(&problem.correlation(duals), columns);
+    if STEPS as f64 * problem.cost() > WORK {
+        return false;
+    }
+    let mut solver = ConjugateGradients::new(correlation(duals));
+    let goal = REDUCTION * norm(&solver.residual);
+    while solver.steps < STEPS
+        && norm(&solver.residual) > goal
+        && solver.step(|potential| correlation(&changes(potential)), <[f64]>::to_vec)
+    {}
+    duals.iter_mut().zip(changes(&solver.x)).for_each(|(dual, change)| axpy(dual, -1.0, &change));
+    true
 }
 
 /// Returns whether the first dual may have changed.
