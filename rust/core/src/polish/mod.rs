@@ -2,6 +2,7 @@
 //!
 //! A polish may fail. It costs little when it does, and the method that called it carries on.
 
+pub mod costless;
 pub mod flats;
 pub mod precise;
 pub mod ties;

@@ -9,7 +9,7 @@ use super::capabilities::{Capability, Nature, Storage, storage};
 use super::infeasibility::refute;
 use super::session::Session;
 use crate::polish::flats::flattened;
-use crate::polish::precise;
+use crate::polish::{costless, precise};
 use crate::problem::Units;
 use crate::problem::form::Preconditioning;
 use crate::runtime::control::Limit;
@@ -148,6 +148,9 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
                     unless_out_of_memory(session.run(preconditioning, true).and_then(|run| refute(&run)))?;
                 }
             }
+        }
+        if problem.narrow_in_basis().is_none() && !session.incumbent.is_settled() {
+            costless::polish(session.incumbent, session.control)?;
         }
         match candidate.retry().filter(|_| is_last_word) {
             Some(retry) => self.candidates.push(retry),
