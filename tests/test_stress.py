@@ -32,7 +32,12 @@ def test_slice_meets_the_target():
     assert not list(missed_targets(outcomes)), misses
 
 
-@pytest.mark.parametrize(("suite", "fraction"), [("composites", 0.05), ("pictures", 0.1)])
+@pytest.mark.parametrize("index", [1000132, 2000106, 2000243, 2000814, 2000924, 7000547])
+def test_nearly_dependent_free_columns_and_optima_of_zero_are_proven(index):
+    assert [outcome.verdict for outcome in judge(index, methods=["auto"])] == [Verdict.RIGHT]
+
+
+@pytest.mark.parametrize(("suite", "fraction"), [("composites", 0.05), ("planted", 0.1), ("pictures", 0.1)])
 def test_a_slice_of_a_suite_meets_the_target(suite, fraction):
     outcomes = [outcome for index in SUITES[suite].indices(0, fraction) for outcome in judge(index)]
     assert not list(missed_targets(outcomes)), "\n".join(str(outcome) for outcome in outcomes if outcome.is_miss)
@@ -87,8 +92,8 @@ def test_a_case_depends_on_its_index_alone():
 @pytest.mark.parametrize(
     ("method", "verdict", "count", "missed"),
     [
-        ("auto", Verdict.UNDECIDED, 1, True),
-        ("auto", Verdict.TOO_SENSITIVE, 1, False),
+        ("auto", Verdict.UNDECIDED, 2, True),
+        ("auto", Verdict.TOO_SENSITIVE, 2, False),
         ("simplex", Verdict.UNDECIDED, 4, False),
         ("simplex", Verdict.UNDECIDED, 6, True),
         ("admm", Verdict.FALSE_INFEASIBILITY, 1, True),

@@ -125,14 +125,17 @@ class Composite:
         """The data less their best fit at no cost, with rows at unit norm unless there is a sigma."""
         scale = np.ones(len(self.y)) if self.parameter else self.row_scale
         data, basis = self.residual(np.zeros(self.n) + self.offset), self.costless_basis()
-        free = self.A @ basis
         # A column that is all rounding errors fits nothing.
-        free = free[:, row_norms(free.T) > 1e-13 * row_norms((abs(self.A) @ abs(basis)).T)]
-        free = free * unit_scale(row_norms(free.T * scale))
-        columns, target = scale[:, None] * free, scale * data
+        basis = basis[:, row_norms((self.A @ basis).T) > 1e-13 * row_norms((abs(self.A) @ abs(basis)).T)]
+        if not basis.size:
+            return data
+        basis = basis * unit_scale(row_norms((self.A @ basis).T * scale))
+        columns, target = scale[:, None] * (self.A @ basis), scale * data
         if self.is_real:
             columns, target = (np.concatenate([part.real, part.imag]) for part in (columns, target))
-        return data - free @ np.linalg.lstsq(columns, target, rcond=1e-13)[0] if free.size else data
+        x, (lower, upper) = basis @ np.linalg.lstsq(columns, target, rcond=1e-13)[0], self.box
+        is_allowed = self.bounds is None or np.all((lower <= x + self.offset) & (x + self.offset <= upper))
+        return data - self.A @ x if is_allowed else data
 
     def costless_basis(self):
         """Columns that span the x for which no penalty charges."""

@@ -101,7 +101,7 @@ def ray_faults(problem, result):
 def _dual_faults(problem, result, tol):
     x, v, q = result.x.ravel(), result.dual.ravel(), _constraint_dual(problem, result)
     # A dual that is not given is a product of this check, with its errors.
-    room = 1 + (_TRUSTED * tol if result.penalty_dual is None else 0)
+    room = 1 + (_TRUSTED * tol if result.penalty_dual is None and not problem.ridge else 0)
     duals = _penalty_duals(problem, result, _correlation(problem, v, q), room)
     for part, costs, p in zip(problem.summands, problem.costs, duals, strict=True):
         if not np.all(part.sizes(p) <= costs * (room + _CORRELATION)):

@@ -28,7 +28,11 @@ def judge_offset_case(index, methods=METHODS, use_oracle=True):
     The checker verifies the optimum without the offset, so no oracle is needed.
     """
     case, rng = build_case(index - FIRST_OFFSET), np.random.default_rng([index, 1])
-    if case.planted is None or case.condition >= CONDITION_LIMIT**0.5 or not case.problem.y.any():
+    if (
+        case.planted is None
+        or case.condition >= CONDITION_LIMIT**0.5
+        or not (case.problem.y.any() and case.problem.A.any())
+    ):
         return []
     plain, offset = _with_free_trend(rng, case.problem)
     shift = plain.A @ offset

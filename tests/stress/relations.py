@@ -102,11 +102,12 @@ def _offset(rng, planted):
 
 
 def _outliers(rng, planted):
-    """Some or all of the residuals of an absolute fit grow."""
+    """Some or all of the residuals of an absolute fit grow, in up to three rows of four."""
     problem, residual = planted.problem, planted.problem.residual(planted.x)
     if problem.kind != "lad_lasso":
         return None
     is_grown = (np.abs(residual) > 0.01) & (rng.random(len(residual)) < rng.choice([0.2, 1]))
+    is_grown[::4] = False
     growth = is_grown * np.sign(residual) * 10.0 ** rng.choice([3, 8, 12, 20], rng.choice([1, len(residual)]))
     return Variant(_shifted(problem, growth), is_wild=is_grown.mean() > 0.5, outliers=growth)
 

@@ -33,21 +33,9 @@ def excuse(problem, tol):
     if (condition := free_condition(problem)) >= CONDITION_LIMIT:
         return f"the free columns have a condition number of {condition:.0e}"
     x = clarabel_solution(problem)
-    if x is not None and (rate := _rate_of_change(problem, x)) >= CONDITION_LIMIT:
-        return f"dropping an entry of Clarabel's x changes the objective {rate:.0e} times as fast as y"
     if x is None or _ROUNDINGS * tol * problem.objective(x) >= objective_rounding(problem, x):
         return None
     return None if _has_costless_point(problem) else "rounding Clarabel's x changes the objective by more than tol"
-
-
-def _rate_of_change(problem, x):
-    """The largest share of the objective that an entry of x saves, over the share of an equality's y that it fits."""
-    if problem.kind != "basis_pursuit" or problem.parameter or not problem.objective(x):
-        return 0.0
-    saved = np.array([1 - problem.objective(np.where(unit, 0, x)) / problem.objective(x) for unit in np.eye(len(x))])
-    fitted = row_norms(problem.A.T * problem.row_scale) * np.abs(x) / np.linalg.norm(problem.row_scale * problem.data)
-    counts = (saved > 1e-3) & (fitted > 0)
-    return (saved[counts] / fitted[counts]).max(initial=0)
 
 
 def _has_costless_point(problem):
