@@ -1,7 +1,7 @@
 //! Spares a solve the first touch of fresh pages, which costs several times what filling them does.
 //!
 //! The system's allocator returns the working space after each solve, and its settings belong to the host. So the
-//! blocks that were freed last are kept here, for the next request of the same size.
+//! blocks that were freed last are kept here, for the next request of about the same size.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ops::RangeInclusive;
@@ -11,13 +11,16 @@ use std::sync::Mutex;
 const LARGE: usize = 4 << 20;
 /// The bytes that are kept at most, and the sizes of the blocks among them.
 const KEPT: usize = 32 << 20;
-const KEPT_SIZES: RangeInclusive<usize> = 128 << 10..=KEPT / 2;
+const KEPT_SIZES: RangeInclusive<usize> = 32 << 10..=KEPT / 2;
+
+/// Those sizes are rounded up to this many steps an octave. Blocks of all sizes would leave holes that the system cannot return.
+const STEPS: usize = 8;
 
 /// Nobody waits for the lock, since one that is held during a fork stays held in the child.
 static SPARE: Mutex<Spare> = Mutex::new(Spare { blocks: Vec::new(), bytes: 0 });
 
 struct Spare {
-    /// The oldest first. The list is too short to be kept itself.
+    /// The oldest first. The list itself changes under the lock, and so goes straight to the system.
     blocks: Vec<(*mut u8, Layout)>,
     bytes: usize,
 }
@@ -43,19 +46,32 @@ impl Spare {
     }
 }
 
+#[inline]
+fn rounded(size: usize) -> usize {
+    if KEPT_SIZES.contains(&size) { size.next_multiple_of((1 << size.ilog2()) / STEPS) } else { size }
+}
+
+#[inline]
+fn padded(layout: Layout) -> Layout {
+    // SAFETY: a size that is rounded stays far below the limit.
+    unsafe { Layout::from_size_align_unchecked(rounded(layout.size()), layout.align()) }
+}
+
 /// The system's allocator, with spare blocks, and with huge pages for large ones, as NumPy asks for.
 pub struct Allocator;
 
-// SAFETY: every block comes from the system's allocator, is reused only for the same layout, and has one user at a time.
+// SAFETY: every block comes from the system's allocator, is reused only for the same padded layout, and has one user at a time.
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        let layout = padded(layout);
         // SAFETY: the caller keeps the contract, which is the same.
         Spare::take(layout).unwrap_or_else(|| fresh(layout.size(), || unsafe { System.alloc(layout) }))
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        let layout = padded(layout);
         // SAFETY: the block has that size.
         let spare = Spare::take(layout).inspect(|block| unsafe { block.write_bytes(0, layout.size()) });
         // SAFETY: as in `alloc`.
@@ -64,12 +80,14 @@ unsafe impl GlobalAlloc for Allocator {
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        let (layout, size) = (padded(layout), rounded(size));
         // SAFETY: as in `alloc`. A failure leaves the block as it was.
         fresh(size, || unsafe { System.realloc(block, layout, size) })
     }
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        let layout = padded(layout);
         if KEPT_SIZES.contains(&layout.size())
             && let Ok(mut spare) = SPARE.try_lock()
             && spare.blocks.try_reserve(1).is_ok()
