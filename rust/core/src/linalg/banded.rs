@@ -82,7 +82,7 @@ impl<T: Entry> Banded<T> {
     /// x ← M⁻¹ x.
     pub fn solve(&self, x: &mut Vec<T>) {
         let order = x.len();
-        x.resize(order + self.bandwidth, T::from(0.0));
+        x.resize(order + self.bandwidth + 1, T::from(0.0));
         with_bandwidth!(self.bandwidth, |bandwidth| solve(&self.values, bandwidth, x));
         x.truncate(order);
     }
@@ -106,18 +106,22 @@ fn factor<T: Entry>(mut values: &mut [T], bandwidth: usize, floor: f64) -> bool 
     is_finite
 }
 
-/// `x` is padded by the bandwidth.
+/// `x` is padded by one more than the bandwidth. Each step waits for the newest value, which therefore stays in a register.
 #[inline(always)]
 fn solve<T: Entry>(values: &[T], bandwidth: usize, x: &mut [T]) {
     let columns = || values.chunks_exact(bandwidth + 1).enumerate();
+    let nearest = |column: &[T]| column.get(1).copied().unwrap_or(T::from(0.0));
+    let mut newest = x[0];
     for (j, column) in columns() {
-        let (known, below) = x[j..=j + bandwidth].split_at_mut(1);
-        below.iter_mut().zip(&column[1..]).for_each(|(x, &value)| *x -= value * known[0]);
+        x[j] = newest;
+        (2..=bandwidth).for_each(|k| x[j + k] -= column[k] * newest);
+        newest = x[j + 1] - nearest(column) * newest;
     }
+    newest = T::from(0.0);
     for (j, column) in columns().rev() {
-        let (unknown, below) = x[j..=j + bandwidth].split_at_mut(1);
-        // The newest value comes last, which keeps the chain of dependent steps short.
-        unknown[0] = below.iter().zip(&column[1..]).rfold(unknown[0] * column[0], |sum, (&x, &value)| sum - x * value);
+        newest =
+            (2..=bandwidth).rfold(x[j] * column[0], |sum, k| sum - x[j + k] * column[k]) - newest * nearest(column);
+        x[j] = newest;
     }
 }
 
