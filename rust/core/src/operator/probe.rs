@@ -26,8 +26,8 @@ const POWER_MARGIN: f64 = 1.15;
 /// Independent values of mean 0 and variance about 1, none near zero.
 pub fn random_vector(len: usize, seed: u64) -> Vec<f64> {
     let mut rng = fastrand::Rng::with_seed(seed);
-    let centred = std::iter::repeat_with(|| f64::from(rng.i32(..)) / f64::from(u32::MAX));
-    centred.take(len).map(|value| value + 0.75_f64.copysign(value)).collect()
+    let centred = (0..len).map(|_| f64::from(rng.u64(..) as i32) * f64::from(u32::MAX).recip());
+    centred.map(|value| value + 0.75_f64.copysign(value)).collect()
 }
 
 /// Row norms: exact for few rows and for orthogonal rows, otherwise estimated.

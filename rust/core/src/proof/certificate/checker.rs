@@ -7,7 +7,7 @@ use super::free_columns::{FreeColumns, Projector};
 use super::residual::Yardstick;
 use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, map_pairs, max_abs, max_pairs, norm, scaled, update};
-use crate::operator::{many, probe};
+use crate::operator::{Operator, many, probe};
 use crate::problem::convex::{Domain, PerEntry};
 use crate::problem::form::{Forms, Preconditioning};
 use crate::problem::{Block, Composite, Fit, NullSpace, Statement, Units};
@@ -163,7 +163,7 @@ impl<'a> Checker<'a> {
         let columns = self.problem.columns();
         let mut reaches = scaled(&self.column_norms(0).to_vec(columns), norm(&duals[0]));
         if max_abs(self.row_scale) * self.largest_row() > EVEN_ROWS {
-            let probed = || probe::term_sizes(self.statement.operator, self.row_scale).into();
+            let probed = || scaled_column_norms(self.statement.operator, self.row_scale).into();
             let (norms, size) = (self.column_norms[duals.len()].get_or_init(probed), self.dual_norm(&duals[0]));
             update(&mut reaches, &norms.to_vec(columns), move |reach: f64, norm| reach.min(norm * size));
         }
@@ -212,6 +212,16 @@ impl<'a> Checker<'a> {
     pub(super) fn dual_norm(&self, v: &[f64]) -> f64 {
         norm(&map_pairs(v, self.row_scale, |v, scale| v / scale))
     }
+}
+
+/// Several columns of x have the same rows, so one of them tells all.
+fn scaled_column_norms(operator: &dyn Operator, row_scale: &[f64]) -> Vec<f64> {
+    let Some(lines) = operator.repeated() else { return probe::term_sizes(operator, row_scale) };
+    let rows = lines.inner.rows();
+    lines.spread(&probe::term_sizes(
+        lines.inner,
+        &Vec::from_iter((0..rows).map(|i| row_scale[lines.position(0, i, rows)])),
+    ))
 }
 
 fn radii_of(problem: &Composite) -> (PerEntry, f64, f64) {

@@ -243,7 +243,13 @@ impl Checker<'_> {
             norm(&PerEntry::mapped([&block.function.dual_radii()], z, |z, [radius]| if radius > 0.0 { z } else { 0.0 }))
         };
         let is_rounding = |size: &dyn Fn(&[f64]) -> f64| size(&residual) <= rounding::PRODUCT * size(&terms);
-        let is_nil = value == 0.0 || (is_rounding(&|z| block.function.value(z)) && is_rounding(&charged));
+        // The terms take a product, which a bound on them mostly spares.
+        let may_be_nil = || {
+            let bound = block.operator.norm_bound().map_or(f64::INFINITY, |gain| gain * norm(x_in_unit));
+            charged(&residual) <= rounding::SOLVE * bound
+        };
+        let is_nil =
+            value == 0.0 || (may_be_nil() && is_rounding(&|z| block.function.value(z)) && is_rounding(&charged));
         Verdict { value, violation, excess: if violation.relative > 0.0 { excess } else { Vec::new() }, is_nil }
     }
 
