@@ -188,3 +188,18 @@ def test_constraints_beyond_the_bounds_are_refuted(plain, fit):
 def test_a_bad_argument_is_named(plain, options, word):
     with pytest.raises((ValueError, TypeError), match=word):
         replace(plain, summands=SUM).solve(**options)
+
+
+@pytest.mark.parametrize("solve", [kcs.lasso, kcs.lad_lasso])
+def test_a_perfect_fit_beside_a_forced_penalty_is_proven(rng, solve):
+    is_charged = np.arange(30) >= 10
+    total = LinearConstraint(is_charged, 1, 1)
+    result = solve(rng.standard_normal((4, 30)), rng.standard_normal(4), 0.2, weights=is_charged, constraints=total)
+    assert result.fun == pytest.approx(0.2)
+    assert result.constraint_dual == pytest.approx([0.2])
+
+
+def test_a_flat_optimum_beside_columns_of_zeros_is_proven(rng):
+    column, y = rng.standard_normal((2, 12))
+    result = kcs.lasso(np.outer(column, np.arange(10) == 0), y, 0.2, penalty=kcs.TotalVariation())
+    assert result.x == pytest.approx(np.full(10, column @ y / (column @ column)))

@@ -29,7 +29,14 @@ pub fn bound_from(checker: &Checker, mut duals: Vec<Vec<f64>>, correlate: impl F
         let is_close = error <= checker.tol;
         let has_moved = match (&mut duals[..], &checker.free_columns) {
             ([dual], Some(free)) => matches!(free.project_off(&columns, dual, is_close), Ok(true)),
-            (duals, _) => is_close && duals.len() > 1 && reconcile(&checker.problem, &columns, duals),
+            ([_], None) => false,
+            (duals, _) => {
+                if is_close {
+                    reconcile(&checker.problem, &columns, duals)
+                } else {
+                    drop_noise(duals)
+                }
+            }
         };
         if !has_moved {
             return checker.trivial_bound();
@@ -38,6 +45,12 @@ pub fn bound_from(checker: &Checker, mut duals: Vec<Vec<f64>>, correlate: impl F
         outcome = checker.bound(duals, afresh);
     }
     outcome.unwrap_or_else(|_| checker.trivial_bound())
+}
+
+/// Zeroes the duals that are mere noise beside the others, and so agree with nothing. Returns whether there were any.
+fn drop_noise(duals: &mut [Vec<f64>]) -> bool {
+    let noise = f64::MIN_POSITIVE..REDUCTION * duals.iter().map(|dual| norm(dual)).sum::<f64>();
+    duals.iter_mut().filter(|dual| noise.contains(&norm(dual))).map(|dual| dual.fill(0.0)).count() > 0
 }
 
 /// Takes the correlation with these `columns` out of several duals, each of which moves in proportion to its norm. That
