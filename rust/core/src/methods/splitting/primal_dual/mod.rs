@@ -46,7 +46,7 @@ const SINGLE_COORDINATES: usize = 4000;
 /// while the weights lie in this range, whose squares it can hold, and while x moves by this many roundings.
 const SINGLE_RANGE: std::ops::Range<f64> = 1e-10..1e8;
 const SINGLE_ROUNDINGS: f64 = 30.0;
-/// It takes this share of the work.
+/// Its passes take this share of the work.
 const SINGLE_COST: f64 = 0.4;
 /// Vectors of the length of x and of the duals that the iteration and an attempt hold at once.
 const WORKING_VECTORS: f64 = 8.0;
@@ -56,10 +56,11 @@ fn coordinates(problem: &Composite) -> usize {
 }
 
 /// The work of an iteration.
-fn cost(problem: &Composite) -> f64 {
+fn cost(problem: &Composite, is_single: bool) -> f64 {
     let columns = problem.columns() as f64;
     let solving = Basis::of(problem).map_or(0.0, |_| 2.0 * rates::BUTTERFLY * columns * columns.log2());
-    1.7 * problem.cost() + solving + rates::ELEMENTWISE * coordinates(problem) as f64 + rates::CALL
+    let passes = solving + rates::ELEMENTWISE * coordinates(problem) as f64;
+    1.7 * problem.cost() + passes * if is_single { SINGLE_COST } else { 1.0 } + rates::CALL
 }
 
 fn typical_iterations(tol: f64) -> f64 {
@@ -67,7 +68,7 @@ fn typical_iterations(tol: f64) -> f64 {
 }
 
 pub fn expected_work(run: BlockRun) -> WorkEstimate {
-    let cost = cost(&run.composite());
+    let cost = cost(&run.composite(), false);
     WorkEstimate { next_step: SET_UP_ITERATIONS * cost, remaining: Some(typical_iterations(run.tol) * cost) }
 }
 
@@ -78,7 +79,7 @@ pub fn start<'a>(run: BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     let setting = Rc::new(Setting::new(run, may_be_single)?);
     let (start, weights) = setting.start();
     let is_single = may_be_single && weights.iter().all(|weight| SINGLE_RANGE.contains(weight));
-    let cost = cost(&setting.problem);
+    let cost = cost(&setting.problem, is_single);
     Ok(Box::new(PrimalDual {
         stepper: stepper(&setting, start, weights, is_single)?,
         prover: Prover::new(&setting),
@@ -156,7 +157,7 @@ impl PrimalDual<'_> {
         {
             let state = Iterate { x: self.stepper.x(), duals: self.stepper.duals() };
             (self.stepper, self.is_single) = (stepper(setting, state, self.stepper.weights().to_vec(), false)?, false);
-            self.last_restart = iteration;
+            (self.last_restart, self.cost) = (iteration, cost(&setting.problem, false));
         }
         let [soonest, latest] = [CHECK_SHARES.0, CHECK_SHARES.1].map(|share| share * iteration as f64);
         let wait = self
@@ -165,11 +166,7 @@ impl PrimalDual<'_> {
             .unwrap_or(latest)
             .clamp(soonest, latest.max(2.0 * FIRST_RESTART as f64));
         self.next_check = self.next_restart.min(iteration.saturating_add(wait.ceil() as usize));
-        Ok(Step::Took(iterations * self.cost()))
-    }
-
-    fn cost(&self) -> f64 {
-        if self.is_single { SINGLE_COST * self.cost } else { self.cost }
+        Ok(Step::Took(iterations * self.cost))
     }
 
     /// The estimated gap at which an attempt is expected to succeed.
@@ -194,7 +191,7 @@ impl Algorithm for PrimalDual<'_> {
         if self.is_circling {
             self.stepper.draw_back(((self.iteration - self.last_restart + 1) as f64).recip());
         }
-        Ok(Step::Took(self.cost()))
+        Ok(Step::Took(self.cost))
     }
 
     fn offer(&mut self) {
@@ -207,6 +204,6 @@ impl Algorithm for PrimalDual<'_> {
     /// The gap often rests and then drops, so a rest is not taken to last longer than a typical run.
     fn work_estimate(&self) -> WorkEstimate {
         let left = self.trend.iterations_to(self.goal()).map(|left| left.min(typical_iterations(self.setting.run.tol)));
-        WorkEstimate { next_step: self.cost(), remaining: left.map(|left| left * self.cost()) }
+        WorkEstimate { next_step: self.cost, remaining: left.map(|left| left * self.cost) }
     }
 }
