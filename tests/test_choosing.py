@@ -247,6 +247,8 @@ def test_lam_1se_is_the_largest_value_within_a_standard_error():
     errors = np.array([[9, 2.9, 3.1, 1, 2.5], [9, 2.9, 3.1, 3, 2.5]])
     assert kcs.CrossValidation(2.0, None, np.arange(5.0, 0, -1), errors).lam_1se == 4
     assert kcs.CrossValidation(2.0, None, np.arange(5.0, 0, -1), errors[:1]).lam_1se == 2
+    for unit in 1e-200, 1e200:
+        assert kcs.CrossValidation(2.0, None, np.arange(5.0, 0, -1), unit * errors).lam_1se == 4
 
 
 def test_the_choice_is_the_least_mean_error_and_its_result_is_proven(rng):

@@ -53,7 +53,9 @@ class CrossValidation:
         """The largest value whose mean error is within one standard error of the least. It gives a sparser x."""
         means, folds = self.errors.mean(axis=0), len(self.errors)
         best = means.argmin()
-        spread = self.errors[:, best].std(ddof=1) / np.sqrt(folds) if folds > 1 else 0.0
+        # The squares of the errors themselves could overflow.
+        unit = means[best] or 1.0
+        spread = unit * (self.errors[:, best] / unit).std(ddof=1) / np.sqrt(folds) if folds > 1 else 0.0
         return float(self.lams[means <= means[best] + spread].max(initial=self.lam))
 
     def __repr__(self) -> str:
