@@ -62,7 +62,7 @@ def checked_constraints(constraints: Any, signal: Signal) -> Constraints | None:
 
 def _rows(constraint: Any, size: int, column_size: int) -> tuple[Any, Array, Array]:
     name, given = "the matrix of constraints", constraint.A
-    C = sparse_matrix(name, given) if is_sparse(given) else numeric_array(name, np.atleast_2d(given), 2)
+    C: Any = sparse_matrix(name, given) if is_sparse(given) else numeric_array(name, np.atleast_2d(given), 2)
     if C.dtype.kind == "c" or not np.isfinite(C.data if is_sparse(C) else C).all():
         raise ValueError(f"{name} must hold finite real numbers")
     if C.shape[1] not in (size, column_size):
@@ -110,7 +110,7 @@ def _spread(name: str, ends: Array, signal: Signal) -> Array:
         return ends.reshape(1)
     if signal.has_columns and ends.shape in (shape[:-1], (math.prod(shape[:-1]),)):
         return np.repeat(ends, shape[-1])
-    return flat_vector(name, ends, signal.shapes)
+    return flat_vector(f"{name}, unless for one column," if signal.has_columns else name, ends, signal.shapes)
 
 
 def _check_order(name: str, lower: Array, upper: Array) -> None:

@@ -132,7 +132,8 @@ def takes(declared: Any) -> Callable[[Callable[_Arguments, _Output]], Callable[_
         def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Output:
             if not known.issuperset(keywords):
                 stranger = min(keywords.keys() - known)
-                raise TypeError(f"{function.__name__}() got an unexpected keyword argument {stranger!r}")
+                hint = "; lasso and lad_lasso take it" if stranger in _DESCRIPTIONS else ""
+                raise TypeError(f"{function.__name__}() got an unexpected keyword argument {stranger!r}{hint}")
             return function(*arguments, **keywords)
 
         described = "\n".join(f"{name} : {_DESCRIPTIONS[name]}" for name in names)

@@ -79,7 +79,7 @@ class Request:
             return _native.Start(x, self.coordinates(x0.dual), [])
         duals = [-_coordinates(dual, is_complex) for dual, (_, is_complex) in zip(duals, forms, strict=True)]
         if self.row_norms is not None and np.shape(x0.constraint_dual) == self.row_norms.shape:  # type: ignore[arg-type]
-            duals.append(np.ravel(self.row_norms * x0.constraint_dual))  # type: ignore[operator]
+            duals.append(np.ravel(self.row_norms * x0.constraint_dual))
         return _native.Start(x, self.coordinates(x0.dual), duals)
 
     def duals(self, block_duals: list[Array]) -> tuple[Any, Array | None]:
