@@ -10,6 +10,7 @@ import kcs_rs as kcs
 
 from . import cone_peers, workloads
 from .report import Figure
+from .timing import in_turns
 
 SHAPE, WIDTH = (300, 1200), 10
 ENTRIES, STEPS = sp.eye(SHAPE[1], format="csr"), sp.csr_array(sp.diags([-1.0, 1], [0, 1], (SHAPE[1] - 1, SHAPE[1])))
@@ -42,6 +43,22 @@ def test_against_clarabel(clock, topic, seed, threads, case):
     assert excess >= -1e-8
     ours, theirs = Figure(run.answer.method, run.seconds, run.answer.gap), Figure("Clarabel", peer.seconds, abs(excess))
     topic.speedup(f"{case}, 300 × 1,200", ours, theirs, at_least=5)
+
+
+@pytest.mark.parametrize("case", ["bounds", "sparse groups"])
+def test_a_sparse_answer_against_the_plain_penalty(topic, seed, threads, case):
+    rng, groups = np.random.default_rng(seed), kcs.Groups(np.arange(10_000) // WIDTH)
+    A = rng.standard_normal((1000, 10_000))
+    x = np.repeat(rng.random(1000) < 0.015, WIDTH) * rng.standard_normal(10_000) * (rng.random(10_000) < 0.6)
+    y = A @ x + 0.5 * rng.standard_normal(len(A))
+    call = partial(kcs.lasso, A, y, 0.05 * np.abs(y @ A).max(), threads=threads)
+    if case == "bounds":
+        runs = in_turns(partial(call, bounds=(-1.5, 1.5)), call)
+    else:
+        runs = in_turns(partial(call, penalty=0.5 * kcs.L1() + groups), partial(call, penalty=2 * groups))
+    assert all(run.answer.success for run in runs)
+    ours, plain = (Figure(run.answer.method, run.seconds, run.answer.gap) for run in runs)
+    topic.cost(f"{case}, 1,000 × 10,000", ours, plain, at_most=3)
 
 
 @pytest.mark.parametrize("quantile", [0.1, 0.9])

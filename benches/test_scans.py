@@ -17,9 +17,10 @@ from .report import Figure
 from .timing import measure, once
 
 NEAR = 1.01
-# BART's ADMM, with the best of its penalty parameters and inner iterations in a search by factors of two.
-BART_TUNING = "-u 0.1 -C 3"
-COUNTS = [round(4 * 1.3**step) for step in range(18)]
+# The fastest settings of BART's ADMM among those tried: penalty parameters from 0.01 to 0.1, and 1 to 10 inner steps.
+BART_TUNING = "-u 0.02 -C 5"
+FILM_TUNING = "-u 0.02 -C 5"
+COUNTS = [round(8 * 1.2**step) for step in range(22)]
 
 
 def figure(run):
@@ -28,14 +29,17 @@ def figure(run):
 
 
 def head(seed):
-    """Return four coils whose maps are zero outside an ellipse, and BART's centred k-space and maps."""
+    """Return four coils whose maps end just outside an ellipse, and BART's centred k-space and maps."""
     rng, places = np.random.default_rng(seed), np.add.outer(1j * np.linspace(-1, 1, 256), np.linspace(-1, 1, 256))
-    inside = np.hypot(places.real / 0.7, places.imag / 0.88) < 1
+    radius = np.hypot(places.real / 0.7, places.imag / 0.88)
     maps = 1 / (places - 1.5 * np.exp(0.5j * np.pi * (np.arange(4) + 0.5))[:, None, None])
-    maps *= inside / np.linalg.norm(maps, axis=0)
+    maps *= (radius < 1) / np.linalg.norm(maps, axis=0)
     priority = rng.random(256) * np.maximum(np.abs(np.arange(256) - 128) - 8, 0)
     mask = np.outer(priority <= np.quantile(priority, 0.25), np.ones(256, bool))
-    sampled, truth = kcs.Sampled(kcs.Fourier(mask.shape, centered=True), mask), scenes.photograph(seed) * inside
+    sampled, truth = (
+        kcs.Sampled(kcs.Fourier(mask.shape, centered=True), mask),
+        scenes.photograph(seed) * (radius < 0.95),
+    )
     A = kcs.Stack([sampled @ kcs.Diagonal(gain) for gain in maps])
     y = A @ truth + 0.005 * rng.standard_normal((4, 2 * mask.sum())).view(complex)
     kspace = np.zeros(maps.shape, complex)
@@ -114,6 +118,33 @@ def test_wavelets_with_variation_and_bounds(clock, topic, seed, threads):
     run = clock(partial(call, penalty=variation + 0.3 * kcs.Analysis(kcs.Wavelet((256, 256), level=4)), bounds=(0, 1)))
     alone = replace(figure(measure(partial(call, penalty=variation, real=True))), name="total variation alone")
     topic.cost("wavelets, total variation and bounds", figure(run), alone, at_most=2.5)
+
+
+@needs_bart
+def test_a_film(clock, topic, seed, threads):
+    """Twelve frames of 128², in which a disc moves. The last is like the first, since BART wraps around."""
+    rng, (i, j), lam = np.random.default_rng(seed), np.ogrid[-64:64, -64:64], 2e-3
+    discs = np.stack([np.hypot(i - 12 * np.sin(phase), j) < 15 for phase in np.linspace(0, 2 * np.pi, 12)])
+    truth = scenes.photograph(seed, 128) * (np.hypot(i, j) < 60) + 0.5 * discs
+    lines = (np.abs(i) <= 4) | (rng.random((12, 128, 1)) < 0.25)
+    A, maps = kcs.Sampled(kcs.Fourier(truth.shape, axes=(1, 2), centered=True), lines), np.ones((1, 128, 128))
+    y, kspace = (
+        A @ truth + 0.005 * rng.standard_normal(2 * A.shape[0]).view(complex),
+        np.zeros((1, *truth.shape), complex),
+    )
+    kspace[0, A.mask] = y
+    penalty = kcs.TotalVariation(axes=(1, 2)) + 2 * kcs.TotalVariation(axes=0)
+
+    def objective(x):
+        down, across, later = (np.abs(np.diff(x, axis=axis, append=x.take([-1], axis))) for axis in (1, 2, 0))
+        return np.linalg.norm(A @ x - y) ** 2 / 2 + lam * (np.hypot(down, across).sum() + 2 * later.sum())
+
+    run = clock(partial(kcs.lasso, A, y, lam, penalty=penalty, threads=threads), long=True)
+    options = f"-R T:3:0:{lam} -R T:1024:0:{2 * lam} {FILM_TUNING}"
+    attempts = (pics(f"{options} -i {count}", kspace, maps, threads) for count in COUNTS)
+    near = next(timing for timing in attempts if objective(timing.answer) <= NEAR * run.answer.fun)
+    bart = Figure("bart pics, within 1%", near.seconds, objective(near.answer) / run.answer.fun - 1)
+    topic.cost("a film, proven", figure(run), bart, at_most=1.5)
 
 
 def solve_tomography(seed, threads):
