@@ -45,8 +45,7 @@ plugins:
         python:
           options:
             docstring_style: numpy
-            # Some docstrings are put together at import, and the options of the solvers are keywords.
-            force_inspection: true
+            extensions: [.ci/site_docstrings.py]
             docstring_options: { warnings: false }
             heading_level: 3
             inherited_members: false

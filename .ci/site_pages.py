@@ -1,4 +1,4 @@
-"""A hook of MkDocs, which adds the README, the licence, a gallery of the examples and a reference to the manual."""
+"""A hook of MkDocs, which adds the README, the licences, a gallery of the examples and a reference to the manual."""
 
 import ast
 import importlib
@@ -19,14 +19,14 @@ MOVED = {
     r"\]\((?:\.\./)?examples/(\w+)\.py\)": r"](gallery.md#\1)",
     r"\]\((?:\.\./)?examples/?\)": "](gallery.md)",
     r"\]\(\.\./README\.md": "](index.md",
-    r"\]\((?:\.\./)?LICENSE\)": "](LICENSE.txt)",
+    r"\]\((?:\.\./)?(LICENSE|NOTICES)\)": r"](\1.txt)",
 }
 
 
 def on_files(files: Files, config: Any) -> Files:
     contents = {
         "index.md": (ROOT / "README.md").read_bytes(),
-        "LICENSE.txt": (ROOT / "LICENSE").read_bytes(),
+        **{f"{name}.txt": (ROOT / name).read_bytes() for name in ("LICENSE", "NOTICES")},
         "gallery.md": "\n".join(["# Gallery\n", *map(gallery_entry, EXAMPLES)]).encode(),
         "reference.md": "\n".join(["# Reference\n", *map(reference_section, MODULES)]).encode(),
         **{f"gallery/{picture.name}": picture.read_bytes() for picture in PICTURES.glob("*.png")},
