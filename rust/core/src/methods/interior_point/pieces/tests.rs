@@ -63,7 +63,8 @@ impl Case {
         loop {
             let (response, error) = self.linearize(correlations);
             let (gap, mut change) = (self.piece.point().gap(), scaled(&self.piece.products(self.piece.point()), -1.0));
-            if gap.max(error) < 1e-10 {
+            // Much nearer to its boundary, rounding errors take over the scaling of a cone.
+            if gap.max(error) < 1e-9 {
                 let mut face = Face { basic: vec![0.0; LEN], rests: vec![0.0; LEN], correlations: vec![f64::NAN; LEN] };
                 self.piece.mark_face(&self.direction(&response, &change, &[0.0; LEN]).1, &mut face);
                 let on_face = |[value, basic, rest]: [f64; 3]| if basic > 0.0 { value } else { rest };
