@@ -148,7 +148,9 @@ impl<'a> Setting<'a> {
             let weight = share * total / peaks[index].max(f64::MIN_POSITIVE);
             let is_smooth =
                 index == 0 && self.problem.blocks[0].function.domain().is_whole() && self.has_unbounded_dual();
-            if is_smooth { (weight * SMOOTH_WEIGHT).sqrt().min(1.0) } else { weight }
+            // Under a steep response the backprojection is far off, and a smaller ρ would let that error ring for long.
+            let least = if matches!(self.spectra[0].values, PerEntry::Each(_)) { SMOOTH_WEIGHT } else { 0.0 };
+            if is_smooth { (weight * SMOOTH_WEIGHT).sqrt().min(1.0).max(least) } else { weight }
         };
         (0..self.spectra.len()).map(|index| own[index].unwrap_or_else(|| follower(index))).collect()
     }
