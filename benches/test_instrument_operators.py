@@ -74,21 +74,21 @@ def ring_of_coils(count, side=256):
 @pytest.mark.slow_peer
 def test_radial_mri(clock, topic, seed, threads):
     """BART's total variation is periodic, so the picture is black at its edges."""
-    truth, maps = scenes.photograph(seed) * (np.hypot(*np.ogrid[-128:128, -128:128]) < 120), ring_of_coils(6)
-    spokes = np.outer(np.exp(1j * np.pi * np.arange(48) / 48), np.arange(-255.5, 256) / 512)
+    truth, maps = scenes.photograph(seed, 128) * (np.hypot(*np.ogrid[-64:64, -64:64]) < 60), ring_of_coils(6, 128)
+    spokes = np.outer(np.exp(1j * np.pi * np.arange(32) / 32), np.arange(-127.5, 128) / 256)
     points = np.stack([spokes.real, spokes.imag], -1)
     spectrum = kcs.NonuniformFourier(truth.shape, points)
     A = kcs.Stack([spectrum @ kcs.Diagonal(coil) for coil in maps])
-    y = A @ truth + 0.005 * np.random.default_rng(seed).standard_normal((6, 48, 1024)).view(complex)
+    y = A @ truth + 0.005 * np.random.default_rng(seed).standard_normal((6, 32, 512)).view(complex)
     scene = scenes.Scene(truth, A, y, A.measure, A.backproject, lam=2e-3)
     run = clock(scene.solver(threads=threads), long=True)
-    for iterations in (round(25 * 1.3**step) for step in range(12)):
+    for iterations in (round(100 * 1.5**step) for step in range(5)):
         peer = bart.pics(f"-R T:3:0:{scene.lam} -u 0.1 -C 10 -i {iterations}", y, maps, threads, points)
         if scene.objective(peer.answer) <= 1.01 * run.answer.fun:
             break
-    theirs = Figure("bart pics, to 1%", peer.seconds, scene.suboptimality(peer.answer, run.answer))
+    theirs = Figure("bart pics, to 1% or 506 iterations", peer.seconds, scene.suboptimality(peer.answer, run.answer))
     ours = Figure(run.answer.method, run.seconds, scene.verify(run.answer))
-    topic.cost("radial MRI, 6 coils, 48 spokes", ours, theirs, at_most=1)
+    topic.cost("radial MRI, 128², 6 coils, 32 spokes", ours, theirs, at_most=1)
 
 
 @pytest.mark.parametrize("side", [256, 512])

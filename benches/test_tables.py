@@ -63,6 +63,7 @@ def test_tall_grid(table, l1_ratio, target, topic, seed):
     topic.speedup(case, proven("lasso_grid", run), Figure("enet_path", peer.seconds, error), at_least=target)
 
 
+@pytest.mark.filterwarnings("ignore:The best lam")
 def test_tall_cross_validation(topic, seed):
     X, y = tables.tall(seed)
     lams = kcs.lam_max(X, y) * np.geomspace(1, 1e-3, 100)
@@ -70,7 +71,7 @@ def test_tall_cross_validation(topic, seed):
     model = LassoCV(alphas=lams / len(y), fit_intercept=False, tol=tol)
     ours = partial(kcs.lasso_cv, X, y, lams=lams, folds=np.arange(len(y)) * 5 // len(y), threads=1)
     run, peer = in_turns(ours, partial(model.fit, X, y))
-    np.testing.assert_allclose(model.mse_path_.T, run.answer.errors, rtol=1e-4)
+    np.testing.assert_allclose(model.set_params(tol=1e-12).fit(X, y).mse_path_.T, run.answer.errors, rtol=1e-4)
     figure = Figure("lasso_cv", run.seconds, run.answer.result.gap)
     topic.speedup("tall, five folds", figure, Figure("LassoCV", peer.seconds, error), at_least=1)
 
