@@ -46,6 +46,11 @@ def test_a_zero_row_cannot_measure_anything_at_any_tolerance(tol):
     assert not result.success
 
 
+@pytest.mark.parametrize("tol", [1e-8, 1e-5, 1e-2])
+def test_a_zero_row_may_measure_a_rounding_error_at_any_tolerance(tol):
+    assert kcs.basis_pursuit([[1.0, 2], [0, 0]], [1, 4e-16], tol=tol).success
+
+
 def test_a_nearly_perfect_fit_is_not_taken_for_a_perfect_one(rng):
     A = rng.standard_normal((20, 5))
     y = A @ np.ones(5) + 1e-5 * rng.standard_normal(20)

@@ -10,7 +10,7 @@ use crate::operator::Operator;
 use crate::problem::form::{Forms, Prepared};
 use crate::problem::solution::{Method, Solution, Status};
 use crate::problem::{Data, Fit, Regularizer, Statement, Summand};
-use crate::proof::certificate::{COARSE_TOLERANCE, Checker};
+use crate::proof::certificate::{COARSE_TOLERANCE, Checker, row_tolerance};
 use crate::proof::incumbent::Incumbent;
 use crate::runtime::control::{Control, Observer};
 use crate::runtime::error::{Error, Flow, Stop};
@@ -125,7 +125,8 @@ impl<'a> Solver<'a> {
             memory::ensure(words, "the solver's working space")?;
         }
         parallel::with_threads(threads, || {
-            let (row_scale, mut prepared) = match self.forms.unit_row_scale(data.fit, tol, control) {
+            let allowed = row_tolerance(tol, operator.precision());
+            let (row_scale, mut prepared) = match self.forms.unit_row_scale(data.fit, allowed, control) {
                 Ok(scale) => (scale, Ok(())),
                 Err(stop) => (vec![1.0; data.y.len()], Err(stop)),
             };

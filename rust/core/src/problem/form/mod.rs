@@ -172,11 +172,11 @@ impl<'a> Forms<'a> {
         Self { prepared: Some(prepared), ..Self::new(prepared.operator()) }
     }
 
-    /// The factors that bring the rows to unit norm.
-    pub fn unit_row_scale(&self, fit: Fit, tol: f64, control: &Control) -> Flow<Vec<f64>> {
+    /// The factors that bring the rows to unit norm, if an equality has this relative violation `allowed`.
+    pub fn unit_row_scale(&self, fit: Fit, allowed: f64, control: &Control) -> Flow<Vec<f64>> {
         Ok(unit_row_scale(
             self.row_norms(control)?,
-            if fit == Fit::Exact { (ZERO_ROW_ROUNDING / tol).min(1.0) } else { 1.0 },
+            if fit == Fit::Exact { (ZERO_ROW_ROUNDING / allowed).min(1.0) } else { 1.0 },
         ))
     }
 

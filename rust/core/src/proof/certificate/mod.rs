@@ -19,4 +19,4 @@ mod tests;
 pub use checker::Checker;
 pub use dual::{Bound, Refusal};
 pub use gap::Certificate;
-pub use primal::{COARSE_TOLERANCE, Point};
+pub use primal::{COARSE_TOLERANCE, Point, row_tolerance};

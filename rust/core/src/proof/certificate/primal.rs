@@ -134,18 +134,17 @@ impl Checker<'_> {
         }
     }
 
-    /// The violation that an equality, intervals or a linear constraint may have at this tolerance.
     pub fn row_tolerance(&self) -> f64 {
-        (ROW_SHARE * self.tol).max(self.tol.min(self.loosest_constraint()))
+        row_tolerance(self.tol, self.statement.operator.precision())
     }
 
-    /// The same for a bound on the residual's norm.
+    /// The violation that a bound on the residual's norm may have.
     pub fn radius_tolerance(&self) -> f64 {
         self.tol.min(self.loosest_constraint())
     }
 
     fn loosest_constraint(&self) -> f64 {
-        LOOSEST_CONSTRAINT.max(COARSE_TOLERANCE * self.statement.operator.precision())
+        loosest_constraint(self.statement.operator.precision())
     }
 
     pub(super) fn row_violation(&self, relative: f64) -> Violation {
@@ -270,6 +269,15 @@ impl Checker<'_> {
         let error = yardstick.norm(&self.in_unit(&difference(&image(1.0), &image(std::f64::consts::FRAC_1_SQRT_2))));
         Violation::up_to(f64::MAX, if error <= allowed() { 0.0 } else { error / yardstick.rest })
     }
+}
+
+/// The violation that an equality, intervals or a linear constraint may have, under products of this `precision`.
+pub fn row_tolerance(tol: f64, precision: f64) -> f64 {
+    (ROW_SHARE * tol).max(tol.min(loosest_constraint(precision)))
+}
+
+fn loosest_constraint(precision: f64) -> f64 {
+    LOOSEST_CONSTRAINT.max(COARSE_TOLERANCE * precision)
 }
 
 /// a / b, with 0 / 0 = 0.
