@@ -18,8 +18,8 @@ from stress.judge import TIME_LIMIT, TOL, Group, Trial
 from stress.sensitivity import CONDITION_LIMIT
 
 FIRST_OFFSET = 6_000_000
-# The raised y and the free entries of x are stored no more closely than this.
-_ROUNDING = 10 * np.finfo(float).eps
+# The share of the raised y by which the manual lets a residual be off.
+_ROUNDING = 1e-14
 
 
 def judge_offset_case(index, methods=METHODS, use_oracle=True):
