@@ -134,7 +134,7 @@ class Composite:
         if self.is_real:
             columns, target = (np.concatenate([part.real, part.imag]) for part in (columns, target))
         x, (lower, upper) = basis @ np.linalg.lstsq(columns, target, rcond=1e-13)[0], self.box
-        is_allowed = self.bounds is None or np.all((lower <= x + self.offset) & (x + self.offset <= upper))
+        is_allowed = not self.is_real or np.all((lower <= x.real + self.offset) & (x.real + self.offset <= upper))
         return data - self.A @ x if is_allowed else data
 
     def costless_basis(self):

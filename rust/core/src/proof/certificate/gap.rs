@@ -84,12 +84,11 @@ impl Checker<'_> {
     /// Feasible duals do not see what costs nothing, so the rest of y is at least their bound over the norm of v. That
     /// stands in for the rest where it is not known.
     fn violation_beside_dual(&self, point: &Point, bound: &Bound) -> Violation {
-        let (yardstick, excess) = (&self.yardsticks[0], &point.excesses[0]);
-        if self.knows_rest || excess.is_empty() || yardstick.scale.is_none() || bound.value <= 0.0 {
+        let excess = &point.excesses[0];
+        if self.knows_rest || excess.is_empty() || self.yardsticks[0].scale.is_none() || bound.value <= 0.0 {
             return Violation::default();
         }
-        self.row_violation(
-            yardstick.norm(excess) * (yardstick.dual_norm(&bound.duals[0]) / self.units.dual) / bound.value,
-        )
+        let gains = self.yardsticks.iter().map(|norms| norms.norm(excess) * norms.dual_norm(&bound.duals[0]));
+        self.row_violation(gains.fold(0.0, f64::max) / self.units.dual / bound.value)
     }
 }
