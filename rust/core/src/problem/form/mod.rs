@@ -13,8 +13,8 @@ use faer::{Mat, MatRef};
 pub use frame::Frame;
 pub use prepared::Prepared;
 
-use crate::linalg::Scalar;
 use crate::linalg::vector::{is_safe_square, larger, map_pairs, max_abs, max_pairs};
+use crate::linalg::{Scalar, rounding};
 use crate::operator::kronecker;
 use crate::operator::{self, Dense, Factors, Kronecker, Layout, Operator, Orthogonalized, Repeated, Structure, probe};
 use crate::problem::Fit;
@@ -22,10 +22,9 @@ use crate::runtime::control::Control;
 use crate::runtime::error::{Error, Flow};
 use crate::runtime::memory;
 
-/// A zero row has no scale of its own. In an exact fit its measurement may be this share of the others and no more,
-const ZERO_ROW_ROUNDING: f64 = 1e-15;
-/// so at the default tolerance it counts like this share of the smallest other row.
-const ZERO_ROW: f64 = ZERO_ROW_ROUNDING / 1e-8;
+/// A zero row has no scale of its own. In an exact fit it may measure a rounding error of the others and no more, so at
+/// the default tolerance it counts like this share of the smallest other row.
+const ZERO_ROW: f64 = rounding::SOLVE / 1e-8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Preconditioning {
@@ -176,7 +175,7 @@ impl<'a> Forms<'a> {
     pub fn unit_row_scale(&self, fit: Fit, allowed: f64, control: &Control) -> Flow<Vec<f64>> {
         Ok(unit_row_scale(
             self.row_norms(control)?,
-            if fit == Fit::Exact { (ZERO_ROW_ROUNDING / allowed).min(1.0) } else { 1.0 },
+            if fit == Fit::Exact { (rounding::SOLVE / allowed).min(1.0) } else { 1.0 },
         ))
     }
 
