@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 import kcs_rs as kcs
 from harness.solving import quietly
@@ -49,6 +50,25 @@ def test_a_zero_row_cannot_measure_anything_at_any_tolerance(tol):
 @pytest.mark.parametrize("tol", [1e-8, 1e-5, 1e-2])
 def test_a_zero_row_may_measure_a_rounding_error_at_any_tolerance(tol):
     assert kcs.basis_pursuit([[1.0, 2], [0, 0]], [1, 4e-16], tol=tol).success
+
+
+def test_a_real_signal_is_recovered_from_frequencies_with_the_errors_of_a_fourier_matrix(rng):
+    x, seen = np.repeat(3 + rng.random(8), 5), np.abs(np.fft.fftfreq(40)) > 0.05
+    seen[0] = True
+    y = (np.exp(-2j * np.pi * np.outer(np.arange(40), np.arange(40)) / 40) @ x / 40**0.5)[seen]
+    y[0] += 5e-15j * np.linalg.norm(y[1:])
+    A = kcs.Sampled(kcs.Fourier(40), seen)
+    assert kcs.basis_pursuit(A, y, penalty=kcs.TotalVariation(), real=True).success
+
+
+@pytest.mark.parametrize("method", ["auto", "admm", "interior-point"])
+def test_a_huge_free_entry_loosens_no_constraint_on_the_others(method):
+    # The start misses x[1] <= x[2] by far less than a rounding error of x[0].
+    y, order = np.array([1e12, 1.009, 1.0]), LinearConstraint([[0, 1, -1]], ub=0)
+    options = {"weights": [0, 1, 1], "constraints": order, "tol": 0.01, "method": method}
+    start = quietly(kcs.lasso, np.eye(3), y, 0.5, **options | {"constraints": LinearConstraint(order.A)})
+    result = quietly(kcs.lasso, np.eye(3), y, 0.5, x0=start, **options)
+    assert not result.success or result.x[1] - result.x[2] <= 1e-3
 
 
 def test_a_nearly_perfect_fit_is_not_taken_for_a_perfect_one(rng):

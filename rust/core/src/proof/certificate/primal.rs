@@ -6,6 +6,7 @@ use super::capped::Capped;
 use super::checker::{Checker, TRUSTED_ROUNDING};
 use crate::linalg::rounding;
 use crate::linalg::vector::{difference, map_pairs, max_abs, norm, quantile_of_nonzeros, scaled, shrunk, update};
+use crate::operator::{Adjoint, Part, probe};
 use crate::problem::convex::{Domain, PerEntry};
 
 /// No tolerance lets a constraint be missed by more than this, but for the rows of an equality or of intervals,
@@ -140,16 +141,12 @@ impl Checker<'_> {
 
     /// The violation that a bound on the residual's norm may have.
     pub fn radius_tolerance(&self) -> f64 {
-        self.tol.min(self.loosest_constraint())
-    }
-
-    fn loosest_constraint(&self) -> f64 {
-        loosest_constraint(self.statement.operator.precision())
+        self.tol.min(loosest_constraint(self.statement.operator.precision()))
     }
 
     pub(super) fn row_violation(&self, relative: f64) -> Violation {
         let Violation { relative, .. } = Violation::up_to(0.0, relative);
-        let is_small = relative <= self.loosest_constraint();
+        let is_small = relative <= loosest_constraint(self.statement.operator.precision());
         Violation { relative, allowed_from: if is_small { relative } else { (relative / ROW_SHARE).min(f64::MAX) } }
     }
 
@@ -191,7 +188,9 @@ impl Checker<'_> {
                 continue;
             }
             let own = match domain {
-                Domain::Ball(radius) => Violation::up_to(self.loosest_constraint(), beyond / radius),
+                Domain::Ball(radius) => {
+                    Violation::up_to(loosest_constraint(self.statement.operator.precision()), beyond / radius)
+                }
                 _ => self.row_violation(beyond / yardstick.rest),
             };
             let is_projected = beyond <= rounding::ACCUMULATED * yardstick.rest || !self.offers_projection();
@@ -225,17 +224,7 @@ impl Checker<'_> {
                 let size = norm(&domain.excess(&terms)) + norm(&residual);
                 Violation::up_to(0.0, (norm(&excess) / size - rounding::SOLVE).max(0.0))
             }
-            (largest, None) => {
-                let size_at =
-                    |x: &[f64]| max_abs(&self.in_unit(&block.residual(x))).max(0.8 * max_abs(&self.terms_of(block, x)));
-                // What costs nothing earns no tolerance, and neither does an entry that no row holds.
-                let rest =
-                    self.costless.as_ref().map_or(f64::INFINITY, |costless| size_at(&difference(x, &costless.x)));
-                let held =
-                    max_abs(&PerEntry::mapped([self.column_norms(index)], x_in_unit, |x, [norm]| x * norm.min(1.0)));
-                let relative = ratio((largest - rounding::SOLVE * held).max(0.0), size_at(x).min(rest));
-                if self.knows_rest { self.row_violation(relative) } else { Violation::up_to(0.0, relative) }
-            }
+            (_, None) => self.constraint_violation(index, x, &excess, max_abs(&residual).max(0.8 * max_abs(&terms))),
         };
         // Without the weights too, since a huge one would hide the other terms.
         let charged = |z: &[f64]| {
@@ -250,6 +239,27 @@ impl Checker<'_> {
         let is_nil =
             value == 0.0 || (may_be_nil() && is_rounding(&|z| block.function.value(z)) && is_rounding(&charged));
         Verdict { value, violation, excess: if violation.relative > 0.0 { excess } else { Vec::new() }, is_nil }
+    }
+
+    /// The `excess` of linear constraints beyond rounding, relative to the `size` of C x and its terms. What costs nothing
+    /// earns no tolerance and hides no other row, and neither does an entry that no row holds.
+    fn constraint_violation(&self, index: usize, x: &[f64], excess: &[f64], mut size: f64) -> Violation {
+        let block = &self.problem.blocks[index];
+        let rest = self.costless.as_ref().map(|costless| difference(x, &costless.x));
+        if let Some(rest) = &rest {
+            let images = max_abs(&self.in_unit(&block.residual(rest)));
+            size = size.min(images.max(0.8 * max_abs(&self.terms_of(block, rest))));
+        }
+        let held = self.in_unit(rest.as_deref().unwrap_or(x));
+        let held = PerEntry::mapped([self.column_norms(index)], &held, |x, [norm]| x * norm.min(1.0));
+        let common = rounding::SOLVE * if self.knows_rest { max_abs(&held) } else { quantile_of_nonzeros(&held, 0.5) };
+        let mut beyond = max_abs(excess) - common;
+        if beyond > 0.0 && (rest.is_some() || !self.knows_rest) {
+            let terms = probe::term_sizes(&Adjoint(Part::Borrowed(block.operator)), &self.in_unit(x));
+            beyond = max_abs(&shrunk(excess, &scaled(&terms, rounding::SOLVE))) - common;
+        }
+        let relative = ratio(beyond.max(0.0), size);
+        if self.knows_rest { self.row_violation(relative) } else { Violation::up_to(0.0, relative) }
     }
 
     /// By how much the rounding errors of A x put its misfit in doubt, if that is beyond the tolerance. Nothing bounds a
