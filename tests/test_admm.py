@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
 
 import kcs_rs as kcs
 from harness.solving import quietly
@@ -37,3 +39,12 @@ def test_a_hopeless_tolerance_is_given_up_early(rng):
     assert result.nit < 2000  # Half of what it is allowed.
     assert result.gap < 1e-3
     assert "tol=" in result.message
+
+
+def test_it_refutes_long_before_its_iterations_run_out(rng):
+    A = rng.standard_normal((20, 8)) @ rng.standard_normal((8, 40)) * np.geomspace(1, 10, 40)
+    # So many columns make a rotation of the rows too costly.
+    wide = aslinearoperator(sp.hstack([sp.block_diag([A] * 40), sp.csr_array((800, 2000))]))
+    result = quietly(kcs.basis_pursuit, wide, rng.standard_normal(800), penalty=kcs.TotalVariation(), method="admm")
+    assert result.status == kcs.Status.INFEASIBLE
+    assert result.nit < 1500

@@ -1,7 +1,7 @@
 //! One method's part in the schedule: its state, the work that it has had, and the price that it asks to go on.
 
 use super::capabilities::{Capability, Nature};
-use super::infeasibility::refute;
+use super::infeasibility::{self, refute, refute_by_products};
 use super::session::Session;
 use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::problem::form::Preconditioning;
@@ -143,11 +143,19 @@ impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
             None => self.capability.start(run)?,
         };
         (self.algorithm, self.has_news) = (Some(algorithm), true);
+        let patience = infeasibility::patience(session.statement().operator);
         while let Some(algorithm) = &mut self.algorithm
             && let Step::Took(work) = algorithm.step()?
             && !run.is_settled()
         {
             (self.spent, self.work_estimate) = (self.spent + work, Some(algorithm.work_estimate()));
+            let is_overdue = (self.spent - work..self.spent).contains(&patience);
+            if is_overdue && self.capability.nature == Nature::FirstOrder && session.may_be_infeasible() {
+                refute_by_products(&run)?;
+                if run.is_settled() {
+                    break;
+                }
+            }
             if self.price() > limit {
                 return Ok(true);
             }

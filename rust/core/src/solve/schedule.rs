@@ -139,12 +139,11 @@ impl<'s, 'a, 'f> Schedule<'s, 'a, 'f> {
     fn follow_up(&mut self, candidate: Candidate<'s, 'a, 'f>) -> Flow {
         let (session, problem) = (self.session, self.session.statement());
         let is_last_word = candidate.capability.nature != Nature::Greedy || self.candidates.is_empty();
-        let has_constraints = problem.data.fit.radius().is_some() || problem.regularizer.constraints.is_some();
-        if is_last_word && !candidate.is_retry() && has_constraints {
+        if is_last_word && !candidate.is_retry() {
             let mut preconditionings = vec![candidate.preconditioning(), Preconditioning::plain(problem.data.fit)];
             preconditionings.dedup();
             for preconditioning in preconditionings {
-                if !session.incumbent.is_settled() && !session.incumbent.has_feasible_point() {
+                if session.may_be_infeasible() {
                     unless_out_of_memory(session.run(preconditioning, true).and_then(|run| refute(&run)))?;
                 }
             }

@@ -26,6 +26,13 @@ impl<'a, 'f> Session<'a, 'f> {
         self.incumbent.checker.statement
     }
 
+    /// Whether there are constraints, and neither a point that meets them nor a verdict.
+    pub fn may_be_infeasible(&self) -> bool {
+        let Statement { data, regularizer, .. } = self.statement();
+        let has_constraints = data.fit.radius().is_some() || regularizer.constraints.is_some();
+        has_constraints && !self.incumbent.is_settled() && !self.incumbent.has_feasible_point()
+    }
+
     pub fn frame(&self, preconditioning: Preconditioning) -> Flow<&Frame<'a>> {
         let (form, statement) = (self.forms.get(preconditioning, self.control)?, self.statement());
         // Methods resolve y only relative to its size, so what costs nothing is taken off it. Free entries of x would lose
