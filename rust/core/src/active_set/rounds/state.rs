@@ -1,9 +1,9 @@
 //! A point with its residual and its correlations, and how far these are from a proof.
 
 use crate::factor::support::Support;
-use crate::linalg::rounding;
-use crate::linalg::vector::{dot, larger, max_pairs, norm, positions, scaled, sum_pairs};
+use crate::linalg::vector::{dot, norm, positions, scaled, sum_pairs};
 use crate::problem::{Fit, Problem};
+use crate::proof::estimate::Estimate;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
@@ -77,46 +77,8 @@ impl State {
 
     /// An estimate of the larger of the relative gap and the infeasibility, which takes no product.
     pub fn error(&self, problem: Problem) -> f64 {
-        let (penalty, misfit, (cost, gain)) = (problem.penalty, norm(&self.residual), self.cost_and_gain(problem));
-        let gauge = penalty.gauge(&self.correlation);
-        let (gap, level) = match problem.fit {
-            Fit::Within(radius) if cost == 0.0 && misfit <= radius => return 0.0,
-            Fit::Within(radius) => {
-                let gap = (cost - (gain + misfit * (misfit - radius)) / gauge).abs() / cost;
-                (gap.min(1.0).max((misfit - radius - rounding::PRODUCT) / radius), gauge)
-            }
-            fit if problem.ridge > 0.0 => {
-                let (level, value) = (fit.level(), objective(problem, &self.x, &self.residual));
-                let excess = |dual_norm: f64, weight: f64| {
-                    if weight > 0.0 { larger(0.0, dual_norm - level * weight).powi(2) } else { 0.0 }
-                };
-                let conjugate = sum_pairs(&penalty.dual_norms(&self.correlation), penalty.weights(), excess)
-                    / (2.0 * problem.ridge);
-                ((value - 0.5 * misfit * misfit + conjugate - gain).abs() / value, level.max(gauge))
-            }
-            fit if fit.level() * cost == 0.0 && (fit.level() == 0.0 || gauge <= fit.level()) => {
-                // Nothing has a cost, so it takes a perfect fit or a residual that correlates with nothing.
-                let dual_norm = gauge * f64::from(fit.level() == 0.0);
-                return (dual_norm.max(self.free_correlation(problem)) / misfit).min(10.0 * misfit);
-            }
-            fit => {
-                let (level, share) = (fit.level(), (fit.level() / gauge).min(1.0));
-                let gap = 0.5 * (misfit * (1.0 - share)).powi(2) + level * cost - share * gain;
-                (gap.abs() / (0.5 * misfit * misfit + level * cost), level)
-            }
-        };
-        larger(gap, self.free_correlation(problem) / level)
-    }
-
-    /// The strongest correlation with a term of weight 0.
-    fn free_correlation(&self, problem: Problem) -> f64 {
-        let penalty = problem.penalty;
-        if penalty.smallest_weight() > 0.0 {
-            return 0.0;
-        }
-        max_pairs(&penalty.dual_norms(&self.correlation), penalty.weights(), |dual_norm, weight| {
-            if weight == 0.0 { dual_norm } else { 0.0 }
-        })
+        let most = if let Fit::Within(_) = problem.fit { f64::INFINITY } else { 1.0 };
+        Estimate::narrow(problem, [&self.x, &self.residual], [&self.residual, &self.correlation], most).error()
     }
 }
 

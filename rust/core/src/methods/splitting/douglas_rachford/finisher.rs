@@ -4,10 +4,11 @@ use super::iteration::{self, Splitting};
 use crate::active_set::pursuit::{self, Vertex};
 use crate::factor::span::Span;
 use crate::factor::support::Support;
-use crate::linalg::vector::{self, distance, dot, norm};
+use crate::linalg::vector::{self, difference};
 use crate::methods::splitting::trend::Trend;
 use crate::polish;
-use crate::problem::{Fit, Problem};
+use crate::problem::Fit;
+use crate::proof::estimate::Estimate;
 use crate::proof::run::Run;
 use crate::runtime::error::Flow;
 
@@ -105,43 +106,18 @@ impl<'a> Finisher<'a> {
 
     /// The error of the sparse iterate on the working problem, or else that of the feasible one, with that point.
     fn estimate(&self, splitting: &Splitting) -> (f64, Option<Vec<f64>>) {
-        let (y, penalty, fit) = (self.run.problem.y, self.run.problem.penalty, self.run.problem.fit);
-        let excess = penalty.gauge(&splitting.correlation) / fit.level();
-        let shrinkage =
-            if excess > 1.0 && fit.level() > 0.0 && self.run.problem.ridge == 0.0 { excess.recip() } else { 1.0 };
-        let (gain, size) = (shrinkage * dot(&splitting.dual, y), shrinkage * norm(&splitting.dual));
-        let (misfit, cost) = (distance(y, &splitting.fitted), fit.level() * penalty.value(&splitting.x));
-        let gap = |objective: f64, bound: f64| (objective - bound).abs() / objective.max(1e-16);
-        let Some(radius) = fit.radius() else {
-            let (ridge_cost, ridge_loss) = self.ridge_terms(splitting);
-            return (gap(cost + ridge_cost + 0.5 * misfit * misfit, gain - ridge_loss - 0.5 * size * size), None);
-        };
-        let bound = if cost == 0.0 { 0.0 } else { gain - radius * size };
-        let error = gap(cost, bound).max((misfit - radius) / if radius > 0.0 { radius } else { 1.0 });
-        if error > self.threshold && gap(cost, bound) <= self.threshold && self.run.tol >= LOOSE_TOLERANCE {
+        let (problem, Splitting { x, fitted, dual, correlation, .. }) = (self.run.problem, splitting);
+        let estimate = Estimate::narrow(problem, [x, &difference(problem.y, fitted)], [dual, correlation], 1.0);
+        let miss = |objective: f64| (objective - estimate.bound).abs() / objective;
+        let lacks_feasibility = estimate.error() > self.threshold && miss(estimate.objective) <= self.threshold;
+        if lacks_feasibility && problem.fit.radius().is_some() && self.run.tol >= LOOSE_TOLERANCE {
             let dense = splitting.feasible_point();
-            let dense_error = gap(penalty.value(&dense), bound);
-            if dense_error < error {
+            let dense_error = miss(problem.penalty.value(&dense));
+            if dense_error < estimate.error() {
                 return (dense_error, Some(dense));
             }
         }
-        (error, None)
-    }
-
-    /// What a ridge adds to the objective, and what it takes off the bound.
-    fn ridge_terms(&self, splitting: &Splitting) -> (f64, f64) {
-        let Problem { penalty, fit, ridge, .. } = self.run.problem;
-        if ridge == 0.0 {
-            return (0.0, 0.0);
-        }
-        let beyond = |sizes: Vec<f64>, level: f64| {
-            let square = |size: f64, w: f64| if w > 0.0 { (size - level * w).max(0.0).powi(2) } else { 0.0 };
-            0.5 * vector::sum_pairs(&sizes, penalty.weights(), square)
-        };
-        (
-            ridge * beyond(penalty.magnitudes(&splitting.x), 0.0),
-            beyond(penalty.dual_norms(&splitting.correlation), fit.level()) / ridge,
-        )
+        (estimate.error(), None)
     }
 
     /// Returns the work.

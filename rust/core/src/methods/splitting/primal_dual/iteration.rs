@@ -27,16 +27,20 @@ const DAMPING: f64 = 1e-7;
 /// A metric that is exact and no more uneven than this is not worth its two transforms.
 const EVEN_METRIC: f64 = 50.0;
 
+pub struct Stride {
+    /// The length of a step of x, in roundings of x.
+    pub roundings: f64,
+    /// The distance of x from the anchor, in lengths of that step.
+    pub headway: f64,
+}
+
 /// The iteration, with its precision hidden.
 pub trait Stepper {
     /// A `relaxation` of 1 is the plain step, after which the duals are in their domains.
     fn step(&mut self, relaxation: f64);
 
-    /// The length of the last step of x, in roundings of x. It must have been a plain one.
-    fn roundings(&self) -> f64;
-
-    /// The distance of x from the anchor, in lengths of the last step. It must have been a plain one.
-    fn headway(&self) -> f64;
+    /// Of the last step, which must have been a plain one.
+    fn stride(&self) -> Stride;
 
     /// Moves the state by this `share` of its way to the anchor.
     fn draw_back(&mut self, share: f64);
@@ -159,12 +163,12 @@ where
         self.ascend(1.0, relaxation);
     }
 
-    fn roundings(&self) -> f64 {
-        (float::squared_distance(&self.x, &self.ahead) / float::dot(&self.x, &self.x)).sqrt() / T::EPSILON
-    }
-
-    fn headway(&self) -> f64 {
-        (float::squared_distance(&self.x, &self.anchor) / float::squared_distance(&self.x, &self.ahead)).sqrt()
+    fn stride(&self) -> Stride {
+        let square = float::squared_distance(&self.x, &self.ahead);
+        Stride {
+            roundings: (square / float::dot(&self.x, &self.x)).sqrt() / T::EPSILON,
+            headway: (float::squared_distance(&self.x, &self.anchor) / square).sqrt(),
+        }
     }
 
     fn draw_back(&mut self, share: f64) {

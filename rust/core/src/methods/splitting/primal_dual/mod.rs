@@ -130,9 +130,8 @@ impl PrimalDual<'_> {
     fn check(&mut self) -> Flow<Step> {
         let (setting, iteration) = (&self.setting, self.iteration);
         self.stepper.step(1.0);
-        let (roundings, (gap, objective)) = (self.stepper.roundings(), prover::estimate(setting, &*self.stepper));
-        let headway = self.stepper.headway() / (iteration - self.last_restart) as f64;
-        let estimate = if gap == 0.0 { 0.0 } else { gap / objective };
+        let (stride, figures) = (self.stepper.stride(), prover::estimate(setting, &*self.stepper));
+        let (headway, estimate) = (stride.headway / (iteration - self.last_restart) as f64, figures.relative_gap());
         if estimate.is_nan() {
             return Ok(Step::Ended);
         }
@@ -140,8 +139,8 @@ impl PrimalDual<'_> {
         if self.prover.is_due(iteration, estimate, setting.run.tol) {
             iterations += self.prover.attempt(setting, &mut *self.stepper, iteration, estimate)?;
         }
-        self.trend.record(iteration, gap);
-        self.objective = objective;
+        self.trend.record(iteration, figures.gap);
+        self.objective = figures.objective;
         if iteration >= self.next_restart {
             // The first steps overshoot, and say nothing of the rest.
             let adapts = iteration > FIRST_RESTART;
@@ -153,7 +152,7 @@ impl PrimalDual<'_> {
         let is_fine = self.stepper.weights().iter().all(|weight| *weight < SINGLE_RANGE.end);
         if self.is_single
             && !setting.run.is_settled()
-            && (self.prover.factor * estimate <= SINGLE_ERROR || roundings <= SINGLE_ROUNDINGS || !is_fine)
+            && (self.prover.factor * estimate <= SINGLE_ERROR || stride.roundings <= SINGLE_ROUNDINGS || !is_fine)
         {
             let state = Iterate { x: self.stepper.x(), duals: self.stepper.duals() };
             (self.stepper, self.is_single) = (stepper(setting, state, self.stepper.weights().to_vec(), false)?, false);

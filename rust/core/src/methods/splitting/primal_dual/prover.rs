@@ -6,8 +6,9 @@
 use super::agreement::agree;
 use super::iteration::Stepper;
 use super::setting::{Setting, Signal};
-use crate::linalg::vector::{axpy, dot, map_pairs, update};
+use crate::linalg::vector::{axpy, map_pairs, update};
 use crate::problem::Iterate;
+use crate::proof::estimate::Estimate;
 use crate::proof::restoration::Restoration;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -35,16 +36,12 @@ fn rounds(setting: &Setting, iteration: usize) -> usize {
     if setting.fit_absorbs() { 0 } else { ROUNDS.0.max((ROUNDS.1 * iteration as f64) as usize).min(iteration) }
 }
 
-/// By how much the iterate misses Fenchel's equality, with what its violations gain; and its objective.
-pub fn estimate(setting: &Setting, stepper: &dyn Stepper) -> (f64, f64) {
-    let (mut objective, mut gap) = (0.0, 0.0);
+pub fn estimate(setting: &Setting, stepper: &dyn Stepper) -> Estimate {
+    let mut estimate = Estimate::default();
     for ((function, residual), dual) in setting.functions().zip(setting.residuals(&stepper.x())).zip(stepper.duals()) {
-        let (value, excess) = (function.value(&residual), function.domain().excess(&residual));
-        let gained = if excess.is_empty() { 0.0 } else { dot(&excess, &dual) };
-        objective += value;
-        gap += (value + function.conjugate(&dual).0 - dot(&dual, &residual) + gained).abs() + gained.abs();
+        estimate.add(&**function, &residual, &dual, 1.0);
     }
-    (gap, objective)
+    estimate
 }
 
 impl Prover {
