@@ -1,5 +1,6 @@
 //! The entry point: an operator and a penalty, prepared once, and solved for any right-hand side.
 
+use std::rc::Rc;
 use std::time::Duration;
 
 use super::gross_errors::Clipping;
@@ -7,11 +8,12 @@ use super::session::Session;
 use super::start::{Start, offer_starts};
 use super::{capabilities, schedule};
 use crate::operator::Operator;
-use crate::problem::form::{Forms, Prepared};
+use crate::problem::form::{Forms, Preconditioning, Prepared};
 use crate::problem::solution::{Method, Solution, Status};
 use crate::problem::{Data, Fit, Regularizer, Statement, Summand};
 use crate::proof::certificate::{COARSE_TOLERANCE, Checker, row_tolerance};
 use crate::proof::incumbent::Incumbent;
+use crate::proof::restoration::FreeColumns;
 use crate::runtime::control::{Control, Observer};
 use crate::runtime::error::{Error, Flow, Stop};
 use crate::runtime::{memory, parallel};
@@ -131,7 +133,8 @@ impl<'a> Solver<'a> {
                 Err(stop) => (vec![1.0; data.y.len()], Err(stop)),
             };
             let mut checker = Checker::new(statement, &row_scale, tol);
-            prepared = prepared.and_then(|()| checker.fit_free_part(&self.forms, control));
+            let free_columns = Rc::new(FreeColumns::new(&self.forms, Preconditioning::plain(data.fit), control));
+            prepared = prepared.and_then(|()| checker.fit_free_part(free_columns));
             let incumbent = Incumbent::new(checker, method);
             let limit = match prepared.and_then(|()| body(&Session::new(&self.forms, &incumbent, control))) {
                 Ok(()) => None,

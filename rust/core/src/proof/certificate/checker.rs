@@ -3,15 +3,13 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use super::free_columns::{FreeColumns, Projector};
+use super::least_squares::LeastSquares;
 use super::residual::Yardstick;
 use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, map_pairs, max_abs, max_pairs, norm, scaled, update};
 use crate::operator::{Operator, many, probe};
 use crate::problem::convex::{Domain, PerEntry};
-use crate::problem::form::{Forms, Preconditioning};
 use crate::problem::{Block, Composite, Fit, NullSpace, Statement, Units};
-use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
 /// A proof must also hold when the caller checks it in `f64`, so a residual, a correlation or a bound whose rounding
@@ -48,7 +46,7 @@ pub struct Checker<'a> {
     pub(super) radii: (PerEntry, f64, f64),
     /// The norms in which the measurements' residual must be small.
     pub(super) yardsticks: Vec<Yardstick<'a>>,
-    pub free_columns: Option<Rc<dyn Projector + 'a>>,
+    pub free_columns: Option<Rc<dyn LeastSquares + 'a>>,
     /// Brings each row of A to unit norm.
     pub(super) row_scale: &'a [f64],
     /// The column norms of each block, and then those of A with scaled rows.
@@ -96,10 +94,9 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// Finds the costless fit, and readies the least squares on free columns.
-    pub fn fit_free_part(&mut self, forms: &'a Forms, control: &'a Control<'a>) -> Flow {
+    /// Finds the costless fit, and keeps the least squares on free `columns`.
+    pub fn fit_free_part(&mut self, columns: Rc<dyn LeastSquares + 'a>) -> Flow {
         let Statement { operator, data, regularizer } = self.statement;
-        let columns = Rc::new(FreeColumns::new(forms, Preconditioning::plain(data.fit), control));
         self.free_columns = Some(columns.clone());
         let y = self.measurements().to_vec();
         let (x, is_complete) = match regularizer.null_space(operator.columns()) {
@@ -107,7 +104,7 @@ impl<'a> Checker<'a> {
             // What fits intervals best is not what fits their ends.
             NullSpace::Coordinates(free) => (Some(columns.fit_on(&free, &y)?), data.intervals.is_none()),
             NullSpace::Subspace { is_complete } => {
-                let x = columns.fit_by_products(&y, |x| regularizer.keep_null_part(x))?;
+                let x = columns.fit_within(&|x| regularizer.keep_null_part(x), &y)?;
                 (Some(x), is_complete && data.intervals.is_none())
             }
             NullSpace::Unknown => (None, false),

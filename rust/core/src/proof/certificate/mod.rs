@@ -7,9 +7,9 @@
 mod capped;
 mod checker;
 mod dual;
-mod free_columns;
 mod gap;
 mod hidden_loss;
+mod least_squares;
 mod primal;
 mod ray;
 mod residual;
@@ -19,4 +19,5 @@ mod tests;
 pub use checker::Checker;
 pub use dual::{Bound, Refusal};
 pub use gap::Certificate;
+pub use least_squares::LeastSquares;
 pub use primal::{COARSE_TOLERANCE, Point, row_tolerance};

@@ -8,6 +8,7 @@ use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, difference, gather, larger, map_pairs, norm, scatter, update};
 use crate::operator::Operator;
 use crate::problem::form::{Form, Forms, Preconditioning};
+use crate::proof::certificate::LeastSquares;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
@@ -15,17 +16,6 @@ use crate::runtime::error::Flow;
 const WORK: f64 = 1e10;
 /// However costly the products, this many steps resolve the few free directions that most problems have.
 const FEWEST_STEPS: f64 = 20.0;
-
-/// What a bound needs of the free columns. The trait hides their cache, which would make every lifetime of a run
-/// invariant.
-pub trait Projector {
-    /// Moves `dual` by the least amount that ends its correlation with the columns `indices`, and returns whether it
-    /// has tried. Costly work is done only for a dual that `is_close`.
-    fn project_off(&self, indices: &[usize], dual: &mut [f64], is_close: bool) -> Flow<bool>;
-
-    /// The least dual with the given `correlation` on the columns `indices`, unless they are too many to factor.
-    fn least_change(&self, indices: &[usize], correlation: &[f64]) -> Flow<Option<Vec<f64>>>;
-}
 
 pub struct FreeColumns<'a, 'f> {
     forms: &'a Forms<'f>,
@@ -43,15 +33,6 @@ impl<'a, 'f> FreeColumns<'a, 'f> {
 
     fn form(&self) -> Flow<&'a Form<'f>> {
         self.forms.get(self.preconditioning, self.control)
-    }
-
-    /// The x on the columns `indices` that fits `y` best, whatever its signs.
-    pub fn fit_on(&self, indices: &[usize], y: &[f64]) -> Flow<Vec<f64>> {
-        let scaled_y = map_pairs(y, self.form()?.scale(), |y, scale| y * scale);
-        self.with_factor(indices, |factor| match factor {
-            Some(support) => Ok(support.spread(&support.refined_least_squares(&scaled_y).0)),
-            None => self.fit_by_products(y, |x| keep_only(indices, x)),
-        })
     }
 
     fn with_factor<T>(&self, indices: &[usize], task: impl FnOnce(Option<&Support>) -> Flow<T>) -> Flow<T> {
@@ -86,9 +67,18 @@ impl<'a, 'f> FreeColumns<'a, 'f> {
         }
         Ok(Some(support))
     }
+}
 
-    /// Least squares within the subspace on which `keep` projects, and once more on the residual.
-    pub fn fit_by_products(&self, y: &[f64], keep: impl Fn(&mut [f64])) -> Flow<Vec<f64>> {
+impl LeastSquares for FreeColumns<'_, '_> {
+    fn fit_on(&self, indices: &[usize], y: &[f64]) -> Flow<Vec<f64>> {
+        let scaled_y = map_pairs(y, self.form()?.scale(), |y, scale| y * scale);
+        self.with_factor(indices, |factor| match factor {
+            Some(support) => Ok(support.spread(&support.refined_least_squares(&scaled_y).0)),
+            None => self.fit_within(&|x| keep_only(indices, x), y),
+        })
+    }
+
+    fn fit_within(&self, keep: &dyn Fn(&mut [f64]), y: &[f64]) -> Flow<Vec<f64>> {
         let form = self.form()?;
         let (operator, y): (&dyn Operator, _) = (&*form.operator, &map_pairs(y, form.scale(), |y, scale| y * scale));
         let correlate = |v: &[f64]| {
@@ -111,9 +101,7 @@ impl<'a, 'f> FreeColumns<'a, 'f> {
         }
         Ok(x)
     }
-}
 
-impl Projector for FreeColumns<'_, '_> {
     fn project_off(&self, indices: &[usize], dual: &mut [f64], is_close: bool) -> Flow<bool> {
         let is_factored = matches!(&*self.cache.borrow(), Some((known, Some(_))) if known == indices);
         if !is_factored && !is_close {
@@ -125,9 +113,8 @@ impl Projector for FreeColumns<'_, '_> {
             match factor {
                 Some(support) => (0..2).for_each(|_| drop(support.project(&mut v, &vec![0.0; support.len()]))),
                 None => {
-                    let x = self.fit_by_products(&map_pairs(&v, form.scale(), |v, scale| v / scale), |x| {
-                        keep_only(indices, x)
-                    })?;
+                    let y = map_pairs(&v, form.scale(), |v, scale| v / scale);
+                    let x = self.fit_within(&|x| keep_only(indices, x), &y)?;
                     v = difference(&v, &form.operator.forward(&x));
                 }
             }
