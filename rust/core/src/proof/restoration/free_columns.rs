@@ -1,13 +1,16 @@
 //! Least squares on the columns that cost nothing: by a factor where that is affordable, and otherwise by products.
 
 use std::cell::RefCell;
+use std::rc::Rc;
 
+use super::primal::Restoration;
 use crate::factor::support::Support;
-use crate::linalg::conjugate_gradients::ConjugateGradients;
 use crate::linalg::rounding;
-use crate::linalg::vector::{axpy, difference, gather, larger, map_pairs, norm, scatter, update};
+use crate::linalg::vector::{difference, gather, larger, map_pairs, norm, scatter, update};
 use crate::operator::Operator;
+use crate::problem::convex::{Bounds, Ends};
 use crate::problem::form::{Form, Forms, Preconditioning};
+use crate::problem::{Composite, Data, Fit, Units};
 use crate::proof::certificate::LeastSquares;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -81,23 +84,14 @@ impl LeastSquares for FreeColumns<'_, '_> {
     fn fit_within(&self, keep: &dyn Fn(&mut [f64]), y: &[f64]) -> Flow<Vec<f64>> {
         let form = self.form()?;
         let (operator, y): (&dyn Operator, _) = (&*form.operator, &map_pairs(y, form.scale(), |y, scale| y * scale));
-        let correlate = |v: &[f64]| {
-            let mut correlation = operator.adjoint(v);
-            keep(&mut correlation);
-            correlation
-        };
+        let (signal, fit) = (Rc::new(Bounds::without_ridge(Ends::NONE)), Data::new(y, Fit::Exact));
+        let problem = &Composite { signal, blocks: vec![fit.block(operator, Units::ONE)] };
         let steps = larger(FEWEST_STEPS, WORK / (4.0 * operator.cost())) as usize;
-        let (mut x, mut residual) = (vec![0.0; operator.columns()], y.to_vec());
-        for _ in 0..2 {
-            let mut solver = ConjugateGradients::new(correlate(&residual));
-            // Rows have at most unit norm, so a smaller correlation is a rounding error, and would only be magnified.
-            let target = 4.0 * f64::EPSILON * norm(&residual).max(norm(&solver.residual));
-            solver.run(|x| correlate(&operator.forward(x)), <[f64]>::to_vec, target, steps, self.control)?;
-            if solver.steps == 0 {
-                break;
-            }
-            axpy(&mut x, 1.0, &solver.x);
-            residual = difference(y, &operator.forward(&x));
+        let (mut x, error) = (vec![0.0; operator.columns()], rounding::ENTRY * norm(y));
+        let restoration = Restoration { problem, goal: error, steps, keeps_zeros: false };
+        // The recurrence leaves errors of the size of y in a residual that may be far smaller.
+        if rounding::SOLVE * restoration.run_within(&mut x, keep, self.control)?.1 < error {
+            Restoration { goal: rounding::ENTRY * error, ..restoration }.run_within(&mut x, keep, self.control)?;
         }
         Ok(x)
     }

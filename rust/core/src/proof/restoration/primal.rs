@@ -56,7 +56,7 @@ impl Restoration<'_, '_> {
                 residual: block.residual(x),
                 excess: Vec::new(),
             }));
-        let (mut direction, mut previous) = (vec![0.0; x.len()], vec![0.0; x.len()]);
+        let (mut direction, mut previous, mut before) = (Vec::new(), Vec::new(), 0.0);
         for step in 0.. {
             constraints.iter_mut().for_each(|part| part.excess = part.domain.excess(&part.residual));
             let violation = constraints.iter().map(|part| norm(&part.excess)).fold(0.0, f64::hypot);
@@ -70,13 +70,18 @@ impl Restoration<'_, '_> {
                 .for_each(|part| axpy(&mut descent, 1.0, &part.block.operator.adjoint(&part.excess)));
             project(&mut descent);
             self.hold(&bounds, x, &mut descent);
-            let (square, before) = (dot(&descent, &descent), dot(&previous, &previous));
+            let square = dot(&descent, &descent);
+            // Rows have at most unit norm, so a smaller descent is a rounding error, and would only be magnified.
             if square.sqrt() <= rounding::SOLVE * violation || !square.is_finite() {
                 return Ok((2 * step + 2, violation));
             }
             // Polak and Ribière's rule starts afresh when the violated rows change.
-            let memory = if before > 0.0 { ((square - dot(&descent, &previous)) / before).max(0.0) } else { 0.0 };
-            update(&mut direction, &descent, move |direction, descent| descent + memory * direction);
+            if step == 0 {
+                direction.clone_from(&descent);
+            } else {
+                let memory = ((square - dot(&descent, &previous)) / before).max(0.0);
+                update(&mut direction, &descent, move |direction, descent| descent + memory * direction);
+            }
             self.hold(&bounds, x, &mut direction);
             let images = Vec::from_iter(constraints.iter().map(|part| part.block.operator.forward(&direction)));
             let curvature: f64 = constraints.iter().zip(&images).map(|(part, image)| part.curvature(image)).sum();
@@ -94,7 +99,7 @@ impl Restoration<'_, '_> {
                     axpy(&mut part.residual, -length, &image);
                 }
             }
-            previous = descent;
+            (previous, before) = (descent, square);
         }
         unreachable!("the steps are limited")
     }
