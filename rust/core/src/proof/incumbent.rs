@@ -139,13 +139,12 @@ impl<'a> Incumbent<'a> {
         }
         let size = ray.iter().map(|part| norm(part)).fold(0.0, f64::hypot);
         ray.iter_mut().for_each(|part| float::scale(part, size.recip()));
-        let mut refutes = self.checker.refutes(&ray);
-        if !refutes {
-            // A ray on small rows also picks up rounding errors, which large rows then magnify.
-            ray.iter_mut().flatten().filter(|entry| entry.abs() <= rounding::SOLVE).for_each(|entry| *entry = 0.0);
-            refutes = self.checker.refutes(&ray);
-        }
-        if refutes {
+        // A ray on small rows also picks up rounding errors, which large rows then magnify.
+        let drop_errors = |ray: &mut [Vec<f64>]| {
+            let errors = ray.iter_mut().flatten().filter(|entry| **entry != 0.0 && entry.abs() <= rounding::SOLVE);
+            errors.map(|entry| *entry = 0.0).count() > 0
+        };
+        if self.checker.refutes(&ray) || (drop_errors(&mut ray) && self.checker.refutes(&ray)) {
             let point = self.checker.point(x);
             if point.violation.allowed_from > self.checker.tol {
                 let mut bound = self.checker.trivial_bound();

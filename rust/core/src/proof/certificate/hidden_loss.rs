@@ -8,8 +8,9 @@
 use super::checker::Checker;
 use super::dual::Bound;
 use crate::linalg::rounding;
-use crate::linalg::vector::{axpy, difference, dot, larger, map_pairs, norm, scaled};
+use crate::linalg::vector::{axpy, difference, dot, map_pairs, norm, scaled, shrunk};
 use crate::operator::probe;
+use crate::problem::convex::PerEntry;
 
 const NOISE_PROBES: u64 = 3;
 /// Cutting planes for one change. It takes up to one for each term on its bound that the change disturbs.
@@ -27,13 +28,12 @@ impl Checker<'_> {
         // The rounding error of a sum grows with the root of the number of its terms, and the reach with that number.
         let noise = scaled(&reaches, operator.precision() / (dual.len() as f64).sqrt());
         // The correlations after a change with this `image`, less their rounding errors.
-        let after = |image: &[f64]| {
-            let mut rest = difference(&correlation, image);
-            for (j, (s, &error)) in rest.iter_mut().zip(&errors).enumerate() {
-                *s = if self.radii.0.get(j) <= error { 0.0 } else { larger(0.0, s.abs() - error).copysign(*s) };
-            }
-            rest
-        };
+        let forgiven = PerEntry::mapped(
+            [&self.radii.0],
+            &errors,
+            |error, [radius]| if radius <= error { f64::INFINITY } else { error },
+        );
+        let after = |image: &[f64]| shrunk(&difference(&correlation, image), &forgiven);
         let enough = 0.5 * self.tol * self.gain(dual).abs();
         let loss = |(seed, side): (u64, f64), most_cuts: usize| {
             let mut hidden =

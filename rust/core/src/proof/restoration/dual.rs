@@ -6,6 +6,7 @@ use crate::linalg::vector::{axpy, gather, norm, scatter};
 use crate::problem::convex::{Convex, PerEntry};
 use crate::problem::{Block, Composite};
 use crate::proof::certificate::{Bound, Checker, Refusal};
+use crate::runtime::control::Control;
 
 /// A projection off some columns can make others correlate, under a sign constraint.
 const PROJECTIONS: usize = 3;
@@ -13,6 +14,8 @@ const PROJECTIONS: usize = 3;
 const STEPS: usize = 200;
 const REDUCTION: f64 = 1e-6;
 const WORK: f64 = 1e8;
+/// A dual below this share of all is noise.
+const NOISE: f64 = 1e-6;
 
 /// The bound of `duals`, once they are feasible. If they cannot be made so, it is that of zero.
 pub fn bound(checker: &Checker, duals: Vec<Vec<f64>>) -> Bound {
@@ -49,7 +52,7 @@ pub fn bound_from(checker: &Checker, mut duals: Vec<Vec<f64>>, correlate: impl F
 
 /// Zeroes the duals that are mere noise beside the others, and so agree with nothing. Returns whether there were any.
 fn drop_noise(duals: &mut [Vec<f64>]) -> bool {
-    let noise = f64::MIN_POSITIVE..REDUCTION * duals.iter().map(|dual| norm(dual)).sum::<f64>();
+    let noise = f64::MIN_POSITIVE..NOISE * duals.iter().map(|dual| norm(dual)).sum::<f64>();
     duals.iter_mut().filter(|dual| noise.contains(&norm(dual))).map(|dual| dual.fill(0.0)).count() > 0
 }
 
@@ -76,10 +79,8 @@ fn reconcile(problem: &Composite, columns: &[usize], duals: &mut [Vec<f64>]) -> 
     }
     let mut solver = ConjugateGradients::new(correlation(duals));
     let goal = REDUCTION * norm(&solver.residual);
-    while solver.steps < STEPS
-        && norm(&solver.residual) > goal
-        && solver.step(|potential| correlation(&changes(potential)), <[f64]>::to_vec)
-    {}
+    let apply = |potential: &[f64]| correlation(&changes(potential));
+    solver.run(apply, <[f64]>::to_vec, goal, STEPS, &Control::unlimited()).ok();
     duals.iter_mut().zip(changes(&solver.x)).for_each(|(dual, change)| axpy(dual, -1.0, &change));
     true
 }
