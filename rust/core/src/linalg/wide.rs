@@ -5,7 +5,7 @@ use qd::Quad;
 use qd::simd::{add_estimate, mul, splat};
 
 use super::simd::with_simd;
-use super::vector::{max_abs, power_of_two, scaled};
+use super::vector::{max_abs, power_of_two};
 
 /// The storage is padded with zeros to whole registers of the widest instruction set.
 const LANES: usize = 8;
@@ -65,22 +65,47 @@ impl Wide {
     }
 }
 
-/// The values as a power of two times a vector whose largest entry is about 1.
-fn normalised(values: &[f64]) -> (Quad, Wide) {
-    let size = power_of_two(max_abs(values));
-    (size.into(), Wide::new(&scaled(values, size.recip())))
-}
-
 /// ⟨a, b⟩, whose terms may cancel to a tiny share of their size.
 pub fn dot_product(a: &[f64], b: &[f64]) -> Quad {
-    let (size, direction) = normalised(a);
-    size * direction.dot(&Wide::new(b))
+    let size = power_of_two(max_abs(a));
+    Quad::from(size) * with_simd!(|simd| compensated_dot(simd, [a, &b[..a.len()]], [size.recip(), 1.0]))
 }
 
 pub fn norm(values: &[f64]) -> Quad {
-    let (size, direction) = normalised(values);
-    let square = direction.dot(&direction);
-    if square.0 == 0.0 { square } else { size * square.sqrt() }
+    let size = power_of_two(max_abs(values));
+    let square = with_simd!(|simd| compensated_dot(simd, [values; 2], [size.recip(); 2]));
+    if square.0 == 0.0 { square } else { Quad::from(size) * square.sqrt() }
+}
+
+/// The inner product of two vectors, each times a power of two (Ogita, Rump and Oishi, 2005).
+#[inline(always)]
+fn compensated_dot<S: Simd>(simd: S, [a, b]: [&[f64]; 2], scales: [f64; 2]) -> Quad {
+    let ((a, a_tail), (b, b_tail)) = (S::as_simd_f64s(a), S::as_simd_f64s(b));
+    let (scales, zero) = ([simd.splat_f64s(scales[0]), simd.splat_f64s(scales[1])], splat(simd, Quad::ZERO));
+    let mut sum = add_product(simd, zero, [simd.partial_load_f64s(a_tail), simd.partial_load_f64s(b_tail)], scales);
+    for (&a, &b) in a.iter().zip(b) {
+        sum = add_product(simd, sum, [a, b], scales);
+    }
+    total::<S>(sum)
+}
+
+/// The high part is the plain sum, and the low one collects its exact errors.
+#[inline(always)]
+fn add_product<S: Simd>(simd: S, sum: Quad<S::f64s>, factors: [S::f64s; 2], scales: [S::f64s; 2]) -> Quad<S::f64s> {
+    let (a, b) = (simd.mul_f64s(factors[0], scales[0]), simd.mul_f64s(factors[1], scales[1]));
+    let product = simd.mul_f64s(a, b);
+    let high = simd.add_f64s(sum.0, product);
+    let taken = simd.sub_f64s(high, sum.0);
+    let lost = simd.add_f64s(simd.sub_f64s(sum.0, simd.sub_f64s(high, taken)), simd.sub_f64s(product, taken));
+    Quad(high, simd.add_f64s(sum.1, simd.add_f64s(lost, simd.mul_add_f64s(a, b, simd.neg_f64s(product)))))
+}
+
+/// The sum of the lanes.
+#[inline(always)]
+fn total<S: Simd>(sum: Quad<S::f64s>) -> Quad {
+    let (high, low) = ([sum.0], [sum.1]);
+    let lanes = bytemuck::cast_slice(&high).iter().zip(bytemuck::cast_slice(&low));
+    lanes.fold(Quad::ZERO, |total, (&high, &low)| total + Quad(high, low))
 }
 
 #[inline(always)]
@@ -95,10 +120,7 @@ fn dot<S: Simd>(simd: S, a: &Wide, b: &Wide) -> Quad {
     for (a, b) in registers(simd, a).zip(registers(simd, b)) {
         (first, second, third) = (second, third, add_estimate(simd, first, mul(simd, a, b)));
     }
-    let sum = add_estimate(simd, add_estimate(simd, first, second), third);
-    let (high, low) = ([sum.0], [sum.1]);
-    let lanes = bytemuck::cast_slice(&high).iter().zip(bytemuck::cast_slice(&low));
-    lanes.fold(Quad::ZERO, |total, (&high, &low)| total + Quad(high, low))
+    total::<S>(add_estimate(simd, add_estimate(simd, first, second), third))
 }
 
 #[inline(always)]
@@ -120,6 +142,12 @@ mod tests {
             let (above, below) = (Wide::new(&vec![1.0 + tiny; len]), Wide::new(&vec![1.0 - tiny; len]));
             let count = len as f64;
             assert_eq!((above.dot(&below) - Quad::from(count)).0, -count * tiny * tiny);
+            let (a, b) = (
+                [above.rounded(), &[-1e100, 1e100, -count]].concat(),
+                [below.rounded(), &[1e-100, 1e-100, 1.0]].concat(),
+            );
+            assert!((dot_product(&a, &b).0 / (-count * tiny * tiny) - 1.0).abs() < 1e-6);
+            assert_eq!((norm(&vec![3e200; 4 * len * len]) / Quad::from(6e200)).0, count);
             let mut sum = Wide::new(&vec![-1.0; len]);
             sum.axpy(Quad::from(1.0 - tiny), &above);
             assert_eq!(sum.rounded(), vec![-tiny * tiny; len]);
