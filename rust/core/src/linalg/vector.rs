@@ -16,6 +16,10 @@ pub fn larger(a: f64, b: f64) -> f64 {
 #[inline(always)]
 fn reduce_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64, merge: impl Fn(f64, f64) -> f64) -> f64 {
     let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<LANES>(), b[..a.len()].as_chunks::<LANES>());
+    let rest = a_rest.iter().zip(b_rest).fold(0.0, |total, (&a, &b)| merge(total, term(a, b)));
+    if a_blocks.is_empty() {
+        return rest;
+    }
     vectorized(
         #[inline(always)]
         move || {
@@ -25,7 +29,6 @@ fn reduce_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64, merge: imp
                     lanes[i] = merge(lanes[i], term(a[i], b[i]));
                 }
             }
-            let rest = a_rest.iter().zip(b_rest).fold(0.0, |total, (&a, &b)| merge(total, term(a, b)));
             // Without the barrier, the order of this last merge decides how the loop above is vectorised.
             std::hint::black_box(lanes).into_iter().fold(rest, &merge)
         },

@@ -219,12 +219,20 @@ impl<'a> Forms<'a> {
         if let Some(norms) = preconditioning.is_typical().then(|| self.typical_row_norms()).flatten() {
             return cached(&self.forms[preconditioning as usize], || Ok(self.scaled(preconditioning.row_scale(norms))));
         }
-        match (self.prepared, self.operator.structure()) {
-            (Some(prepared), Structure::Kronecker(factors)) if max_abs(self.row_norms(control)?).is_normal() => {
-                cached(&prepared.forms[preconditioning as usize], || from_kronecker(factors, preconditioning, control))
-            }
-            _ => cached(&self.forms[preconditioning as usize], || self.build(preconditioning, control)),
+        if let Some(prepared) = self.prepared
+            && let Structure::Kronecker(factors) = self.structure()
+            && max_abs(self.row_norms(control)?).is_normal()
+        {
+            return cached(&prepared.forms[preconditioning as usize], || {
+                from_kronecker(factors, preconditioning, control)
+            });
         }
+        cached(&self.forms[preconditioning as usize], || self.build(preconditioning, control))
+    }
+
+    /// Asking a mask for its structure would build its matrix.
+    fn structure(&self) -> Structure<'a> {
+        if self.operator.sampling().is_some() { Structure::Implicit } else { self.operator.structure() }
     }
 
     fn build(&self, preconditioning: Preconditioning, control: &Control) -> Flow<Form<'a>> {
@@ -233,8 +241,7 @@ impl<'a> Forms<'a> {
         }
         let norms = self.row_norms(control)?;
         let only_scales = matches!(preconditioning, Preconditioning::UnitRows | Preconditioning::Uniform);
-        // Asking a mask for its structure would build its matrix.
-        match if self.operator.sampling().is_some() { Structure::Implicit } else { self.operator.structure() } {
+        match self.structure() {
             _ if !max_abs(norms).is_normal() => Ok(self.scaled(vec![1.0; norms.len()])),
             Structure::Kronecker(factors) => from_kronecker(factors, preconditioning, control),
             _ if only_scales => Ok(self.scaled(preconditioning.row_scale(norms))),
