@@ -4,7 +4,7 @@
 //! bounds. [`pursuit`] solves the exact fit, or [`multipliers`] if its solution is not sparse. The working-set method runs
 //! them from the start, and the other methods from their own approximate answers.
 
-mod access;
+pub mod access;
 pub mod composite;
 mod gram;
 pub mod multipliers;

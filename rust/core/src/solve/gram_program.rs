@@ -9,7 +9,9 @@
 use crate::linalg::matvec::add_lines_with;
 use crate::linalg::rounding;
 use crate::linalg::triangle::Triangle;
-use crate::linalg::vector::{axpy, dot, larger, max_abs};
+use crate::linalg::vector::{axpy, dot, larger, max_abs, scatter};
+use crate::problem::penalty::Penalty;
+use crate::problem::{Constraints, Regularizer};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::rates;
@@ -19,6 +21,8 @@ const STIFFNESS: f64 = 1e4;
 const MULTIPLIER_UPDATES: usize = 12;
 /// The work of a step on the smallest problem.
 const STEP_OVERHEAD: f64 = 4e3;
+/// Those of a variable that is free, or can never move.
+const NO_THRESHOLDS: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// What the problems share. Its vectors hold the figures of x and then those of s.
 pub struct GramProgram {
@@ -36,8 +40,23 @@ pub struct GramProgram {
 }
 
 impl GramProgram {
+    /// For a `regularizer` with this single plain `penalty`.
+    pub fn of(regularizer: &Regularizer, penalty: &Penalty, gram: &[f64]) -> Self {
+        let (weights, columns) = (penalty.weights().to_vec(), penalty.terms().count());
+        let ridges = weights.iter().map(|&weight| if weight > 0.0 { regularizer.ridge } else { 0.0 }).collect();
+        let (mut ends, mut rows) = (regularizer.bounds.both().map(|end| end.to_vec(columns)), Vec::new());
+        if penalty.is_nonnegative() {
+            ends[0] = vec![0.0; columns];
+        }
+        if let Some(Constraints { operator, ends: limits }) = &regularizer.constraints {
+            (0..operator.rows()).for_each(|i| rows.extend(operator.adjoint(&scatter(operator.rows(), &[i], &[1.0]))));
+            ends.iter_mut().zip(limits.both()).for_each(|(end, limit)| end.extend(limit.to_vec(operator.rows())));
+        }
+        Self::new(gram, weights, ridges, rows, ends)
+    }
+
     /// `weights` and `ridges` are those of x alone, and the `rows` of C have unit norm.
-    pub fn new(gram: &[f64], mut weights: Vec<f64>, ridges: Vec<f64>, rows: Vec<f64>, ends: [Vec<f64>; 2]) -> Self {
+    fn new(gram: &[f64], mut weights: Vec<f64>, ridges: Vec<f64>, rows: Vec<f64>, ends: [Vec<f64>; 2]) -> Self {
         let (columns, order) = (weights.len(), ends[0].len());
         let mut squares = Vec::from_iter(gram.iter().step_by(columns + 1).zip(&ridges).map(|(own, ridge)| own + ridge));
         let (largest, mut hessian) = (max_abs(&squares), vec![0.0; order * order]);
@@ -106,8 +125,8 @@ impl<'a> GramSolver<'a> {
         &self.point[..self.program.columns()]
     }
 
-    /// Solves for c = `correlation`. Returns `false` if that takes more than `budget` work or more accuracy than G has.
-    pub fn solve(&mut self, correlation: &[f64], level: f64, budget: f64, control: &Control) -> Flow<bool> {
+    /// Starts afresh for c = `correlation`, with `budget` work for all solves.
+    pub fn start(&mut self, correlation: &[f64], level: f64, budget: f64) {
         let (program, columns) = (self.program, self.program.columns());
         (self.level, self.budget) = (level, budget);
         self.free.clear();
@@ -122,6 +141,21 @@ impl<'a> GramSolver<'a> {
         }
         let sizes = correlation.iter().zip(&program.scales).map(|(c, scale)| (c * scale).abs());
         self.noise = rounding::PRODUCT * sizes.fold(0.0, larger);
+    }
+
+    /// Keeps the point and its factor as the start for a `level` that is no higher.
+    pub fn lower_level(&mut self, level: f64) {
+        let share = level / std::mem::replace(&mut self.level, level);
+        self.free.iter_mut().filter(|piece| piece.slope != 0.0).for_each(|piece| piece.slope *= share);
+        for j in 0..self.point.len() {
+            if self.thresholds[j] != NO_THRESHOLDS {
+                self.rest(j, self.point[j]);
+            }
+        }
+    }
+
+    /// Returns `false` if that takes more work than is left, or more accuracy than G has.
+    pub fn solve(&mut self, control: &Control) -> Flow<bool> {
         for _ in 0..MULTIPLIER_UPDATES {
             if !self.descend(control)? {
                 break;
@@ -247,7 +281,7 @@ impl<'a> GramSolver<'a> {
         let is_independent = pivot > self.program.floors[piece.index];
         if is_independent {
             self.lower.push(row, pivot.sqrt(), control)?;
-            self.thresholds[piece.index] = [f64::NEG_INFINITY, f64::INFINITY];
+            self.thresholds[piece.index] = NO_THRESHOLDS;
             self.free.push(piece);
         }
         Ok(is_independent)

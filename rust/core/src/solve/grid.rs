@@ -1,17 +1,20 @@
 //! One right-hand side at many levels of the penalty: where the levels begin, and the walk down them.
 
+use super::gram_program::{GramProgram, GramSolver};
 use super::proposal::Proposal;
 use super::reduction::Reduction;
 use super::solver::{Options, Solver};
 use super::start::Start;
+use crate::active_set::access::EXPECTED_STEPS;
 use crate::linalg::vector::{axpy, map_pairs, norm, update};
 use crate::operator::{Operator, many};
 use crate::problem::convex::PerEntry;
-use crate::problem::solution::{Solution, Status};
+use crate::problem::penalty::Penalty;
+use crate::problem::solution::{Method, Solution, Status};
 use crate::problem::{Data, Fit};
 use crate::runtime::control::{Control, Observer};
 use crate::runtime::error::{Error, Stop};
-use crate::runtime::{memory, parallel};
+use crate::runtime::{memory, parallel, rates};
 
 /// A start is extrapolated over at most this multiple of the step before.
 const LONGEST_PREDICTION: f64 = 2.0;
@@ -64,7 +67,8 @@ impl Solver<'_> {
                 }
                 continue;
             }
-            let start = self.predict(&Vec::from_iter(solutions.iter().rev().take(2)), &lams[..=step]);
+            let latest = Vec::from_iter(solutions[step.saturating_sub(2)..].iter().map(Start::from));
+            let start = self.predict(&latest, &lams[..=step]);
             self.regularizer.ridge = ridges[step];
             solutions.push(self.solve(Data::new(y, Fit::Squared(lams[step])), start, &quiet)?);
             report(solutions.len(), observer)?;
@@ -95,30 +99,35 @@ impl Solver<'_> {
         // The other half of the tolerance is for the errors of the reduction.
         let options = Options { tol: 0.5 * self.options.tol, ..self.options };
         let mut square = Solver::new(&reduction.operator, self.regularizer.clone(), options);
-        let (mut found, first) = (Vec::<Solution>::new(), solutions.len());
+        let first = solutions.len();
+        self.regularizer.ridge = ridges[first];
+        let mut walked = self.walk(reduction, &lams[first..], &ridges[first..], observer)?.into_iter();
+        let without_dual = |solution| Start { dual: None, ..Start::from(solution) };
+        let mut found = Vec::from_iter(solutions[first.saturating_sub(2)..].iter().map(without_dual));
         let size = (lams.len() - first).div_ceil((lams.len() - first).div_ceil(many::block_size(operator)));
         for block in Vec::from_iter(first..lams.len()).chunks(size) {
             let mut proposals = Vec::with_capacity(block.len());
             for &step in block {
-                let latest = Vec::from_iter(found.iter().rev().chain(solutions[..first].iter().rev()).take(2));
-                let start = self.predict(&latest, &lams[..=step]);
-                let start = start.map(|start| Start { dual: start.dual.filter(|_| step > first), ..start });
                 let fit = Fit::Squared(lams[step]);
-                square.regularizer.ridge = ridges[step];
-                let solution = square.solve(Data::new(&reduction.y, fit), start, &quiet)?;
-                proposals.push(Proposal {
-                    data: Data::new(y, fit),
-                    start: Start { dual: None, ..Start::from(&solution) },
-                    dual_scale: 1.0,
-                    method: solution.method,
-                    iterations: solution.iterations,
-                    limit: if let Status::Stopped(limit) = solution.status { Some(limit) } else { None },
-                });
-                found.push(solution);
+                let (start, method, iterations, limit) = match walked.next() {
+                    Some((x, iterations)) => {
+                        (Start { x, dual: None, block_duals: Vec::new() }, Method::WorkingSet, iterations, None)
+                    }
+                    None => {
+                        square.regularizer.ridge = ridges[step];
+                        let start = self.predict(&found, &lams[..=step]);
+                        let solution = square.solve(Data::new(&reduction.y, fit), start, &quiet)?;
+                        let limit = if let Status::Stopped(limit) = solution.status { Some(limit) } else { None };
+                        (Start::from(&solution), solution.method, solution.iterations, limit)
+                    }
+                };
+                found.push(start.clone());
+                let (data, start) = (Data::new(y, fit), Start { dual: None, ..start });
+                proposals.push(Proposal { data, start, dual_scale: 1.0, method, iterations, limit });
                 report(step, observer)?;
             }
             if self.regularizer.terms().is_none() {
-                self.lift_duals(reduction, &found[block[0] - first..], &mut proposals, observer)?;
+                self.lift_duals(reduction, &found[found.len() - block.len()..], &mut proposals, observer)?;
             }
             let products = self.products(threads, &Vec::from_iter(&proposals), observer)?;
             for (proposal, products) in proposals.into_iter().zip(products.each()) {
@@ -129,19 +138,47 @@ impl Solver<'_> {
         Ok(())
     }
 
+    /// x and the iterations for the first `lams`, as far as one updated factor of the Gram matrix serves them.
+    fn walk(
+        &self,
+        reduction: &Reduction,
+        lams: &[f64],
+        ridges: &[f64],
+        observer: &dyn Observer,
+    ) -> Result<Vec<(Vec<f64>, u64)>, Error> {
+        let count = ridges.iter().take_while(|&&ridge| ridge == self.regularizer.ridge).count();
+        let applies = |penalty: &&Penalty| penalty.is_plain() && self.options.method.is_none();
+        let Some(penalty) = self.regularizer.terms().filter(applies) else { return Ok(Vec::new()) };
+        let program = GramProgram::of(&self.regularizer, penalty, &reduction.gram);
+        let (mut solver, mut points) = (GramSolver::new(&program), Vec::with_capacity(count));
+        // The work that solves of their own would take.
+        let budget = (count * EXPECTED_STEPS) as f64 * (reduction.operator.cost() + rates::CALL);
+        solver.start(&reduction.correlation, lams[0] * penalty.unit(), budget);
+        for lam in &lams[..count] {
+            let control = self.control(observer);
+            solver.lower_level(lam * penalty.unit());
+            match solver.solve(&control) {
+                Ok(true) => points.push((solver.x().to_vec(), control.iterations())),
+                Ok(false) | Err(Stop::Limit(_) | Stop::Failed(Error::Memory { .. })) => break,
+                Err(Stop::Failed(error)) => return Err(error),
+            }
+        }
+        Ok(points)
+    }
+
     /// Beside other duals, that of the fit must have the correlations that it had in the square problem, to rounding.
     /// So each proposal gets the nearest such to its residual.
     fn lift_duals(
         &self,
         reduction: &Reduction,
-        found: &[Solution],
+        found: &[Start],
         proposals: &mut [Proposal],
         observer: &dyn Observer,
     ) -> Result<(), Error> {
         let (operator, control) = (self.forms.operator, Control::new(observer, None, None));
         let products = self.products(self.threads(), &Vec::from_iter(&*proposals), observer)?;
-        let change = |((residual, correlation), square): ((&[f64], &[f64]), &Solution)| {
-            let mut lacking = reduction.operator.adjoint(&square.dual);
+        let change = |((residual, correlation), square): ((&[f64], &[f64]), &Start)| {
+            let mut lacking = reduction.operator.adjoint(square.dual.as_deref().unwrap_or_default());
             axpy(&mut lacking, -norm(residual), correlation);
             reduction.solve(&lacking)
         };
@@ -156,11 +193,11 @@ impl Solver<'_> {
         Ok(())
     }
 
-    /// The start for the last of `lams`, from the `latest` solutions, last first. Between the changes of its support, x is
+    /// The start for the last of `lams`, from the solutions `found` before. Between the changes of its support, x is
     /// linear in lam or nearly so. A term that would pass through zero stops there.
-    fn predict(&self, latest: &[&Solution], lams: &[f64]) -> Option<Start> {
-        let mut start = Start::from(*latest.first()?);
-        if let ([last, before], [.., earlier, lam, next], Some(penalty)) = (latest, lams, self.regularizer.terms())
+    fn predict(&self, found: &[Start], lams: &[f64]) -> Option<Start> {
+        let mut start = found.last()?.clone();
+        if let ([.., before, last], [.., earlier, lam, next], Some(penalty)) = (found, lams, self.regularizer.terms())
             && let reach = (lam - next) / (earlier - lam)
             && (0.0..=LONGEST_PREDICTION).contains(&reach)
         {

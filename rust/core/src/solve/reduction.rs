@@ -19,6 +19,9 @@ const SOLVE_PRODUCTS: f64 = 5.0;
 pub struct Reduction {
     pub operator: Dense<'static>,
     pub y: Vec<f64>,
+    /// AᵀA and Aᵀy.
+    pub gram: Vec<f64>,
+    pub correlation: Vec<f64>,
     /// Rᵀ for columns of unit norm, and the factors that bring them to it.
     lower: Vec<f64>,
     scale: Vec<f64>,
@@ -40,13 +43,12 @@ impl Reduction {
     /// `None` if the squares leave the range of `f64`.
     pub fn new(operator: &dyn Operator, y: &[f64], control: &Control) -> Flow<Option<Self>> {
         let (columns, order, size) = (operator.columns(), operator.columns() + 1, norm(y));
-        memory::ensure(2.0 * (order as f64).powi(2), "the Gram matrix of the grid")?;
+        memory::ensure(5.0 * (order as f64).powi(2), "the Gram matrix of the grid")?;
         let (gram, correlation) = (many::gram(operator, control)?, operator.adjoint(&scaled(y, size.recip())));
         let mut lower = Vec::with_capacity(order * order);
-        for (column, last) in gram.chunks_exact(columns).zip(correlation) {
-            lower.extend(column.iter().chain([&last]));
+        for (column, last) in gram.chunks_exact(columns).zip(&correlation) {
+            lower.extend(column.iter().chain([last]));
         }
-        drop(gram);
         lower.resize(order * order, 1.0);
 
         let diagonal = Vec::from_iter(lower.iter().step_by(order + 1).copied());
@@ -67,6 +69,8 @@ impl Reduction {
         Ok(is_finite.then(|| Self {
             operator: Dense::new(upper, order, columns, Layout::ColumnMajor),
             y,
+            gram,
+            correlation: scaled(&correlation, size),
             lower,
             scale,
         }))

@@ -10,7 +10,7 @@ use crate::methods::homotopy::GramPath;
 use crate::operator::many;
 use crate::problem::penalty::Penalty;
 use crate::problem::solution::Method;
-use crate::problem::{Constraints, Data, Fit};
+use crate::problem::{Data, Fit};
 use crate::runtime::control::{Control, Observer, WORK_PER_POLL};
 use crate::runtime::error::{Error, Flow, Stop};
 use crate::runtime::{memory, parallel};
@@ -89,7 +89,7 @@ impl<'s, 'a> SharedGram<'s, 'a> {
         } else {
             let mut values = vec![0.0; rows * columns];
             operator.write_columns(&Vec::from_iter(0..columns), &mut values, control)?;
-            Way::Program(program(solver, penalty, &gram), values)
+            Way::Program(GramProgram::of(regularizer, penalty, &gram), values)
         };
         Ok(Some(Self { solver, penalty, way, budget: PATIENCE * own_solve }))
     }
@@ -163,7 +163,8 @@ impl<'s, 'a> SharedGram<'s, 'a> {
         let (column, control) = (|j: usize| &columns[j * data.y.len()..], self.solver.control(observer));
         let (mut residual, mut correlation) = (data.y.to_vec(), vec![0.0; solver.x().len()]);
         dots_with(column, &residual, &mut correlation);
-        if !solver.solve(&correlation, lam * self.penalty.unit(), self.budget, &control)? {
+        solver.start(&correlation, lam * self.penalty.unit(), self.budget);
+        if !solver.solve(&control)? {
             return Ok(None);
         }
         add_lines_with(column, &scaled(solver.x(), -1.0), &mut residual);
@@ -174,18 +175,4 @@ impl<'s, 'a> SharedGram<'s, 'a> {
         let (method, iterations) = (Method::WorkingSet, control.iterations());
         Ok(Some(Proposal { data, start, dual_scale: 1.0, method, iterations, limit: None }))
     }
-}
-
-fn program(Solver { regularizer, .. }: &Solver, penalty: &Penalty, gram: &[f64]) -> GramProgram {
-    let (weights, columns) = (penalty.weights().to_vec(), penalty.terms().count());
-    let ridges = weights.iter().map(|&weight| if weight > 0.0 { regularizer.ridge } else { 0.0 }).collect();
-    let (mut ends, mut rows) = (regularizer.bounds.both().map(|end| end.to_vec(columns)), Vec::new());
-    if penalty.is_nonnegative() {
-        ends[0] = vec![0.0; columns];
-    }
-    if let Some(Constraints { operator, ends: limits }) = &regularizer.constraints {
-        (0..operator.rows()).for_each(|i| rows.extend(operator.adjoint(&scatter(operator.rows(), &[i], &[1.0]))));
-        ends.iter_mut().zip(limits.both()).for_each(|(end, limit)| end.extend(limit.to_vec(operator.rows())));
-    }
-    GramProgram::new(gram, weights, ridges, rows, ends)
 }
