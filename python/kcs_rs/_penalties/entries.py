@@ -1,7 +1,6 @@
 """The default penalty."""
 
 import math
-from functools import lru_cache
 from typing import Any
 
 from .._native import RegularTerms
@@ -33,7 +32,6 @@ class L1(Single):
         return entrywise(signal)
 
 
-@lru_cache
 def entrywise(signal: Signal) -> Layout:
     shape = signal.shapes[0]
     return Layout(RegularTerms(1, math.prod(shape), signal.width), signal.shapes, signal.has_columns, shape)

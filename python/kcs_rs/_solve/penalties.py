@@ -1,6 +1,7 @@
 """The caller's penalty and weights on a given signal, as the summands that the native solver reads."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,16 +11,46 @@ from .._input.arrays import Array
 from .._penalties import Layout, Penalty, Signal, entrywise
 
 
-class Summand(NamedTuple):
+class Penalties(NamedTuple):
+    # In the shape that any summand gives it.
+    signal: Signal
+    # One for each summand.
+    layouts: tuple[Layout, ...]
+    natives: tuple[_native.Penalty, ...]
+    default_tol: float
+    # Signs belong to the penalty only where it is all that is asked of x, and are otherwise bounds.
+    needs_bounds: bool
+
+
+class _Summand(NamedTuple):
     layout: Layout
     # One for each term, unless all are 1.
     weights: Array | None
 
-    def native(self, nonnegative: bool) -> _native.Penalty:
-        return _native.Penalty(self.layout.terms, self.weights, nonnegative, self.layout.transform)
+
+def penalties_of(penalty: Any, weights: Any, signal: Signal, nonnegative: bool, is_restricted: bool) -> Penalties:
+    """`is_restricted` tells whether there are bounds or constraints."""
+    if penalty is None and weights is None:
+        return _default(signal, nonnegative, is_restricted)
+    return _packed(_summands(penalty, weights, signal), signal, nonnegative, is_restricted)
 
 
-def summands_of(penalty: Any, weights: Any, signal: Signal) -> list[Summand]:
+@lru_cache
+def _default(signal: Signal, nonnegative: bool, is_restricted: bool) -> Penalties:
+    return _packed(_summands(None, None, signal), signal, nonnegative, is_restricted)
+
+
+def _packed(summands: list[_Summand], signal: Signal, nonnegative: bool, is_restricted: bool) -> Penalties:
+    layouts = tuple(summand.layout for summand in summands)
+    if layouts[0].signal_shape != signal.shapes[0]:
+        signal = signal._replace(shapes=(layouts[0].signal_shape, *signal.shapes))
+    needs_bounds = is_restricted or (nonnegative and (len(layouts) > 1 or layouts[0].transform is not None))
+    has_signs = nonnegative and not needs_bounds
+    natives = tuple(_native.Penalty(own.terms, weights, has_signs, own.transform) for own, weights in summands)
+    return Penalties(signal, layouts, natives, max(layout.default_tol for layout in layouts), needs_bounds)
+
+
+def _summands(penalty: Any, weights: Any, signal: Signal) -> list[_Summand]:
     """None makes each entry a term. All summands see x in the shape that any of them gives it."""
     if penalty is None:
         return [_summand(entrywise(signal), 1.0, weights)]
@@ -41,11 +72,11 @@ def summands_of(penalty: Any, weights: Any, signal: Signal) -> list[Summand]:
     return [_summand(part._layout(signal), *rest) for part, *rest in zip(parts, factors, weights, strict=True)]
 
 
-def _summand(layout: Layout, factor: float, weights: Any) -> Summand:
+def _summand(layout: Layout, factor: float, weights: Any) -> _Summand:
     if factor == 1:
-        return Summand(layout, None if weights is None else layout.checked_weights(weights))
+        return _Summand(layout, None if weights is None else layout.checked_weights(weights))
     weights = layout.checked_weights(1.0 if weights is None else weights)
     finite = np.isfinite(weights)
     if not math.isfinite(factor * float(weights.max(where=finite, initial=0))):
         raise ValueError(f"weights times the penalty's factor of {factor} must fit in float64")
-    return Summand(layout, np.multiply(factor, weights, out=weights.copy(), where=finite))
+    return _Summand(layout, np.multiply(factor, weights, out=weights.copy(), where=finite))

@@ -20,7 +20,7 @@ from .._results import Result
 from .._supervision import Supervisor
 from .constraints import checked_bounds, checked_constraints
 from .options import Method, Options
-from .penalties import summands_of
+from .penalties import penalties_of
 
 _METHODS = get_args(Method)
 _LARGEST_COUNT = 2**63
@@ -32,11 +32,11 @@ class Request:
 
     signal: Signal
     # One for each summand.
-    layouts: list[Layout]
+    layouts: tuple[Layout, ...]
     fields: Fields
     # The norms of the rows of the constraints, in the shape of their dual.
     row_norms: Array | None
-    penalties: list[_native.Penalty]
+    penalties: tuple[_native.Penalty, ...]
     bounds: _native.Limits | None
     constraints: _native.Constraints | None
     ridge: float
@@ -108,15 +108,11 @@ def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Option
     if not isinstance(options.method, str) or options.method not in _METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, _METHODS))}, got {options.method!r}")
     signal = Signal(tuple(operator._signal_shapes), fields.signal, operator._column_count is not None)
-    summands = summands_of(options.penalty, options.weights, signal)
-    layouts = [summand.layout for summand in summands]
-    if layouts[0].signal_shape != signal.shapes[0]:
-        signal = signal._replace(shapes=(layouts[0].signal_shape, *signal.shapes))
+    signal, layouts, penalties, default_tol, needs_bounds = penalties_of(
+        options.penalty, options.weights, signal, nonnegative, is_restricted
+    )
     constraints = None if options.constraints is None else checked_constraints(options.constraints, signal)
-    # Signs belong to the penalty only where it is all that is asked of x.
-    is_composite = is_restricted or len(layouts) > 1 or layouts[0].transform is not None
-    has_bounds = is_restricted or (nonnegative and is_composite)
-    tol = max(layout.default_tol for layout in layouts) if options.tol is None else number_above("tol", options.tol, 0)
+    tol = default_tol if options.tol is None else number_above("tol", options.tol, 0)
     if tol >= 1:
         raise ValueError(f"tol is relative and must be below 1, got {options.tol}")
     ridge = nonnegative_number("ridge", options.ridge)
@@ -128,8 +124,8 @@ def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Option
         layouts,
         fields,
         None if constraints is None else constraints.norms,
-        [summand.native(nonnegative and not is_composite) for summand in summands],
-        checked_bounds(options.bounds, nonnegative, signal) if has_bounds else None,
+        penalties,
+        checked_bounds(options.bounds, nonnegative, signal) if needs_bounds else None,
         None if constraints is None else constraints.native,
         ridge,
         cast(Method, options.method),
