@@ -139,7 +139,7 @@ impl Access<'_> {
     }
 }
 
-/// A change δ, or a difference of two, with its image: G δ, or A_W δ in a sweep over sparse columns.
+/// A change δ, or a difference of two, with its image: G δ, or A_W δ in a sweep over the columns.
 #[derive(Clone)]
 pub struct Point {
     pub change: Vec<f64>,

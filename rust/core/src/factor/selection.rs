@@ -231,9 +231,18 @@ impl<'a> Selection<'a> {
         self.operator.column_algebra().expect("the source is an algebra")
     }
 
+    /// The scale of the rows that [`Self::line`] leaves out, unless the columns are not stored.
+    pub fn row_scale(&self) -> Option<Vec<f64>> {
+        match self.source {
+            Source::Algebra => None,
+            Source::InPlace(_, scale) => Some(scale.to_vec()),
+            Source::Copies => Some(vec![1.0; self.stride]),
+        }
+    }
+
     /// The stored values of the column at `position`, without the scale of their rows.
     #[inline(always)]
-    fn line(&self, position: usize) -> &[f64] {
+    pub fn line(&self, position: usize) -> &[f64] {
         match self.source {
             Source::InPlace(matrix, _) => {
                 matrix.col(self.indices[position]).try_as_col_major().expect("columns are contiguous").as_slice()

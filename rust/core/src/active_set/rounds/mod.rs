@@ -13,6 +13,7 @@ mod solver;
 mod state;
 mod stepper;
 mod subproblem;
+mod sweep;
 #[cfg(test)]
 mod tests;
 

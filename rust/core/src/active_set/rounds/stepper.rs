@@ -1,11 +1,12 @@
 //! One step that lowers the objective of a [`Subproblem`], by the cheapest way to its matrix G.
 //!
-//! Where single columns of A or of G are at hand and each term is one coordinate, it is a sweep of coordinate descent.
+//! Where single columns of A or of G are at hand, it is a sweep of coordinate descent, or a [`sweep`] over wide terms.
 //! Elsewhere it is a proximal gradient step, as long as the curvature along the step before it suggests.
 
 use std::cell::OnceCell;
 
 use super::subproblem::{Coordinate, Subproblem};
+use super::sweep::{ByColumns, ByGram, column_square, sweep};
 use crate::active_set::access::{Access, Point};
 use crate::active_set::gram::Matrix;
 use crate::linalg::simd::{self, with_simd};
@@ -27,6 +28,8 @@ pub struct Stepper<'a> {
     pub responses: Vec<f64>,
     /// The curvature that a gradient step assumes, as a multiple of `squares`.
     pub stiffness: f64,
+    /// That of the stored columns, if wide terms sweep over those.
+    row_scale: Option<Vec<f64>>,
 }
 
 impl<'a> Stepper<'a> {
@@ -41,9 +44,14 @@ impl<'a> Stepper<'a> {
         let (coordinates, count) = (&subproblem.coordinates, subproblem.len());
         // The rows have norms of about 1.
         let typical = operator.rows() as f64 / operator.columns() as f64;
-        let square = |place: usize| match &access {
-            Access::Sparse(matrix) => matrix.values(place).iter().map(|value| value * value).sum(),
-            Access::Gram(gram, _) => gram.diagonal(place, count),
+        let row_scale = match &access {
+            Access::Columns(columns) if !subproblem.is_plain() => columns.row_scale(),
+            _ => None,
+        };
+        let square = |place: usize| match (&access, &row_scale) {
+            (Access::Sparse(matrix), _) => matrix.values(place).iter().map(|value| value * value).sum(),
+            (Access::Gram(gram, _), _) => gram.diagonal(place, count),
+            (Access::Columns(columns), Some(scale)) => column_square(columns, scale, place),
             _ => norms
                 .get_or_init(|| operator.column_norms())
                 .as_ref()
@@ -54,17 +62,26 @@ impl<'a> Stepper<'a> {
             subproblem.terms.iter().map(|term| mean(term.places.clone()).max(f64::MIN_POSITIVE)).collect();
         let (weights, ridges): (Vec<f64>, _) = subproblem.terms.iter().map(|term| (term.weight, term.ridge)).unzip();
         let responses = map_pairs(&weights, &squares, |weight, square| weight * weight / square);
-        Self { access, squares, weights, ridges, responses, stiffness }
+        Self { access, squares, weights, ridges, responses, stiffness, row_scale }
     }
 
     pub fn origin(&self, subproblem: &Subproblem) -> Point {
-        let len = if let Access::Sparse(matrix) = &self.access { matrix.rows() } else { subproblem.len() };
+        let len = self.fitted_rows().unwrap_or(subproblem.len());
         Point { change: vec![0.0; subproblem.len()], image: vec![0.0; len] }
+    }
+
+    /// The length of the image of a point, if that is A δ.
+    fn fitted_rows(&self) -> Option<usize> {
+        if let Access::Sparse(matrix) = &self.access {
+            Some(matrix.rows())
+        } else {
+            self.row_scale.as_ref().map(Vec::len)
+        }
     }
 
     /// ⟨a, G b⟩.
     pub fn inner(&self, a: &Point, b: &Point) -> f64 {
-        dot(if let Access::Sparse(_) = self.access { &a.image } else { &a.change }, &b.image)
+        dot(if self.fitted_rows().is_some() { &a.image } else { &a.change }, &b.image)
     }
 
     /// Moves `point`, writes the penalty's subgradient there, and returns the largest unbalanced correlation that it
@@ -84,8 +101,8 @@ impl<'a> Stepper<'a> {
                 change[0] - before
             }};
         }
-        match &mut self.access {
-            Access::Sparse(matrix) => {
+        match (&mut self.access, &self.row_scale) {
+            (Access::Sparse(matrix), _) => {
                 for i in 0..count {
                     let step = relax!(i, matrix.dot_column(i, image));
                     if step != 0.0 {
@@ -93,7 +110,7 @@ impl<'a> Stepper<'a> {
                     }
                 }
             }
-            Access::Gram(Matrix::Whole(gram), _) if subproblem.is_plain() => with_simd!(|simd| {
+            (Access::Gram(Matrix::Whole(gram), _), _) if subproblem.is_plain() => with_simd!(|simd| {
                 for (i, column) in gram.chunks_exact(count).enumerate() {
                     let step = relax!(i, image[i]);
                     if step != 0.0 {
@@ -101,6 +118,15 @@ impl<'a> Stepper<'a> {
                     }
                 }
             }),
+            (Access::Gram(Matrix::Whole(gram), _), _) => {
+                violation =
+                    sweep(subproblem, level, &mut ByGram { gram, image }, &mut self.squares, [change, subgradient]);
+            }
+            (Access::Columns(columns), Some(scale)) => {
+                let mut by_columns = ByColumns::new(columns, scale, image);
+                violation = sweep(subproblem, level, &mut by_columns, &mut self.squares, [change, subgradient]);
+                *image = by_columns.into_fitted();
+            }
             _ => {
                 subgradient.copy_from_slice(&subproblem.correlation);
                 axpy(subgradient, -1.0, image);
@@ -144,7 +170,7 @@ impl<'a> Stepper<'a> {
 
     /// Learns the curvature from the last `step`.
     pub fn adapt(&mut self, subproblem: &Subproblem, step: &Point) {
-        if matches!(self.access, Access::Sparse(_) | Access::Gram(Matrix::Whole(_), _)) && subproblem.is_plain() {
+        if self.fitted_rows().is_some() || matches!(self.access, Access::Gram(Matrix::Whole(_), _)) {
             return;
         }
         let assumed = sum_pairs(&subproblem.lengths(&step.change), &self.squares, |size, scale| scale * size * size);
