@@ -56,9 +56,16 @@ def test_a_real_signal_is_recovered_from_frequencies_with_the_errors_of_a_fourie
     x, seen = np.repeat(3 + rng.random(8), 5), np.abs(np.fft.fftfreq(40)) > 0.05
     seen[0] = True
     y = (np.exp(-2j * np.pi * np.outer(np.arange(40), np.arange(40)) / 40) @ x / 40**0.5)[seen]
-    y[0] += 5e-15j * np.linalg.norm(y[1:])
     A = kcs.Sampled(kcs.Fourier(40), seen)
     assert kcs.basis_pursuit(A, y, penalty=kcs.TotalVariation(), real=True).success
+    assert all(result.success for result in kcs.basis_pursuit_many(A, [y, 2 * y], real=True))
+
+
+def test_a_real_matrix_takes_data_that_an_inverse_transform_has_left_complex(rng):
+    A, x = rng.standard_normal((97, 200)), np.eye(200)[3]
+    y = np.fft.ifft(np.fft.fft(A @ x + 100)) - 100
+    assert kcs.basis_pursuit(A, y, real=True).x == pytest.approx(x, abs=1e-9)
+    assert quietly(kcs.basis_pursuit, A, y + 1e-3j, real=True).status == kcs.Status.INFEASIBLE
 
 
 @pytest.mark.parametrize("method", ["auto", "admm", "interior-point"])

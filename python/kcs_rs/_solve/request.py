@@ -117,7 +117,7 @@ def make_request(operator: Operator, y: Array, fit: _native.Fit, options: Option
         raise ValueError(f"tol is relative and must be below 1, got {options.tol}")
     ridge = nonnegative_number("ridge", options.ridge)
     is_exact = isinstance(fit, _native.Bounded) and fit.sigma == 0
-    if is_exact and operator._is_complex and fields.measurements > fields.signal and has_noise_parts(operator):
+    if is_exact and fields.measurements > fields.signal and has_noise_parts(operator, y):
         fields = fields._replace(is_turned=True)
     return Request(
         signal,
