@@ -2,10 +2,13 @@
 //!
 //! It gains about as much as two steps on all terms at once, and reads the columns from memory only once.
 
+use pulp::Simd;
+
 use super::subproblem::Subproblem;
 use crate::factor::selection::Selection;
 use crate::linalg::matvec::{add_lines_with, dots_with};
-use crate::linalg::vector::{dot, larger, map_pairs, sum_pairs, update};
+use crate::linalg::simd::with_simd;
+use crate::linalg::vector::{dot, larger, map_pairs, sum_pairs};
 
 /// The image of the change δ, from which a term's part of G δ follows.
 pub trait Image {
@@ -40,12 +43,13 @@ pub struct ByColumns<'a> {
     columns: &'a Selection<'a>,
     scale: &'a [f64],
     weighted: Vec<f64>,
-    fitted: Vec<f64>,
+    /// Room for the image of a step, which is zero between steps.
+    sum: Vec<f64>,
 }
 
 impl<'a> ByColumns<'a> {
     pub fn new(columns: &'a Selection<'a>, scale: &'a [f64], fitted: &[f64]) -> Self {
-        Self { columns, scale, weighted: map_pairs(fitted, scale, |z, scale| z * scale), fitted: fitted.to_vec() }
+        Self { columns, scale, weighted: map_pairs(fitted, scale, |z, scale| z * scale), sum: vec![0.0; fitted.len()] }
     }
 
     pub fn into_fitted(self) -> Vec<f64> {
@@ -59,14 +63,25 @@ impl Image for ByColumns<'_> {
     }
 
     fn add(&mut self, first: usize, step: &[f64]) -> f64 {
-        self.fitted.fill(0.0);
-        add_lines_with(|k| self.columns.line(first + k), step, &mut self.fitted);
-        update(&mut self.fitted, self.scale, |z, scale| z * scale);
-        let square = dot(&self.fitted, &self.fitted);
-        update(&mut self.fitted, self.scale, |z, scale| z * scale);
-        update(&mut self.weighted, &self.fitted, |sum, z| sum + z);
-        square
+        add_lines_with(|k| self.columns.line(first + k), step, &mut self.sum);
+        with_simd!(|simd| take_up(simd, &mut self.sum, self.scale, &mut self.weighted))
     }
+}
+
+/// Adds scale² ∘ sum to `weighted` and clears the sum, in one pass. Returns ‖scale ∘ sum‖².
+#[inline(always)]
+fn take_up<S: Simd>(simd: S, sum: &mut [f64], scale: &[f64], weighted: &mut [f64]) -> f64 {
+    let (sum, scale, weighted) = (S::as_mut_simd_f64s(sum), S::as_simd_f64s(scale), S::as_mut_simd_f64s(weighted));
+    let (mut squares, mut rest) = (simd.splat_f64s(0.0), 0.0);
+    for ((sum, &scale), weighted) in sum.0.iter_mut().zip(scale.0).zip(weighted.0) {
+        let z = simd.mul_f64s(std::mem::replace(sum, simd.splat_f64s(0.0)), scale);
+        (squares, *weighted) = (simd.mul_add_e_f64s(z, z, squares), simd.mul_add_e_f64s(z, scale, *weighted));
+    }
+    for ((sum, scale), weighted) in sum.1.iter_mut().zip(scale.1).zip(weighted.1) {
+        let z = std::mem::take(sum) * scale;
+        (rest, *weighted) = (rest + z * z, *weighted + z * scale);
+    }
+    simd.reduce_sum_f64s(squares) + rest
 }
 
 /// The squared norm of a stored column.
