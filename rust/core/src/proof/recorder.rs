@@ -62,7 +62,7 @@ impl<'a> Recorder<'a> {
         for ((knot, Iterate { mut x, duals }), (fitted, correlation)) in knots.into_iter().zip(iterates).zip(products) {
             let fit = self.fit_at(knot.level);
             self.checker.set_fit(fit);
-            let bound = restoration::bound_from(&self.checker, duals, |_| correlation.to_vec());
+            let bound = restoration::bound_from(&self.checker, duals, Some(correlation));
             let mut gap = self.gap(&x, &difference(self.checker.statement.data.y, fitted), fit, &bound);
             if gap > run.tol {
                 // What looked like noise may be needed after all.

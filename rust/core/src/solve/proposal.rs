@@ -77,7 +77,7 @@ impl Solver<'_> {
             let dual = start.dual.take().unwrap_or_else(|| scaled(residual, dual_scale));
             start.block_duals.truncate(checker.problem.blocks.len() - 1);
             let duals = std::iter::once(dual).chain(start.block_duals.iter().cloned()).collect();
-            let bound = restoration::bound_from(checker, duals, |_| correlation.to_vec());
+            let bound = restoration::bound_from(checker, duals, Some(correlation));
             session.incumbent.consider(point, bound);
             limit.map_or(Ok(()), |limit| Err(Stop::Limit(limit)))
         })?;

@@ -9,7 +9,7 @@ use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, map_pairs, max_abs, max_pairs, norm, scaled, update};
 use crate::operator::{Operator, many, probe};
 use crate::problem::convex::{Domain, PerEntry};
-use crate::problem::{Block, Composite, Fit, NullSpace, Statement, Units};
+use crate::problem::{Block, Composite, Fit, NullSpace, Regularizer, Statement, Units};
 use crate::runtime::error::Flow;
 
 /// A proof must also hold when the caller checks it in `f64`, so a residual, a correlation or a bound whose rounding
@@ -62,8 +62,8 @@ impl<'a> Checker<'a> {
         let domains: Vec<Domain> = problem.blocks.iter().map(|block| block.function.domain()).collect();
         // Where each row is a constraint of its own, a tiny one still counts. And a large column must not make it tiny.
         let scales = matches!(domains[0], Domain::Box(_)).then_some(Some(row_scale)).into_iter().chain([None]);
-        let has_costless_part = statement.regularizer.terms().is_none_or(|penalty| penalty.smallest_weight() == 0.0);
-        let y = problem.blocks[0].data.as_deref().filter(|_| !has_costless_part).unwrap_or_default();
+        let y =
+            problem.blocks[0].data.as_deref().filter(|_| !has_costless_part(statement.regularizer)).unwrap_or_default();
         Self {
             yardsticks: scales.map(|scale| Yardstick::new(scale, y)).collect(),
             signal_domain: match &statement.regularizer.bounds {
@@ -98,6 +98,9 @@ impl<'a> Checker<'a> {
     pub fn fit_free_part(&mut self, columns: Rc<dyn LeastSquares + 'a>) -> Flow {
         let Statement { operator, data, regularizer } = self.statement;
         self.free_columns = Some(columns.clone());
+        if !has_costless_part(regularizer) {
+            return Ok(());
+        }
         let y = self.measurements().to_vec();
         let (x, is_complete) = match regularizer.null_space(operator.columns()) {
             NullSpace::Coordinates(free) if free.is_empty() => (None, true),
@@ -209,6 +212,11 @@ impl<'a> Checker<'a> {
     pub(super) fn dual_norm(&self, v: &[f64]) -> f64 {
         norm(&map_pairs(v, self.row_scale, |v, scale| v / scale))
     }
+}
+
+/// Whether some x may be free of charge.
+fn has_costless_part(regularizer: &Regularizer) -> bool {
+    regularizer.terms().is_none_or(|penalty| penalty.smallest_weight() == 0.0)
 }
 
 /// Several columns of x have the same rows, so one of them tells all.

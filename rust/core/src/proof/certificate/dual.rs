@@ -56,26 +56,24 @@ impl Checker<'_> {
         Bound { duals, value: 0.0, conjugates: Quad::ZERO, sum_error: 0.0, surplus: Vec::new(), hidden_loss }
     }
 
-    /// Measures `duals`. `correlate` gives Aᵀv for the first at unit norm, which keeps that product in range.
-    pub fn bound(
-        &self,
-        mut duals: Vec<Vec<f64>>,
-        correlate: impl FnOnce(&[f64]) -> Vec<f64>,
-    ) -> Result<Bound, Refusal> {
+    /// Measures `duals`. `known` is Aᵀv for the first at unit norm, which keeps that product in range.
+    pub fn bound(&self, mut duals: Vec<Vec<f64>>, known: Option<&[f64]>) -> Result<Bound, Refusal> {
         let (blocks, signal, size) = (&self.problem.blocks, &self.problem.signal, norm(&duals[0]));
         if !size.is_normal() && (blocks.len() == 1 || !size.is_finite()) {
             return Ok(self.trivial_bound());
         }
         let mut in_unit: Vec<Vec<f64>> = duals.iter().map(|dual| scaled(dual, self.units.dual.recip())).collect();
         let size = if size.is_normal() { size } else { self.units.dual };
-        let mut correlation = correlate(&scaled(&duals[0], size.recip()));
+        let mut correlation =
+            known.map_or_else(|| blocks[0].operator.adjoint(&scaled(&duals[0], size.recip())), <[f64]>::to_vec);
         float::scale(&mut correlation, size / self.units.dual);
         blocks
             .iter()
             .zip(&in_unit)
             .skip(1)
             .for_each(|(block, v)| axpy(&mut correlation, 1.0, &block.operator.adjoint(v)));
-        if !in_unit.iter().chain([&correlation]).all(|values| norm(values).is_finite()) {
+        let sizes = in_unit[1..].iter().chain([&correlation]).map(|values| norm(values));
+        if !sizes.chain([size / self.units.dual]).all(f64::is_finite) {
             return Ok(self.trivial_bound());
         }
 

@@ -109,12 +109,13 @@ impl Checker<'_> {
         }
         // Without a dual, nothing tells what a violation has gained.
         let violation = if is_nil { Violation::up_to(0.0, violation.relative) } else { violation };
+        let misfit = norm(residual);
         let residual_norm = match self.statement.data.intervals {
             Some(intervals) => norm(&intervals.residual(&difference(self.statement.data.y, residual))),
-            None => norm(residual),
+            None => misfit,
         };
         // An objective that has underflowed would meet any bound.
-        let is_sound = norm(residual).is_finite() && (objective.is_normal() || is_nil);
+        let is_sound = misfit.is_finite() && (objective.is_normal() || is_nil);
         let rest_error = if self.knows_rest { self.rounding() * self.yardsticks[0].rest } else { 0.0 };
         let objective_error = match fit.value_error(&in_unit, rest_error) {
             error if error <= NEGLIGIBLE * self.tol * objective => 0.0,

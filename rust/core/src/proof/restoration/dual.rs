@@ -19,14 +19,13 @@ const NOISE: f64 = 1e-6;
 
 /// The bound of `duals`, once they are feasible. If they cannot be made so, it is that of zero.
 pub fn bound(checker: &Checker, duals: Vec<Vec<f64>>) -> Bound {
-    bound_from(checker, duals, |direction| checker.statement.operator.adjoint(direction))
+    bound_from(checker, duals, None)
 }
 
-/// [`bound`], where `correlate` gives Aᵀv for the first dual at unit norm.
-pub fn bound_from(checker: &Checker, mut duals: Vec<Vec<f64>>, correlate: impl FnOnce(&[f64]) -> Vec<f64>) -> Bound {
-    let afresh = |direction: &[f64]| checker.statement.operator.adjoint(direction);
-    let mut outcome =
-        if confine(checker, &mut duals) { checker.bound(duals, afresh) } else { checker.bound(duals, correlate) };
+/// [`bound`], where Aᵀv may be `known` for the first dual at unit norm.
+pub fn bound_from(checker: &Checker, mut duals: Vec<Vec<f64>>, known: Option<&[f64]>) -> Bound {
+    let has_changed = confine(checker, &mut duals);
+    let mut outcome = checker.bound(duals, known.filter(|_| !has_changed));
     for _ in 0..PROJECTIONS {
         let Err(Refusal { mut duals, columns, error }) = outcome else { break };
         let is_close = error <= checker.tol;
@@ -45,7 +44,7 @@ pub fn bound_from(checker: &Checker, mut duals: Vec<Vec<f64>>, correlate: impl F
             return checker.trivial_bound();
         }
         confine(checker, &mut duals);
-        outcome = checker.bound(duals, afresh);
+        outcome = checker.bound(duals, None);
     }
     outcome.unwrap_or_else(|_| checker.trivial_bound())
 }
