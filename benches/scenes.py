@@ -109,14 +109,23 @@ def pixels(truth: np.ndarray, seed: int) -> tuple[Scene, np.ndarray]:
     return Scene(truth, operator, truth[mask], lambda x: x[mask], partial(_fill, mask), order=2), mask
 
 
+def ring_of_coils(count: int, side: int, radius: float = 1.6, turn: float = 0.0) -> np.ndarray:
+    """Return maps of norm 1 at each pixel. The first coil lies `turn` of the way to the place of the second."""
+    places = np.add.outer(1j * np.linspace(-1, 1, side), np.linspace(-1, 1, side))
+    maps = 1 / (places - radius * np.exp(2j * np.pi * (np.arange(count) + turn) / count)[:, None, None])
+    return maps / np.linalg.norm(maps, axis=0)
+
+
+def quarter_of_the_lines(rng: np.random.Generator, frequencies: np.ndarray) -> np.ndarray:
+    """Return a square mask that keeps the low `frequencies`, and fewer and fewer of the higher ones."""
+    priority = rng.random(len(frequencies)) * np.maximum(np.abs(frequencies) - 8, 0)
+    return np.outer(priority <= np.quantile(priority, 0.25), np.ones(len(frequencies), bool))
+
+
 def coils(truth: np.ndarray, seed: int, count: int = 8) -> Scene:
     """Return a quarter of the lines of k-space, with noise, through coils in a ring."""
     rng, side = np.random.default_rng(seed), len(truth)
-    places = np.add.outer(1j * np.linspace(-1, 1, side), np.linspace(-1, 1, side))
-    gains = 1 / (places - 1.6 * np.exp(2j * np.pi * np.arange(count) / count)[:, None, None])
-    gains /= np.linalg.norm(gains, axis=0)
-    priority = rng.random(side) * np.maximum(np.abs(np.fft.fftfreq(side, 1 / side)) - 8, 0)
-    mask = np.outer(priority <= np.quantile(priority, 0.25), np.ones(side, bool))
+    gains, mask = ring_of_coils(count, side), quarter_of_the_lines(rng, np.fft.fftfreq(side, 1 / side))
 
     def forward(x: np.ndarray) -> np.ndarray:
         return np.stack([_sample_spectrum(mask, gain * x) for gain in gains])

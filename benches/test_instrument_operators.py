@@ -64,17 +64,14 @@ def test_tomography(clock, topic, seed, threads):
     topic.cost("the same: squared error", *errors, at_most=0.5)
 
 
-def ring_of_coils(count, side=256):
-    axis = np.linspace(-1, 1, side)
-    maps = 1 / (axis + 1j * axis[:, None] - 1.6 * np.exp(2j * np.pi * np.arange(count) / count)[:, None, None])
-    return maps / np.linalg.norm(maps, axis=0)
-
-
 @bart.needs_bart
 @pytest.mark.slow_peer
 def test_radial_mri(clock, topic, seed, threads):
     """BART's total variation is periodic, so the picture is black at its edges."""
-    truth, maps = scenes.photograph(seed, 128) * (np.hypot(*np.ogrid[-64:64, -64:64]) < 60), ring_of_coils(6, 128)
+    truth, maps = (
+        scenes.photograph(seed, 128) * (np.hypot(*np.ogrid[-64:64, -64:64]) < 60),
+        scenes.ring_of_coils(6, 128),
+    )
     spokes = np.outer(np.exp(1j * np.pi * np.arange(32) / 32), np.arange(-127.5, 128) / 256)
     points = np.stack([spokes.real, spokes.imag], -1)
     spectrum = kcs.NonuniformFourier(truth.shape, points)
@@ -104,7 +101,7 @@ def test_undecimated_product(topic, seed, side):
 @bart.needs_bart
 @pytest.mark.filterwarnings("ignore::kcs_rs.SolverWarning")
 def test_undecimated_mri(clock, topic, seed, threads):
-    truth, maps, lam, rng = scenes.photograph(seed), ring_of_coils(4), 1.5e-3, np.random.default_rng(seed)
+    truth, maps, lam, rng = scenes.photograph(seed), scenes.ring_of_coils(4, 256), 1.5e-3, np.random.default_rng(seed)
     priority = rng.random(truth.shape) * np.hypot(*np.ogrid[-128:128, -128:128]) ** 1.5
     mask = priority <= np.quantile(priority, 0.2)
     spectrum = kcs.Sampled(kcs.Fourier(truth.shape, centered=True), mask)

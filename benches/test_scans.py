@@ -17,9 +17,8 @@ from .report import Figure
 from .timing import measure, once
 
 NEAR = 1.01
-# The fastest settings of BART's ADMM among those tried: penalty parameters from 0.01 to 0.1, and 1 to 10 inner steps.
+# BART's fastest ADMM settings for `head`, among those tried: penalty parameters from 0.01 to 0.1, and 1 to 10 inner steps.
 BART_TUNING = "-u 0.02 -C 5"
-FILM_TUNING = "-u 0.02 -C 5"
 COUNTS = [round(8 * 1.2**step) for step in range(22)]
 
 
@@ -32,10 +31,8 @@ def head(seed):
     """Return four coils whose maps end just outside an ellipse, and BART's centred k-space and maps."""
     rng, places = np.random.default_rng(seed), np.add.outer(1j * np.linspace(-1, 1, 256), np.linspace(-1, 1, 256))
     radius = np.hypot(places.real / 0.7, places.imag / 0.88)
-    maps = 1 / (places - 1.5 * np.exp(0.5j * np.pi * (np.arange(4) + 0.5))[:, None, None])
-    maps *= (radius < 1) / np.linalg.norm(maps, axis=0)
-    priority = rng.random(256) * np.maximum(np.abs(np.arange(256) - 128) - 8, 0)
-    mask = np.outer(priority <= np.quantile(priority, 0.25), np.ones(256, bool))
+    maps = scenes.ring_of_coils(4, 256, 1.5, 0.5) * (radius < 1)
+    mask = scenes.quarter_of_the_lines(rng, np.arange(256) - 128)
     sampled, truth = (
         kcs.Sampled(kcs.Fourier(mask.shape, centered=True), mask),
         scenes.photograph(seed) * (radius < 0.95),
@@ -140,7 +137,7 @@ def test_a_film(clock, topic, seed, threads):
         return np.linalg.norm(A @ x - y) ** 2 / 2 + lam * (np.hypot(down, across).sum() + 2 * later.sum())
 
     run = clock(partial(kcs.lasso, A, y, lam, penalty=penalty, threads=threads), long=True)
-    options = f"-R T:3:0:{lam} -R T:1024:0:{2 * lam} {FILM_TUNING}"
+    options = f"-R T:3:0:{lam} -R T:1024:0:{2 * lam} {BART_TUNING}"
     attempts = (pics(f"{options} -i {count}", kspace, maps, threads) for count in COUNTS)
     near = next(timing for timing in attempts if objective(timing.answer) <= NEAR * run.answer.fun)
     bart = Figure("bart pics, within 1%", near.seconds, objective(near.answer) / run.answer.fun - 1)
