@@ -17,7 +17,7 @@ from .report import Figure
 from .timing import measure, once
 
 NEAR = 1.01
-# BART's fastest ADMM settings for `head`, among those tried: penalty parameters from 0.01 to 0.1, and 1 to 10 inner steps.
+# BART's fastest ADMM settings for `head`, of penalty parameters from 0.01 to 0.1 and 1 to 10 inner steps.
 BART_TUNING = "-u 0.02 -C 5"
 COUNTS = [round(8 * 1.2**step) for step in range(22)]
 

@@ -1,9 +1,9 @@
 """Complex measurements of a real signal whose imaginary or real part is only rounding error.
 
 An exact fit weighs each part of each measurement alike, however small its row. So the middle row of a computed Fourier
-matrix would become a constraint made of noise, and data from such a matrix would contradict the exact transform. Turning
-A and y by one angle changes neither the problem nor its proof, and leaves two parallel rows of full size, which the
-solver merges.
+matrix would become a constraint made of noise, and data from such a matrix would contradict the exact transform.
+Turning A and y by one angle changes neither the problem nor its proof, and leaves two parallel rows of full size, which
+the solver merges.
 """
 
 import cmath
