@@ -37,6 +37,11 @@ def test_nearly_dependent_free_columns_and_optima_of_zero_are_proven(index):
     assert [outcome.verdict for outcome in judge(index, methods=["auto"])] == [Verdict.RIGHT]
 
 
+@pytest.mark.parametrize("index", [8210864, 8320605, 8341237])
+def test_rounding_errors_of_constraints_neither_hide_a_violation_nor_refute_them(index):
+    assert {outcome.verdict for outcome in judge(index)} <= {Verdict.RIGHT, Verdict.UNDECIDED}
+
+
 @pytest.mark.parametrize(("suite", "fraction"), [("composites", 0.05), ("planted", 0.1), ("pictures", 0.1)])
 def test_a_slice_of_a_suite_meets_the_target(suite, fraction):
     outcomes = [outcome for index in SUITES[suite].indices(0, fraction) for outcome in judge(index)]

@@ -4,7 +4,7 @@ use qd::Quad;
 
 use super::per_entry::PerEntry;
 use crate::linalg::float::{Float, clamp};
-use crate::linalg::vector::{norm, scaled};
+use crate::linalg::vector::{norm, scaled, sum_pairs};
 use crate::linalg::wide;
 
 #[derive(Clone)]
@@ -63,17 +63,21 @@ impl Ends {
         PerEntry::mapped(self.both(), z, |z, [lower, upper]| z - clamp(z, lower, upper))
     }
 
+    /// The ends at which ⟨u, z⟩ is largest.
+    fn pressed(&self, u: &[f64]) -> Vec<f64> {
+        PerEntry::mapped(self.both(), u, |u, [lower, upper]| match u {
+            0.0 => 0.0,
+            _ if u > 0.0 => upper,
+            _ => lower,
+        })
+    }
+
     /// The largest ⟨u, z⟩ over the box.
     pub(super) fn support(&self, u: &[f64]) -> Quad {
         if self.both().iter().all(|end| end.is_everywhere(0.0)) {
             return Quad::ZERO;
         }
-        let pressed = PerEntry::mapped(self.both(), u, |u, [lower, upper]| match u {
-            0.0 => 0.0,
-            _ if u > 0.0 => upper,
-            _ => lower,
-        });
-        wide::dot_product(u, &pressed)
+        wide::dot_product(u, &self.pressed(u))
     }
 
     /// Whether u points towards an infinite end, so that its support is infinite.
@@ -103,6 +107,14 @@ impl Domain {
             Self::Ball(radius) => radius * norm(u),
             Self::Box(ends) if !ends.escapes(u) => ends.support(u).0,
             _ => f64::INFINITY,
+        }
+    }
+
+    /// The size of the terms that the support sums, however they cancel.
+    pub fn support_terms(&self, u: &[f64]) -> f64 {
+        match self {
+            Self::Box(ends) => sum_pairs(u, &ends.pressed(u), |u, end| (u * end).abs()),
+            _ => self.support(u),
         }
     }
 

@@ -13,15 +13,17 @@ const RAY_CORRELATION: f64 = 1e-12;
 impl Checker<'_> {
     /// `ray` has norm 1.
     pub fn refutes(&self, ray: &[Vec<f64>]) -> bool {
-        let supports = Vec::from_iter(self.domains.iter().zip(ray).map(|(domain, v)| domain.support(v)));
-        let gain = wide::dot_product(&ray[0], self.measurements()).0 - supports.iter().sum::<f64>();
+        let supports = self.domains.iter().zip(ray).map(|(domain, v)| domain.support(v));
+        let gain = wide::dot_product(&ray[0], self.measurements()).0 - supports.sum::<f64>();
         let signal_domain = self.problem.signal.domain();
         let is_cone = self.statement.regularizer.bounds.is_unbounded();
         if gain.is_nan() || (is_cone && gain <= 0.0) {
             return false;
         }
-        let pressure = signal_domain.support(&self.significant_correlation(ray));
-        let ends = supports[1..].iter().fold(pressure.abs(), |sum, support| sum + support.abs());
+        let correlation = self.significant_correlation(ray);
+        let (pressure, blocks) = (signal_domain.support(&correlation), self.domains.iter().zip(ray).skip(1));
+        let ends =
+            blocks.chain([(&signal_domain, &correlation)]).map(|(domain, u)| domain.support_terms(u)).sum::<f64>();
         // The data must miss by half of what a point may, in one of the norms that count.
         let needed = self.yardsticks.iter().map(|yardstick| {
             let allowed = match self.domains[0] {
