@@ -37,6 +37,10 @@ def test_nearly_dependent_free_columns_and_optima_of_zero_are_proven(index):
     assert [outcome.verdict for outcome in judge(index, methods=["auto"])] == [Verdict.RIGHT]
 
 
+def test_bounds_far_beyond_x_count_as_infinite_where_a_dual_needs_its_last_digits():
+    assert [outcome.verdict for outcome in judge(7310823, methods=["auto"])] == [Verdict.RIGHT]
+
+
 @pytest.mark.parametrize("index", [8210864, 8320605, 8341237])
 def test_rounding_errors_of_constraints_neither_hide_a_violation_nor_refute_them(index):
     assert {outcome.verdict for outcome in judge(index)} <= {Verdict.RIGHT, Verdict.UNDECIDED}

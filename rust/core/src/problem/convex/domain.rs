@@ -64,7 +64,7 @@ impl Ends {
     }
 
     /// The ends at which ⟨u, z⟩ is largest.
-    fn pressed(&self, u: &[f64]) -> Vec<f64> {
+    pub fn pressed(&self, u: &[f64]) -> Vec<f64> {
         PerEntry::mapped(self.both(), u, |u, [lower, upper]| match u {
             0.0 => 0.0,
             _ if u > 0.0 => upper,

@@ -9,10 +9,10 @@ use std::cell::OnceCell;
 use qd::Quad;
 
 use super::checker::{Checker, DELICATE_RADIUS, TRUSTED_ROUNDING};
-use crate::linalg::vector::{axpy, difference, map_pairs, max_pairs, norm, positions, scaled, shrunk};
+use crate::linalg::vector::{axpy, difference, map_pairs, max_abs, max_pairs, norm, positions, scaled, shrunk};
 use crate::linalg::{float, rounding, wide};
 use crate::operator::probe;
-use crate::problem::convex::PerEntry;
+use crate::problem::convex::{Domain, PerEntry};
 
 /// A correlation that is not trusted must keep this many times its typical rounding error away from its bound.
 const SAFETY: f64 = 4.0;
@@ -83,9 +83,12 @@ impl Checker<'_> {
             let errors = scaled(&self.reaches(&in_unit), ERROR_SHARE * self.rounding());
             let forgiven = self.forgiven(&correlation, &errors);
             excess = signal.dual_gauge(&forgiven);
-            if excess.is_infinite() {
-                let columns = self.tight_columns(&correlation, &errors);
-                let error = max_pairs(&self.clipped(&forgiven).1, &errors, |beyond, error| beyond.abs() / error);
+            let far = self.unaffordable(&forgiven, &errors, &in_unit);
+            if excess.is_infinite() || far.is_some() {
+                let mut beyond = self.clipped(&forgiven).1;
+                far.iter().for_each(|far| axpy(&mut beyond, 1.0, far));
+                let columns = self.tight_columns(&correlation, &beyond, &errors);
+                let error = max_pairs(&beyond, &errors, |beyond, error| beyond.abs() / error);
                 return Err(Refusal { duals, columns, error: (1.0 + error) * self.rounding() });
             }
             if may_round {
@@ -129,7 +132,7 @@ impl Checker<'_> {
     }
 
     /// The projection of s on the domain of g*, and the rest of s.
-    fn clipped(&self, correlation: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    pub(super) fn clipped(&self, correlation: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let mut clipped = correlation.to_vec();
         self.problem.signal.clip_dual(&mut clipped);
         let beyond = difference(correlation, &clipped);
@@ -155,9 +158,24 @@ impl Checker<'_> {
         shrunk(correlation, &allowed)
     }
 
-    /// The columns whose radius is within their error, less those that s clearly pushes against a bound of x.
-    pub(super) fn tight_columns(&self, correlation: &[f64], errors: &[f64]) -> Vec<usize> {
-        let beyond = self.clipped(correlation).1;
+    /// The entries of s that press against a bound which counts as infinite, if some finite bound does: one so far away
+    /// that a rounding error of s outweighs what the `duals` can gain.
+    fn unaffordable(&self, correlation: &[f64], errors: &[f64], duals: &[Vec<f64>]) -> Option<Vec<f64>> {
+        let Domain::Box(ends) = self.problem.signal.domain() else { return None };
+        let farthest = ends.both().map(|end| end.map(f64::abs).largest_finite()).into_iter().fold(0.0, f64::max);
+        let gain: f64 = duals.iter().map(|dual| norm(dual)).sum();
+        if farthest * max_abs(errors) <= gain {
+            return None;
+        }
+        let pressed = ends.pressed(correlation);
+        let is_far = |j: usize| self.radii.0.get(j) == 0.0 && errors[j] * correlation[j].signum() * pressed[j] > gain;
+        let beyond = Vec::from_iter((0..errors.len()).map(|j| if is_far(j) { correlation[j] } else { 0.0 }));
+        (max_abs(&beyond) > 0.0).then_some(beyond)
+    }
+
+    /// The columns whose radius is within their error, less those that s clearly pushes against a bound of x: where it
+    /// is neither a rounding error nor `beyond` what g allows.
+    pub(super) fn tight_columns(&self, correlation: &[f64], beyond: &[f64], errors: &[f64]) -> Vec<usize> {
         let free = positions(&self.radii.0.to_vec(errors.len()), errors, usize::MAX, |radius, error| radius <= error);
         free.into_iter().flatten().filter(|&j| beyond[j] != 0.0 || correlation[j].abs() <= errors[j]).collect()
     }

@@ -24,7 +24,7 @@ impl Checker<'_> {
         let (operator, duals) = (self.statement.operator, [scaled(dual, self.units.dual.recip())]);
         let (dual, reaches) = (&duals[0], self.reaches(&duals));
         let (correlation, errors) = (operator.adjoint(dual), scaled(&reaches, self.rounding()));
-        let tight = self.tight_columns(&correlation, &errors);
+        let tight = self.tight_columns(&correlation, &self.clipped(&correlation).1, &errors);
         // The rounding error of a sum grows with the root of the number of its terms, and the reach with that number.
         let noise = scaled(&reaches, operator.precision() / (dual.len() as f64).sqrt());
         // The correlations after a change with this `image`, less their rounding errors.
