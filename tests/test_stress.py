@@ -41,7 +41,7 @@ def test_bounds_far_beyond_x_count_as_infinite_where_a_dual_needs_its_last_digit
     assert [outcome.verdict for outcome in judge(7310823, methods=["auto"])] == [Verdict.RIGHT]
 
 
-@pytest.mark.parametrize("index", [8210864, 8320605, 8341237])
+@pytest.mark.parametrize("index", [8210864, 8320605, 8341237, 8430231])
 def test_rounding_errors_of_constraints_neither_hide_a_violation_nor_refute_them(index):
     assert {outcome.verdict for outcome in judge(index)} <= {Verdict.RIGHT, Verdict.UNDECIDED}
 

@@ -251,7 +251,8 @@ impl Checker<'_> {
             let images = max_abs(&self.in_unit(&block.residual(rest)));
             size = size.min(images.max(0.8 * max_abs(&self.terms_of(block, rest))));
         }
-        let held = self.in_unit(rest.as_deref().unwrap_or(x));
+        // Beside gross errors, the costless fit can be far larger than x.
+        let held = self.in_unit(rest.as_deref().filter(|rest| norm(rest) < norm(x)).unwrap_or(x));
         let held = PerEntry::mapped([self.column_norms(index)], &held, |x, [norm]| x * norm.min(1.0));
         let common = rounding::SOLVE * if self.knows_rest { max_abs(&held) } else { quantile_of_nonzeros(&held, 0.5) };
         let mut beyond = max_abs(excess) - common;
