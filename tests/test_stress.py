@@ -37,6 +37,11 @@ def test_nearly_dependent_free_columns_and_optima_of_zero_are_proven(index):
     assert [outcome.verdict for outcome in judge(index, methods=["auto"])] == [Verdict.RIGHT]
 
 
+@pytest.mark.parametrize("index", [6470821, 6470837])
+def test_an_offset_hides_no_cost_of_an_absolute_fit(index):
+    assert {outcome.verdict for outcome in judge(index)} <= {Verdict.RIGHT, Verdict.UNDECIDED}
+
+
 def test_bounds_far_beyond_x_count_as_infinite_where_a_dual_needs_its_last_digits():
     assert [outcome.verdict for outcome in judge(7310823, methods=["auto"])] == [Verdict.RIGHT]
 

@@ -57,7 +57,7 @@ impl Checker<'_> {
         let apart = |objective: f64, bound: f64| (bound - objective).max(objective + gained - bound) + doubt;
         // The product of the surplus with x rounds as the bound does.
         let trust = if bound.duals.len() > 1 || !bound.surplus.is_empty() { 1.0 } else { TRUSTED_ROUNDING };
-        let distance = apart(objective, bound.value) + bound.sum_error / trust;
+        let distance = apart(objective, bound.value) + bound.sum_error / trust + point.hidden_cost;
         // The rounding error of a heavy row earns the others no tolerance.
         let gap =
             |distance: f64| ratio(larger(distance - point.objective_error, 0.0), objective - point.objective_error);

@@ -30,6 +30,8 @@ pub struct Point {
     pub(super) residual_norm: f64,
     /// The rounding error of the objective, which no dual can match.
     pub(super) objective_error: f64,
+    /// What the rounding of a large offset can hide of the objective.
+    pub(super) hidden_cost: f64,
     pub(super) capped: Option<Capped>,
     /// Whether x costs nothing and leaves no residual but rounding errors, so that it needs no dual.
     pub is_perfect: bool,
@@ -125,6 +127,7 @@ impl Checker<'_> {
             ),
         };
         Point {
+            hidden_cost: self.hidden_cost(&in_unit, objective),
             capped: self.capped(&x, &in_unit, charge).filter(|_| is_sound),
             x,
             objective,
@@ -134,6 +137,21 @@ impl Checker<'_> {
             residual_norm,
             objective_error,
         }
+    }
+
+    /// A residual that is computed as 0 beside an offset is really a rounding error of that, and a fit with a kink
+    /// charges for it in full. Elsewhere the errors of either sign cancel, as in this second difference.
+    fn hidden_cost(&self, residual: &[f64], objective: f64) -> f64 {
+        let (fit, y) = (&self.problem.blocks[0].function, self.measurements());
+        if (self.knows_rest && self.costless.is_none())
+            || fit.value_error(residual, f64::EPSILON * norm(y)) <= NEGLIGIBLE * self.tol * objective
+        {
+            return 0.0;
+        }
+        let known = self.costless.as_ref().filter(|_| self.knows_rest);
+        let offset = known.map_or_else(|| y.to_vec(), |costless| difference(y, &self.in_unit(&costless.rest)));
+        let moved = |share: f64| fit.value(&map_pairs(residual, &offset, |r, offset| r + share * offset));
+        (0.5 * (moved(f64::EPSILON) + moved(-f64::EPSILON)) - fit.value(residual)).max(0.0)
     }
 
     pub fn row_tolerance(&self) -> f64 {
