@@ -42,6 +42,10 @@ def test_an_offset_hides_no_cost_of_an_absolute_fit(index):
     assert {outcome.verdict for outcome in judge(index)} <= {Verdict.RIGHT, Verdict.UNDECIDED}
 
 
+def test_huge_duals_of_stiff_weights_do_not_prove_zero():
+    assert {outcome.verdict for outcome in judge(8480954)} <= {Verdict.RIGHT, Verdict.UNDECIDED}
+
+
 def test_bounds_far_beyond_x_count_as_infinite_where_a_dual_needs_its_last_digits():
     assert [outcome.verdict for outcome in judge(7310823, methods=["auto"])] == [Verdict.RIGHT]
 

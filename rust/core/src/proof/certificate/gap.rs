@@ -4,7 +4,7 @@ use super::capped::Capped;
 use super::checker::{Checker, TRUSTED_ROUNDING};
 use super::dual::Bound;
 use super::primal::{Point, Violation, ratio};
-use crate::linalg::vector::{dot, larger, scaled};
+use crate::linalg::vector::{dot, larger, max_abs, scaled};
 use crate::linalg::wide;
 
 /// In the caller's units.
@@ -52,8 +52,7 @@ impl Checker<'_> {
         // What the violations could have gained, to first order.
         let gained = point.excesses.iter().zip(&bound.duals).filter(|(excess, _)| !excess.is_empty());
         let gained: f64 = gained.map(|(excess, dual)| dot(excess, dual).abs() / self.units.dual).sum();
-        let doubt =
-            if bound.surplus.is_empty() { 0.0 } else { (dot(&bound.surplus, &point.x) / self.units.signal).abs() };
+        let doubt = self.doubt(point, bound);
         let apart = |objective: f64, bound: f64| (bound - objective).max(objective + gained - bound) + doubt;
         // The product of the surplus with x rounds as the bound does.
         let trust = if bound.duals.len() > 1 || !bound.surplus.is_empty() { 1.0 } else { TRUSTED_ROUNDING };
@@ -79,6 +78,17 @@ impl Checker<'_> {
             infeasibility: violation.relative,
             feasible_from: violation.allowed_from,
         }
+    }
+
+    /// What the surplus of s can take off the bound. Duals of stiff penalties may cancel and leave a large one, so there
+    /// it also counts for the move of one entry that would fit y, even if x is 0.
+    fn doubt(&self, point: &Point, Bound { surplus, duals, .. }: &Bound) -> f64 {
+        if surplus.is_empty() {
+            return 0.0;
+        }
+        let rest = self.yardsticks[self.yardsticks.len() - 1].rest;
+        let elsewhere = if duals.len() > 1 { max_abs(surplus) * rest / self.largest_row() } else { 0.0 };
+        (dot(surplus, &point.x) / self.units.signal).abs().max(elsewhere)
     }
 
     /// Feasible duals do not see what costs nothing, so the rest of y is at least their bound over the norm of v. That
