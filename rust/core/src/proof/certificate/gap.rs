@@ -4,7 +4,7 @@ use super::capped::Capped;
 use super::checker::{Checker, TRUSTED_ROUNDING};
 use super::dual::Bound;
 use super::primal::{Point, Violation, ratio};
-use crate::linalg::vector::{dot, larger, max_abs, scaled};
+use crate::linalg::vector::{dot, larger, max_abs, norm, scaled};
 use crate::linalg::wide;
 
 /// In the caller's units.
@@ -87,6 +87,7 @@ impl Checker<'_> {
             return 0.0;
         }
         let rest = self.yardsticks[self.yardsticks.len() - 1].rest;
+        let rest = point.capped.as_ref().map_or(rest, |capped| rest.min(norm(&capped.data)));
         let elsewhere = if duals.len() > 1 { max_abs(surplus) * rest / self.largest_row() } else { 0.0 };
         (dot(surplus, &point.x) / self.units.signal).abs().max(elsewhere)
     }
