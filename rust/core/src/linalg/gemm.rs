@@ -9,6 +9,9 @@ use crate::runtime::control::{Control, WORK_PER_POLL};
 use crate::runtime::error::Flow;
 use crate::runtime::parallel;
 
+/// The columns that a blocked algorithm takes at a time: enough for a product at full speed, and few enough for the cache.
+pub const PANEL: usize = 96;
+
 /// out ← left · right.
 pub fn multiply<T: ComplexField, R: Conjugate<Canonical = T>>(out: MatMut<T>, left: MatRef<T>, right: MatRef<R>) {
     let work = (out.nrows() * out.ncols() * size_of::<T>()) as f64 / 8.0 * left.ncols() as f64;

@@ -3,7 +3,7 @@
 use faer::{MatMut, MatRef};
 
 use super::{Operator, Structure};
-use crate::linalg::gemm::{copy_of, mirror, multiply_stoppably};
+use crate::linalg::gemm::{mirror, multiply_stoppably};
 use crate::linalg::matvec::add_squares;
 use crate::linalg::rank_update::add_gram;
 use crate::linalg::vector::{self, norm, scaled, update};
@@ -14,8 +14,6 @@ use crate::runtime::error::Flow;
 const FULL_WIDTH: usize = 64;
 /// The values that the vectors of one block may take.
 const BLOCK_VALUES: usize = 1 << 21;
-/// Rows that go into a Gram matrix at a time.
-const PANEL: usize = 96;
 
 /// The number of vectors worth collecting.
 pub fn block_size(operator: &dyn Operator) -> usize {
@@ -87,12 +85,7 @@ pub fn gram(operator: &dyn Operator, control: &Control) -> Flow<Vec<f64>> {
         }
         return Ok(gram);
     };
-    let mut out = MatMut::from_column_major_slice_mut(&mut gram, columns, columns);
-    for top in (0..rows).step_by(PANEL) {
-        let panel = matrix.subrows(top, PANEL.min(rows - top)).transpose();
-        let copy = (panel.row_stride() != 1).then(|| copy_of(panel, |value| value));
-        add_gram(out.as_mut(), copy.as_ref().map_or(panel, |copy| copy.as_ref()), 1.0, control)?;
-    }
+    add_gram(MatMut::from_column_major_slice_mut(&mut gram, columns, columns), matrix.transpose(), 1.0, control)?;
     mirror(&mut gram, columns, 0);
     Ok(gram)
 }
