@@ -150,15 +150,3 @@ pub fn add_four<S: Simd, R: Real>(simd: S, lines: [&[R]; 4], scales: [R; 4], out
         *out += (p * a + q * b) + (r * c + s * d);
     }
 }
-
-/// Asks for the first `len` values to be brought into the cache.
-#[inline(always)]
-#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-pub fn prefetch<T>(values: &[T], len: usize) {
-    #[cfg(target_arch = "x86_64")]
-    for offset in (0..=len).step_by(64 / size_of::<T>()) {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        // SAFETY: a prefetch is a hint that accepts any address, and every x86-64 processor has it.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().wrapping_add(offset).cast()) };
-    }
-}

@@ -8,7 +8,6 @@ use faer::{MatMut, MatRef};
 use super::{Operator, Structure};
 use crate::linalg::matvec::{add_lines, add_squares, dots, dots_with, squares_of_lines, streaming_cost};
 use crate::linalg::rank_update::add_gram;
-use crate::linalg::simd::prefetch;
 use crate::linalg::vector;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -17,9 +16,6 @@ use crate::runtime::{memory, parallel};
 
 /// Columns that go into the weighted Gram matrix at a time.
 const PANEL: usize = 384;
-/// The head of a column is asked for this long before it is read.
-const COLUMNS_AHEAD: usize = 16;
-const ROWS_AHEAD: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Layout {
@@ -140,13 +136,7 @@ impl Operator for Dense<'_> {
             let top = v.iter().position(|&v| v != 0.0).unwrap_or(0);
             let v = &self.scaled(v)[top..v.iter().rposition(|&v| v != 0.0).map_or(0, |last| last + 1)];
             parallel::for_chunks(streaming_cost(v.len() * self.columns), out, |first, out| {
-                let column = |j: usize| {
-                    // The processor finds each new stream late, which shows where a column is read in part.
-                    let ahead = self.column((first + j + COLUMNS_AHEAD).min(self.columns - 1));
-                    prefetch(&ahead[top..], ROWS_AHEAD.min(v.len()));
-                    &self.column(first + j)[top..]
-                };
-                dots_with(column, v, out);
+                dots_with(|j| &self.column(first + j)[top..], v, out);
             });
         } else {
             out.fill(0.0);
