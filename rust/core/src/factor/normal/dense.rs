@@ -72,11 +72,7 @@ impl<'a> DenseNormal<'a> {
         }
         let (lower, parts) = (&mut self.lower, &mut self.parts);
         let out = MatMut::from_column_major_slice_mut(lower, order, order);
-        if self.is_single {
-            gram::single_sum(parts, inner, out, control)
-        } else {
-            gram::sum(parts, inner, out, control)
-        }?;
+        gram::sum(parts, inner, out, control)?;
         outer.diagonal.iter().enumerate().for_each(|(i, value)| lower[i * order + i] += value);
         for (gain, members, vector) in outer.iter() {
             for (&j, u) in members.iter().zip(vector) {

@@ -150,17 +150,6 @@ pub fn sum(parts: &mut [Gram], weights: &Blocks, mut out: MatMut<f64>, control: 
     parts.iter_mut().try_for_each(|part| part.add(weights, out.rb_mut(), control))
 }
 
-/// [`sum`], right to single precision.
-pub fn single_sum(parts: &mut [Gram], weights: &Blocks, out: MatMut<f64>, control: &Control) -> Flow {
-    match *parts {
-        [Gram::Structured(operator, Route::Own)] if matches!(operator.structure(), Structure::Kronecker(_)) => {
-            Gram::Structured(operator.single_precision().as_deref().unwrap_or(operator), Route::Own)
-                .add(weights, out, control)
-        }
-        _ => sum(parts, weights, out, control),
-    }
-}
-
 fn clear(mut lower: MatMut<f64>) {
     (0..lower.ncols()).for_each(|j| gemm::column(lower.rb_mut(), j)[j..].fill(0.0));
 }

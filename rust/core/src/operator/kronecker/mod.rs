@@ -244,7 +244,7 @@ impl<T: Scalar> Operator for Kronecker<T> {
 
     fn weighted_gram(&self, weights: &[f64], out: MatMut<f64>, control: &Control) -> Flow {
         match normal::RowPairs::new(self) {
-            Some(pairs) => pairs.weighted_gram::<f64>(weights, out, control),
+            Some(pairs) => pairs.weighted_gram(weights, out, control),
             None => super::gram_by_products(self, weights, out, control),
         }
     }

@@ -6,7 +6,7 @@
 use faer::{Mat, MatMut, MatRef};
 
 use super::{Direction, Factors, Kronecker};
-use crate::linalg::{Entry, Scalar, gemm};
+use crate::linalg::{Scalar, gemm};
 use crate::operator::{Operator, Structure, scratch};
 use crate::runtime::control::{Control, WORK_PER_POLL};
 use crate::runtime::error::Flow;
@@ -29,7 +29,7 @@ fn pair_index(i: usize, k: usize) -> usize {
 }
 
 /// Row r holds the entrywise product of the two rows of `factor` that `pairs[r]` names.
-fn pair_products<T: Entry>(factor: &Mat<f64>, pairs: &[(usize, usize)]) -> Mat<T> {
+fn pair_products(factor: &Mat<f64>, pairs: &[(usize, usize)]) -> Mat<f64> {
     let mut products = Mat::zeros(pairs.len(), factor.ncols());
     for p in 0..factor.ncols() {
         let column = factor.col_as_slice(p);
@@ -37,7 +37,7 @@ fn pair_products<T: Entry>(factor: &Mat<f64>, pairs: &[(usize, usize)]) -> Mat<T
             .col_as_slice_mut(p)
             .iter_mut()
             .zip(pairs)
-            .for_each(|(product, &(i, k))| *product = T::from_real(column[i] * column[k]));
+            .for_each(|(product, &(i, k))| *product = column[i] * column[k]);
     }
     products
 }
@@ -70,8 +70,7 @@ impl<'a> RowPairs<'a> {
         self.other_pairs() * (columns * other_columns + pair_count(self.first) as f64 * (columns + 60.0))
     }
 
-    /// `T` is the precision of the larger product.
-    pub fn weighted_gram<T: Entry>(&self, weights: &[f64], out: MatMut<f64>, control: &Control) -> Flow {
+    pub fn weighted_gram(&self, weights: &[f64], out: MatMut<f64>, control: &Control) -> Flow {
         memory::ensure(self.scratch(), "the row pairs of the Kronecker factors")?;
         let (rows, columns) = self.first.shape();
         // half[pair of the other axes, p]: D with all axes but the first contracted.
@@ -79,7 +78,6 @@ impl<'a> RowPairs<'a> {
         let pairs = contraction.rows();
         let mut half = vec![0.0; pairs * columns];
         contraction.transform(Direction::Forward, &contraction.order, weights, &mut half);
-        let half: Vec<T> = half.into_iter().map(T::from_real).collect();
         let half = MatRef::from_column_major_slice(&half, pairs, columns);
 
         // place[l * block + j]: the pair of rows j and l of the other factors' product.
@@ -104,11 +102,11 @@ impl<'a> RowPairs<'a> {
                     (first..first + strip.ncols() / block).flat_map(|k| (k..rows).map(move |i| (i, k))).collect();
                 scratch::with(pairs * wanted.len(), |entries| {
                     let out = MatMut::from_column_major_slice_mut(entries, pairs, wanted.len());
-                    gemm::multiply(out, half, pair_products::<T>(self.first, &wanted).transpose());
+                    gemm::multiply(out, half, pair_products(self.first, &wanted).transpose());
                     for (source, &(i, k)) in entries.chunks_exact(pairs).zip(&wanted) {
                         for (l, places) in place.chunks_exact(block).enumerate() {
                             let target = &mut gemm::column(strip.as_mut(), (k - first) * block + l)[i * block..];
-                            target.iter_mut().zip(places).for_each(|(to, &place)| *to = source[place].real_part());
+                            target.iter_mut().zip(places).for_each(|(to, &place)| *to = source[place]);
                         }
                     }
                 });

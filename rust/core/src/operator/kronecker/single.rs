@@ -2,20 +2,16 @@
 
 use std::sync::OnceLock;
 
-use faer::{Mat, MatMut};
+use faer::Mat;
 
-use super::normal::RowPairs;
 use super::{Direction, Kronecker};
 use crate::linalg::vector::convert;
 use crate::linalg::{Scalar, gemm};
 use crate::operator::{Operator, scratch};
-use crate::runtime::control::Control;
-use crate::runtime::error::Flow;
 
 pub struct Single<'a> {
     kronecker: &'a Kronecker<f32>,
     exact: &'a dyn Operator,
-    pairs: Option<RowPairs<'a>>,
 }
 
 impl<'a> Single<'a> {
@@ -36,7 +32,7 @@ impl<'a> Single<'a> {
                 })
             })
         });
-        Some(Self { kronecker: kronecker.as_deref()?, exact, pairs: RowPairs::new(exact) })
+        Some(Self { kronecker: kronecker.as_deref()?, exact })
     }
 
     fn apply(&self, direction: Direction, input: &[f64], out: &mut [f32]) {
@@ -81,12 +77,5 @@ impl Operator for Single<'_> {
 
     fn cost(&self) -> f64 {
         0.6 * self.exact.cost()
-    }
-
-    fn weighted_gram(&self, weights: &[f64], out: MatMut<f64>, control: &Control) -> Flow {
-        match &self.pairs {
-            Some(pairs) => pairs.weighted_gram::<f32>(weights, out, control),
-            None => self.exact.weighted_gram(weights, out, control),
-        }
     }
 }
