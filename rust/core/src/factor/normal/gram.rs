@@ -11,7 +11,7 @@ use super::source::{Source, stacked};
 use super::sparse;
 use crate::linalg::blocks::{Blocks, Groups};
 use crate::linalg::{gemm, matvec, vector};
-use crate::operator::{Csc, Factors, Operator, Repeated, Structure};
+use crate::operator::{Csc, Factors, Operator, Structure};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::rates;
@@ -37,8 +37,6 @@ pub enum Route<'a> {
     /// The operator's own weighted Gram matrix.
     Own,
     ComplexPairs(ComplexPairs<'a>),
-    /// One matrix for each line that the inner operator acts on.
-    Lines(Repeated<'a>, Box<Gram<'a>>),
 }
 
 impl<'a> Gram<'a> {
@@ -56,10 +54,8 @@ impl<'a> Gram<'a> {
             Structure::Kronecker(Factors::Complex(factors)) => ComplexPairs::new(factors).map(Route::ComplexPairs),
             _ => None,
         };
-        let lines =
-            operator.repeated().map(|all| Route::Lines(all, Box::new(Self::of_rows(&[all.inner], &Groups::none()))));
-        let structured = [pairs, lines].into_iter().flatten().map(|route| Self::Structured(operator, route));
-        structured.chain([explicit]).fold(Self::Structured(operator, Route::Own), cheaper)
+        let structured = pairs.map(|route| Self::Structured(operator, route));
+        structured.into_iter().chain([explicit]).fold(Self::Structured(operator, Route::Own), cheaper)
     }
 
     pub fn explicit(source: Source<'a>) -> Self {
@@ -83,7 +79,7 @@ impl<'a> Gram<'a> {
                 rows as f64 * (columns + if source.rows.is_some() { rows } else { 0 }) as f64
             }
             Self::Structured(_, Route::ComplexPairs(pairs)) => pairs.room(),
-            Self::Structured(_, Route::Lines(_, inner)) | Self::Stacked(_, inner) => inner.room(),
+            Self::Stacked(_, inner) => inner.room(),
             Self::Sparse(_) | Self::Structured(_, Route::Own) => 0.0,
         }
     }
@@ -100,13 +96,6 @@ impl<'a> Gram<'a> {
             Self::Structured(_, Route::ComplexPairs(pairs)) if are_entries(groups) => return pairs.cost(),
             Self::Structured(operator, Route::ComplexPairs(pairs)) => (operator, pairs.cost()),
             Self::Structured(operator, Route::Own) => (operator, operator.gram_cost()),
-            Self::Structured(operator, Route::Lines(all, inner)) => {
-                // Lines that share their terms mostly share their weights too.
-                let lines = all.before * all.count;
-                let distinct =
-                    if groups.width.is_some_and(|width| width % (lines * all.width) == 0) { 1 } else { lines };
-                (operator, distinct as f64 * inner.cost(&Groups::none()) + 10.0 * rows * rows)
-            }
         };
         diagonal
             + groups.members.len() as f64 * (operator.column_cost() + 4.0 * rows)
@@ -131,7 +120,6 @@ impl<'a> Gram<'a> {
             Route::ComplexPairs(pairs) if are_entries(&weights.groups) => return pairs.gram(weights, out, control),
             Route::ComplexPairs(pairs) => pairs.gram(weights, out.rb_mut(), control)?,
             Route::Own => operator.weighted_gram(&weights.diagonal, out.rb_mut(), control)?,
-            Route::Lines(all, inner) => by_lines(all, inner, &weights.diagonal, out.rb_mut(), control)?,
         }
         add_images(operator, weights, out, control)
     }
@@ -187,29 +175,6 @@ fn by_blocks(whole: &dyn Operator, last: &mut Gram, weights: &Blocks, mut out: M
         whole.forward_into(&weights.times(&row), gemm::column(out.rb_mut(), i));
     }
     sum(std::slice::from_mut(last), weights, out.submatrix_mut(rows - own, rows - own, own, own), control)
-}
-
-/// Lines do not meet under diagonal weights, so the matrix is that of the inner operator once for each.
-fn by_lines(all: &Repeated, inner: &mut Gram, weights: &[f64], mut out: MatMut<f64>, control: &Control) -> Flow {
-    let &Repeated { before, count, width, .. } = all;
-    let (rows, columns) = inner.shape();
-    let (mut small, mut previous) = (Mat::zeros(rows, rows), Vec::new());
-    clear(out.rb_mut());
-    for (first, line) in (0..before).flat_map(|first| (0..count).map(move |line| (first, line))) {
-        let places =
-            |len: usize| (0..len).map(move |k| first * len * count + (k / width * count + line) * width + k % width);
-        let (own, places): (Vec<f64>, Vec<usize>) =
-            (places(columns).map(|j| weights[j]).collect(), places(rows).collect());
-        if own != previous {
-            sum(std::slice::from_mut(inner), &Blocks::plain(own.clone()), small.as_mut(), control)?;
-            previous = own;
-        }
-        for (j, &place) in places.iter().enumerate() {
-            let column = gemm::column(out.rb_mut(), place);
-            places[j..].iter().zip(&small.col_as_slice(j)[j..]).for_each(|(&i, &value)| column[i] = value);
-        }
-    }
-    Ok(())
 }
 
 /// Adds gainₜ (C uₜ) (C uₜ)ᵀ for each group.

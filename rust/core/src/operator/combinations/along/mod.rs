@@ -150,10 +150,14 @@ impl Operator for Along<'_> {
     fn weighted_gram(&self, weights: &[f64], mut out: MatMut<f64>, control: &Control) -> Flow {
         let (shape, rows) = (self.shape(), self.inner.rows());
         memory::ensure((rows * rows) as f64, "a block of the normal matrix")?;
-        let mut block = Mat::zeros(rows, rows);
+        let (mut block, mut known) = (Mat::zeros(rows, rows), None);
         (0..self.rows()).for_each(|j| out.as_mut().col_mut(j).subrows_mut(j, self.rows() - j).fill(0.0));
         for line in 0..shape.lines() {
-            self.inner.weighted_gram(&shape.line(weights, line), block.as_mut(), control)?;
+            // Lines that share their terms mostly share their weights too.
+            let own = shape.line(weights, line);
+            if known.as_ref() != Some(&own) {
+                self.inner.weighted_gram(known.insert(own), block.as_mut(), control)?;
+            }
             let positions: Vec<usize> = (0..rows).map(|i| shape.position(line, i, rows)).collect();
             for j in 0..rows {
                 (j..rows).for_each(|i| out[(positions[i], positions[j])] = block[(i, j)]);
