@@ -1,15 +1,12 @@
 //! A real convolution tap by tap. A kernel that is an outer product is applied along one axis after another.
 
-use std::sync::Arc;
-
 use super::window::{Boundary, Window, unravel};
 use crate::linalg::rounding;
 use crate::linalg::vector::{max_abs, nonzeros, sum_abs};
-use crate::operator::lines::Real;
 use crate::operator::sparse_algebra::merged;
 use crate::operator::transforms::grid::extend;
 use crate::operator::transforms::taps::{Store, Tap, filter};
-use crate::operator::{Csc, Direction, Operator, fits_single_precision, scratch};
+use crate::operator::{Csc, Direction, Operator, scratch};
 use crate::runtime::error::Error;
 use crate::runtime::{memory, parallel, rates};
 
@@ -19,7 +16,7 @@ const PIECE: usize = 4096;
 pub const SPARSE_TAPS: usize = 128;
 
 /// One direction of one convolution: the input is extended beyond its ends, and each line is a sum of shifted ones.
-struct Pass<T> {
+struct Pass {
     from: Vec<usize>,
     to: Vec<usize>,
     extended: Vec<usize>,
@@ -28,11 +25,11 @@ struct Pass<T> {
     is_periodic: bool,
     /// The last axis that the kernel extends along. A line is this axis and all after it.
     last: usize,
-    taps: Vec<Tap<T, 1>>,
+    taps: Vec<Tap<f64, 1>>,
     cost: f64,
 }
 
-impl<T: Real> Pass<T> {
+impl Pass {
     fn new(window: &Window, kernel: &[f64], direction: Direction) -> Self {
         let Window { signal, result, start, .. } = window;
         let is_forward = direction == Direction::Forward;
@@ -43,7 +40,7 @@ impl<T: Real> Pass<T> {
         let tap = |position: usize| {
             unravel(position, &window.kernel, &mut index);
             let shift = (0..to.len()).fold(0, |shift, axis| shift * extended[axis] + flipped(axis, index[axis]));
-            (shift, [T::narrowed(kernel[position])])
+            (shift, [kernel[position]])
         };
         let taps: Vec<_> = nonzeros(kernel).into_iter().map(tap).collect();
         Self {
@@ -53,13 +50,13 @@ impl<T: Real> Pass<T> {
             leads: (0..to.len()).map(|axis| flipped(axis, start[axis])).collect(),
             is_periodic: window.boundary == Boundary::Periodic,
             last: window.last_axis(),
-            cost: T::SHARE * pass_cost(window, kernel),
+            cost: pass_cost(window, kernel),
             taps,
         }
     }
 
-    fn apply<A: Real, B: Real>(&self, input: &[A], out: &mut [B]) {
-        scratch::with(self.extended.iter().product(), |extended: &mut [T]| {
+    fn apply(&self, input: &[f64], out: &mut [f64]) {
+        scratch::with(self.extended.iter().product(), |extended: &mut [f64]| {
             extend(input, &self.from, extended, &self.extended, &self.leads, self.is_periodic);
             let [len, pitch] = [&self.to, &self.extended].map(|shape| shape[self.last..].iter().product::<usize>());
             let lines = out.chunks_exact_mut(len).enumerate();
@@ -77,11 +74,11 @@ impl<T: Real> Pass<T> {
     }
 }
 
-fn apply_all<T: Real, A: Real>(passes: &[Pass<T>], input: &[A], out: &mut [f64]) {
+fn apply_all(passes: &[Pass], input: &[f64], out: &mut [f64]) {
     match passes {
-        [first, _, ..] => scratch::with(first.to.iter().product(), |inner: &mut [T]| {
+        [first, _, ..] => scratch::with(first.to.iter().product(), |inner: &mut [f64]| {
             first.apply(input, inner);
-            apply_all::<T, T>(&passes[1..], inner, out);
+            apply_all(&passes[1..], inner, out);
         }),
         _ => passes[0].apply(input, out),
     }
@@ -124,20 +121,20 @@ fn separated(window: &Window, kernel: &[f64]) -> Option<Vec<(Window, Vec<f64>)>>
     (cost < pass_cost(window, kernel) && kernel.iter().enumerate().all(is_product)).then_some(factors)
 }
 
-pub struct Direct<T: Real = f64> {
+pub struct Direct {
     window: Window,
-    kernel: Arc<[f64]>,
-    forward: Vec<Pass<T>>,
-    adjoint: Vec<Pass<T>>,
+    kernel: Vec<f64>,
+    forward: Vec<Pass>,
+    adjoint: Vec<Pass>,
 }
 
-impl<T: Real> Direct<T> {
+impl Direct {
     pub fn new(window: &Window, kernel: &[f64]) -> Result<Self, Error> {
         memory::ensure(8.0 * kernel.len() as f64, "the taps of the kernel")?;
         let factors = separated(window, kernel).unwrap_or_else(|| vec![(window.clone(), kernel.to_vec())]);
         let passes = |direction| factors.iter().map(move |(window, kernel)| Pass::new(window, kernel, direction));
         let (forward, adjoint) = (passes(Direction::Forward).collect(), passes(Direction::Adjoint).rev().collect());
-        Ok(Self { window: window.clone(), kernel: kernel.into(), forward, adjoint })
+        Ok(Self { window: window.clone(), kernel: kernel.to_vec(), forward, adjoint })
     }
 }
 
@@ -147,7 +144,7 @@ pub fn cost_of(window: &Window, kernel: &[f64]) -> f64 {
     separated(window, kernel).map_or_else(|| pass_cost(window, kernel), sum)
 }
 
-impl<T: Real> Operator for Direct<T> {
+impl Operator for Direct {
     fn rows(&self) -> usize {
         self.window.result.iter().product()
     }
@@ -181,10 +178,5 @@ impl<T: Real> Operator for Direct<T> {
             merged(taps.iter().filter_map(|(shifts, value)| Some((self.window.row(&index, shifts)?, *value))).collect())
         };
         Csc::from_columns(self.rows(), (taps.len() * self.columns()) as f64, (0..self.columns()).map(column)).ok()
-    }
-
-    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
-        let twin = fits_single_precision(&self.kernel).then(|| Direct::<f32>::new(&self.window, &self.kernel))?;
-        Some(Box::new(twin.ok()?))
     }
 }

@@ -19,8 +19,8 @@ pub fn convolution(window: &Window, kernel: &[f64], is_complex: bool) -> Result<
         let parts = vec![Part::Owned(convolution(&inside, kernel, is_complex)?), Part::new(mirror)];
         return Ok(Box::new(Chain::new(parts)?));
     }
-    if !is_complex && direct::cost_of(window, kernel) <= Spectral::<f64>::cost_of(window, is_complex) {
-        return Ok(Box::new(Direct::<f64>::new(window, kernel)?));
+    if !is_complex && direct::cost_of(window, kernel) <= Spectral::cost_of(window, is_complex) {
+        return Ok(Box::new(Direct::new(window, kernel)?));
     }
     let direct = (!is_complex && tap_count(kernel) <= SPARSE_TAPS).then(|| Direct::new(window, kernel)).transpose()?;
     Ok(Box::new(Spectral::new(window, kernel, is_complex, direct)?))

@@ -1,14 +1,11 @@
 //! A convolution as a product of spectra, on a grid large enough that nothing wraps into the window.
 
-use std::sync::Arc;
-
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::direct::Direct;
 use super::window::{Boundary, Window, unravel};
 use crate::linalg::vector;
 use crate::operator::complex_diagonal::multiply;
-use crate::operator::lines::Real;
 use crate::operator::transforms::fourier::Fourier;
 use crate::operator::transforms::grid::{Grid, copy_corner};
 use crate::operator::transforms::real_fourier::HalfSpectrum;
@@ -17,12 +14,12 @@ use crate::runtime::error::Error;
 use crate::runtime::memory;
 use crate::runtime::rates;
 
-enum Transform<T: Real> {
-    Real(HalfSpectrum<T>),
-    Complex(Fourier<T>),
+enum Transform {
+    Real(HalfSpectrum),
+    Complex(Fourier<f64>),
 }
 
-impl<T: Real> Transform<T> {
+impl Transform {
     fn new(grid: &Grid, is_complex: bool) -> Result<Self, Error> {
         Ok(if is_complex { Self::Complex(Fourier::new(grid, false)?) } else { Self::Real(HalfSpectrum::new(grid)?) })
     }
@@ -49,16 +46,16 @@ impl<T: Real> Transform<T> {
     }
 }
 
-pub struct Spectral<T: Real> {
+pub struct Spectral {
     window: Window,
     grid: Grid,
-    transform: Transform<T>,
-    gains: Arc<[f64]>,
+    transform: Transform,
+    gains: Vec<f64>,
     /// The same operator tap by tap, if the kernel is real and has a sparse form.
-    direct: Option<Arc<Direct>>,
+    direct: Option<Direct>,
 }
 
-impl Spectral<f64> {
+impl Spectral {
     pub fn new(window: &Window, kernel: &[f64], is_complex: bool, direct: Option<Direct>) -> Result<Self, Error> {
         let (grid, width) = (padded_grid(window), 1 + usize::from(is_complex));
         memory::ensure(5.0 * (width * grid.size()) as f64, "the spectrum of the kernel")?;
@@ -81,28 +78,12 @@ impl Spectral<f64> {
         }
         let mut gains = vec![0.0; transform.operator().rows()];
         transform.analyze(&wrapped, &mut gains);
-        Ok(Self { window: window.clone(), grid, transform, gains: gains.into(), direct: direct.map(Arc::new) })
+        Ok(Self { window: window.clone(), grid, transform, gains, direct })
     }
-}
 
-/// Its lengths have no prime factor above 5, unless the convolution is circular.
-fn padded_grid(window: &Window) -> Grid {
-    let axes: Vec<usize> = (0..window.signal.len()).filter(|&axis| window.kernel[axis] > 1).collect();
-    let mut shape = window.signal.clone();
-    for &axis in axes.iter().filter(|_| window.boundary != Boundary::Periodic) {
-        let start = window.start[axis];
-        let least = (shape[axis] + window.kernel[axis] - 1 - start).max(window.result[axis] + start).max(shape[axis]);
-        let odd_parts = [1, 3, 5, 9, 15, 25, 27, 45].into_iter();
-        shape[axis] = odd_parts.map(|odd| odd * least.div_ceil(odd).next_power_of_two().max(2)).min().unwrap_or(least);
-    }
-    Grid::new(&shape, &axes)
-}
-
-impl<T: Real> Spectral<T> {
     pub fn cost_of(window: &Window, is_complex: bool) -> f64 {
         let grid = padded_grid(window);
-        (1.2 * T::SHARE * grid.fft_cost() + rates::ELEMENTWISE * grid.size() as f64)
-            * if is_complex { 1.7 } else { 1.0 }
+        (1.2 * grid.fft_cost() + rates::ELEMENTWISE * grid.size() as f64) * if is_complex { 1.7 } else { 1.0 }
     }
 
     fn width(&self) -> usize {
@@ -128,7 +109,20 @@ impl<T: Real> Spectral<T> {
     }
 }
 
-impl<T: Real> Operator for Spectral<T> {
+/// Its lengths have no prime factor above 5, unless the convolution is circular.
+fn padded_grid(window: &Window) -> Grid {
+    let axes: Vec<usize> = (0..window.signal.len()).filter(|&axis| window.kernel[axis] > 1).collect();
+    let mut shape = window.signal.clone();
+    for &axis in axes.iter().filter(|_| window.boundary != Boundary::Periodic) {
+        let start = window.start[axis];
+        let least = (shape[axis] + window.kernel[axis] - 1 - start).max(window.result[axis] + start).max(shape[axis]);
+        let odd_parts = [1, 3, 5, 9, 15, 25, 27, 45].into_iter();
+        shape[axis] = odd_parts.map(|odd| odd * least.div_ceil(odd).next_power_of_two().max(2)).min().unwrap_or(least);
+    }
+    Grid::new(&shape, &axes)
+}
+
+impl Operator for Spectral {
     fn rows(&self) -> usize {
         self.width() * self.window.result.iter().product::<usize>()
     }
@@ -156,12 +150,5 @@ impl<T: Real> Operator for Spectral<T> {
 
     fn sparse(&self) -> Option<Csc> {
         self.direct.as_ref()?.sparse()
-    }
-
-    fn single_precision(&self) -> Option<Box<dyn Operator + '_>> {
-        let transform = Transform::<f32>::new(&self.grid, self.width() == 2).ok()?;
-        let (window, grid, gains) = (self.window.clone(), self.grid.clone(), Arc::clone(&self.gains));
-        crate::operator::fits_single_precision(&gains)
-            .then(|| Box::new(Spectral { window, grid, transform, gains, direct: None }) as _)
     }
 }
