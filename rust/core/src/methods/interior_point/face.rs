@@ -8,7 +8,7 @@
 use super::newton::Newton;
 use super::pieces::{Face, Offsets, map_many};
 use super::program::{Direction, ERRORS, Program, SIGNAL};
-use super::system::Accuracy;
+use super::system::{Accuracy, MAX_REFINEMENTS};
 use crate::linalg::vector::{axpy, difference, map_pairs, max_abs, norm, update};
 use crate::polish::ties::Ties;
 use crate::proof::run::BlockRun;
@@ -16,7 +16,6 @@ use crate::runtime::error::Flow;
 
 /// Beyond this share of the tolerance, further iterations show no more of the face.
 pub const WELL_WITHIN: f64 = 0.01;
-const REFINEMENTS: usize = 10;
 /// Refinement stops when the error falls by less than this factor.
 const CONTRACTION: f64 = 0.3;
 const FULL_ACCURACY: f64 = 1e-15;
@@ -139,7 +138,7 @@ fn refine(
     improved: impl Fn(&[f64], &[f64]) -> Vec<f64>,
 ) -> Flow<f64> {
     let mut current = defect(values);
-    for _ in 0..REFINEMENTS {
+    for _ in 0..MAX_REFINEMENTS {
         run.control.check()?;
         let error = size(&current);
         if error <= FULL_ACCURACY {

@@ -20,7 +20,7 @@ use finisher::{FACE_ERROR, Finisher, try_ray};
 use layout::Layout;
 use newton::Newton;
 use program::{Defects, ERRORS, Program};
-use system::System;
+use system::{MAX_REFINEMENTS, System};
 
 use super::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::linalg::rounding;
@@ -40,9 +40,6 @@ const SHARPENING: f64 = 5.0;
 const CHEAP_SHARPENING: f64 = 3e9;
 /// A step that such a factor has cut as short as this is not taken.
 const SPOILT_STEP: f64 = 0.5;
-/// Factors are in single precision down to this error, unless an iteration has needed more solves to make up for that.
-const SINGLE_ERROR: f64 = 5e-4;
-const SINGLE_SOLVES: usize = 12;
 /// A centrality corrector is tried for each time that a factorisation costs this many directions.
 const DIRECTIONS_PER_CORRECTOR: f64 = 2.5;
 
@@ -183,7 +180,8 @@ impl<'a> InteriorPoint<'a> {
             regularisation = shape::regularisation(program, &defects);
             axpy(&mut regularisation[..least.len()], 1.0, &least);
         }
-        if defects.error <= SINGLE_ERROR || (system.steps_left.get().is_none() && system.solves.get() > SINGLE_SOLVES) {
+        // Single precision ends where the face shows, or where it takes too many solves to make up for it.
+        if defects.error <= FACE_ERROR || (system.steps_left.get().is_none() && system.solves.get() > MAX_REFINEMENTS) {
             system.normal.allow_single(false);
         }
         system.solves.set(0);

@@ -13,8 +13,6 @@ use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::rates;
 
-/// The work of one direction for each coordinate that has a piece, apart from the solve.
-const COORDINATE_COST: f64 = 500.0;
 /// In a tall system, the fit's stiffness stays this far above what the factor can resolve beside that of other rows.
 const RESOLVED: f64 = 30.0;
 /// An exact row responds this much less than a part whose slack is of its dual's size.
@@ -55,7 +53,7 @@ pub fn factor_cost(program: &Program, system: &System) -> f64 {
 /// The work of one direction with one solve, given that of a solve with the factor.
 pub fn direction_cost(layout: &Layout, solve_cost: f64) -> f64 {
     let products: f64 = layout.operators.iter().map(|operator| operator.cost()).sum();
-    solve_cost + 3.0 * products + COORDINATE_COST * (layout.rows() + layout.columns()) as f64 + 0.4 * rates::CALL
+    solve_cost + 3.0 * products + rates::BOOKKEEPING * (layout.rows() + layout.columns()) as f64 + 0.4 * rates::CALL
 }
 
 /// What a tall system adds to the response of each exact row, as a proximal term on the dual (Friedlander and Orban, 2012).

@@ -16,9 +16,8 @@ use crate::operator::Part;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-const MAX_REFINEMENTS: usize = 12;
-/// A factored solve is usually far better than it has to be, so one without a factor must aim this much lower.
-const UNFACTORED_ACCURACY: f64 = 0.1;
+/// The solves with a factor that may go to making up for its errors.
+pub const MAX_REFINEMENTS: usize = 12;
 /// A proximal term with this share of the curvature leaves as much of the residual, which slows the method down.
 const HELD_BACK: f64 = 0.05;
 
@@ -169,9 +168,9 @@ impl<'a> System<'a> {
 
     /// Conjugate gradients, preconditioned by the factor if there is one.
     fn solve_reduced(&self, b: &[f64], accuracy: f64) -> Solved {
-        let (limit, accuracy, mut current) = match self.steps_left.get() {
-            Some(steps) => (steps * 2 / 3, UNFACTORED_ACCURACY * accuracy, self.expanded(vec![0.0; b.len()])),
-            None => (MAX_REFINEMENTS, accuracy, self.expanded(self.precondition(b))),
+        let (limit, mut current) = match self.steps_left.get() {
+            Some(steps) => (steps * 2 / 3, self.expanded(vec![0.0; b.len()])),
+            None => (MAX_REFINEMENTS, self.expanded(self.precondition(b))),
         };
         if accuracy.is_infinite() {
             return current;
