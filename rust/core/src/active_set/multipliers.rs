@@ -4,7 +4,7 @@
 //! exactly at any λ. A falling λ speeds that up, and keeps the early sets small.
 
 use super::pursuit::{self, Vertex};
-use super::refinement::Improvement;
+use super::refinement::{self, Improvement};
 use super::rounds::{Rounds, State};
 use crate::factor::support::Support;
 use crate::linalg::vector::{difference, distance, map_pairs, norm, scaled};
@@ -18,8 +18,7 @@ const FALL: f64 = 0.1;
 const LEAST_SHIFT: f64 = 1e-6;
 /// A squared fit is solved to this share of the misfit that the one before has left, and of the tolerance at the end.
 const ACCURACY: f64 = 0.1;
-/// Rounds that one squared fit may take, and updates that may pass without halving the misfit.
-const MOST_ROUNDS: usize = 60;
+/// Updates that may pass without halving the misfit.
 const PATIENCE: usize = 6;
 /// From this tolerance on, any feasible point may be the answer.
 const LOOSE_TOLERANCE: f64 = 1e-6;
@@ -89,7 +88,7 @@ impl<'a> Multipliers<'a> {
             shift,
             aim,
             taken: 0,
-            most_rounds: MOST_ROUNDS,
+            most_rounds: refinement::PATIENCE,
             mark: f64::INFINITY,
             waited: 0,
             credit: 0.0,

@@ -11,7 +11,7 @@ const MARGIN: f64 = 0.3;
 /// After a refusal, the error must fall to this share before the next offer.
 const REFUSAL_FALL: f64 = 0.03;
 /// Rounds that may pass without halving the error: when they still change the point, and when they do not.
-const PATIENCE: usize = 60;
+pub const PATIENCE: usize = 60;
 const IDLE_PATIENCE: usize = 3;
 
 /// A point that gets better in rounds.

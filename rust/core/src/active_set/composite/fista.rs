@@ -5,12 +5,11 @@
 
 use super::prox::Prox;
 use crate::active_set::access::Point;
+use crate::active_set::rounds::MOST_STEPS;
 use crate::linalg::vector::{axpy, difference, dot, map_pairs, norm};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// Steps in a round.
-const MOST_STEPS: usize = 500;
 /// A proximal map may be off by this share of the step before it.
 const INEXACTNESS: f64 = 0.01;
 /// The least growth of the assumed curvature after a step that was too long.

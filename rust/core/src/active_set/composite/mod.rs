@@ -142,7 +142,7 @@ impl<'a> CompositeRounds<'a> {
         let (size, limit) = (support.len(), rounds::batch_size(self.gram.operator, false).max(support.len()));
         for term in terms {
             let added = support.len() - size;
-            if added >= limit || (violations[term] == 0.0 && added >= violators + rounds::spare(violators, size)) {
+            if added >= limit || (violations[term] == 0.0 && added >= violators + rounds::spare(violators)) {
                 break;
             }
             violators += penalty.coordinates(term).filter(|&j| self.violations[j] != 0.0).count();

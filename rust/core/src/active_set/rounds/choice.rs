@@ -8,10 +8,8 @@ use crate::problem::penalty::Penalty;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// Terms whose correlation is this near its bound tend to pass it while the others move. Half as many join as there are
-/// violators, or this share of the set if that is more.
+/// Terms whose correlation is this near its bound tend to pass it while the others move.
 pub const NEARLY: f64 = 0.85;
-const SPARE_SHARE: f64 = 0.1;
 const FEWEST_TERMS: usize = 8;
 /// A round takes up to this share of the columns where a step on the set needs no Gram matrix, and always stays below
 /// that share of the rows, to keep the set's columns independent.
@@ -87,7 +85,7 @@ impl Chooser {
         let violators = terms.partition_point(|term| ratio(term) > level);
         let is_cut = violators == limit && !is_crowded;
         let cut = terms.last().map(ratio).filter(|ratio| is_cut && ratio.is_finite()).unwrap_or(0.0);
-        terms.truncate(violators + spare(violators, size));
+        terms.truncate(violators + spare(violators));
         terms.extend(chosen);
         terms.sort_unstable();
         terms.dedup();
@@ -95,9 +93,9 @@ impl Chooser {
     }
 }
 
-/// How many near violators may join a set of this `size` beside the true ones.
-pub fn spare(violators: usize, size: usize) -> usize {
-    (violators / 2).max((SPARE_SHARE * size as f64) as usize).max(FEWEST_TERMS)
+/// How many near violators may join a set beside the true ones.
+pub fn spare(violators: usize) -> usize {
+    (violators / 2).max(FEWEST_TERMS)
 }
 
 /// The columns that a round adds to a small set.

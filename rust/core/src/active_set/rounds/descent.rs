@@ -20,8 +20,8 @@ use crate::runtime::error::Flow;
 
 /// Steps in the span. Gradient steps need two; sweeps are not symmetric, and gain up to four.
 const DEPTH: usize = 4;
-/// Steps in a round.
-const MOST_STEPS: usize = 100;
+/// Cheap steps in a round.
+pub const MOST_STEPS: usize = 100;
 /// The most that the level changes in a step. A faster fall lets the support outgrow the rows.
 const FALL: f64 = 0.7;
 /// The squared sine below which a step counts as a combination of the newer ones.

@@ -21,6 +21,7 @@ use check::Checks;
 use choice::{Choice, Chooser};
 pub use choice::{NEARLY, batch_size, spare};
 use descent::Aim;
+pub use descent::MOST_STEPS;
 use solver::{Move, Solver};
 pub use state::State;
 use subproblem::{Subproblem, Term};

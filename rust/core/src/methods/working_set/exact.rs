@@ -3,6 +3,7 @@
 //! If either fails, the solution is probably not sparse. A slower method can go on from there, and says so in its
 //! estimate.
 
+use super::GROWING_ROUNDS;
 use crate::active_set::multipliers::{self, Multipliers};
 use crate::active_set::pursuit::{self, SPARSE_SHARE, StagewiseOmp, Vertex};
 use crate::active_set::rounds::Rounds;
@@ -15,8 +16,7 @@ use crate::runtime::error::Flow;
 
 /// The search for a dual may use the work of this many products, which only a vertex that is barely optimal needs.
 const DUAL_PRODUCTS: f64 = 2000.0;
-/// The greedy search mostly ends within a dozen rounds, one way or the other, and most of its work is soon behind it.
-const USUAL_ROUNDS: usize = 12;
+/// While the set grows, most of the work is taken to be behind the search.
 const ROUNDS_LEFT: f64 = 3.0;
 /// The work of the method of multipliers, in factorisations of a full support.
 const FACTORISATIONS: f64 = 200.0;
@@ -35,10 +35,6 @@ pub struct Greedy<'a> {
     run: Run<'a>,
     stage: Stage<'a>,
     rounds: usize,
-}
-
-pub fn expected_work(problem: Problem) -> WorkEstimate {
-    WorkEstimate { next_step: problem.operator.cost(), remaining: None }
 }
 
 fn work_of_multipliers(problem: Problem) -> WorkEstimate {
@@ -133,7 +129,7 @@ impl Algorithm for Greedy<'_> {
             }
             Stage::Searching(search) => {
                 let next_step = search.round_cost();
-                WorkEstimate { next_step, remaining: (self.rounds < USUAL_ROUNDS).then_some(ROUNDS_LEFT * next_step) }
+                WorkEstimate { next_step, remaining: (self.rounds < GROWING_ROUNDS).then_some(ROUNDS_LEFT * next_step) }
             }
             Stage::Failed => work_of_multipliers(self.run.problem),
             &Stage::Continuing(_, next_step) => WorkEstimate { next_step, ..work_of_multipliers(self.run.problem) },

@@ -8,12 +8,15 @@ use penalised::Penalised;
 use crate::active_set::composite::CompositeRounds;
 pub use crate::active_set::composite::applies as applies_to_blocks;
 use crate::active_set::refinement::Refinement;
-use crate::active_set::rounds::{self, Rounds};
+use crate::active_set::rounds;
 use crate::methods::algorithm::{Algorithm, WorkEstimate};
 use crate::problem::{Fit, Problem};
 use crate::proof::run::{BlockRun, Run};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
+
+/// The rounds within which a set mostly stops growing, one way or the other.
+const GROWING_ROUNDS: usize = 12;
 
 pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
     if run.problem.fit == Fit::Exact {
@@ -24,11 +27,7 @@ pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
 }
 
 pub fn expected_work(problem: Problem, _: &Control) -> Flow<WorkEstimate> {
-    if problem.fit == Fit::Exact {
-        Ok(exact::expected_work(problem))
-    } else {
-        Ok(penalised::expected_work(Rounds::overhead(problem)))
-    }
+    Ok(WorkEstimate { next_step: problem.operator.cost(), remaining: None })
 }
 
 pub fn start_on_blocks<'a>(run: BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
@@ -39,5 +38,5 @@ pub fn start_on_blocks<'a>(run: BlockRun<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
 }
 
 pub fn expected_work_on_blocks(run: BlockRun) -> Flow<WorkEstimate> {
-    Ok(penalised::expected_work(CompositeRounds::overhead(run.composite().blocks[0].operator)))
+    Ok(WorkEstimate { next_step: run.composite().blocks[0].operator.cost(), remaining: None })
 }

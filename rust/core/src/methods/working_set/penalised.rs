@@ -1,24 +1,15 @@
 //! The working-set method for the squared fit and the noise bound: one round of a [`Refinement`] a step.
 
+use super::GROWING_ROUNDS;
 use crate::active_set::refinement::Refinement;
 use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::runtime::error::Flow;
-
-/// The work of a round and of a whole solve on a well-conditioned problem, in overheads of a round.
-const ROUND_WORK: f64 = 3.0;
-const SOLVE_WORK: f64 = 30.0;
-/// For up to this many rounds the set still grows and the error says little, so the solve is taken to be half done.
-const GROWING_ROUNDS: usize = 12;
 
 pub struct Penalised<'a, View> {
     refinement: Refinement<'a, View>,
     tol: f64,
     /// The work so far and the least error, after each round.
     history: Vec<(f64, f64)>,
-}
-
-pub fn expected_work(overhead: f64) -> WorkEstimate {
-    WorkEstimate { next_step: ROUND_WORK * overhead, remaining: Some(SOLVE_WORK * overhead) }
 }
 
 impl<'a, View> Penalised<'a, View> {
@@ -51,6 +42,7 @@ impl<View> Algorithm for Penalised<'_, View> {
         let (earlier, earlier_error) = self.history[self.history.partition_point(|&(work, _)| work <= 0.5 * spent) - 1];
         let by_rate = (spent - earlier) * (error / self.tol).ln().max(1.0) / (earlier_error / error).ln();
         let previous = self.history[self.history.len().saturating_sub(2)].0;
+        // While the set grows, the error says little, so the solve is taken to be half done.
         let remaining = if self.history.len() <= GROWING_ROUNDS { by_rate.min(spent) } else { by_rate };
         WorkEstimate { next_step: spent - previous, remaining: remaining.is_finite().then_some(remaining) }
     }
