@@ -28,9 +28,8 @@ const FINAL_SHARE: f64 = 1e-4;
 /// Typical steps for each ridge, and those after which it is taken to be stuck.
 const TYPICAL_STEPS: f64 = 3.0;
 const PATIENCE: usize = 100;
-/// The line search ends when it knows the length this well, when the slope has all but vanished, or after some tries.
+/// The line search ends when it knows the length this well, or after some tries.
 const LENGTH_ACCURACY: f64 = 0.05;
-const FLAT_SLOPE: f64 = 1e-6;
 const MAX_TRIES: usize = 30;
 
 /// Whether the dual is smooth: there is a ridge, and no term is free of it.
@@ -116,10 +115,7 @@ impl DualNewton<'_> {
         };
         let (mut other, mut last) = ((0.0_f64, first_slope), (1.0_f64, slope(1.0)));
         for _ in 0..MAX_TRIES {
-            if (last.0 - other.0).abs() <= LENGTH_ACCURACY * last.0
-                || last.1.abs() <= FLAT_SLOPE * first_slope
-                || last.1 * other.1 > 0.0
-            {
+            if (last.0 - other.0).abs() <= LENGTH_ACCURACY * last.0 || last.1 * other.1 >= 0.0 {
                 break;
             }
             let length = (other.0 * last.1 - last.0 * other.1) / (last.1 - other.1);
