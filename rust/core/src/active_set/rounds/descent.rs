@@ -13,6 +13,7 @@ use super::stepper::Stepper;
 use super::subproblem::Subproblem;
 use crate::active_set::access::Point;
 use crate::linalg::cholesky;
+use crate::linalg::rounding;
 use crate::linalg::vector::{difference, dot, map_pairs, sum_pairs};
 use crate::problem::Fit;
 use crate::runtime::control::Control;
@@ -24,8 +25,6 @@ const DEPTH: usize = 4;
 pub const MOST_STEPS: usize = 100;
 /// The most that the level changes in a step. A faster fall lets the support outgrow the rows.
 const FALL: f64 = 0.7;
-/// The squared sine below which a step counts as a combination of the newer ones.
-const DEPENDENT: f64 = 1e-10;
 
 /// When a round has done enough.
 #[derive(Clone, Copy)]
@@ -184,7 +183,7 @@ fn minimum_over(
     let mut shift = stepper.origin(subproblem);
     let mut factor = MatMut::from_column_major_slice_mut(&mut matrix, order, order);
     cholesky::scale_and_shift(factor.as_mut(), &scale, 0.0);
-    if matches!(cholesky::factor(factor, DEPENDENT, &Control::unlimited()), Ok(true)) {
+    if matches!(cholesky::factor(factor, rounding::GRAM, &Control::unlimited()), Ok(true)) {
         cholesky::forward_substitute(&matrix, order, &mut shares);
         cholesky::back_substitute(&matrix, order, &mut shares);
         span.iter().zip(shares).zip(scale).for_each(|((step, share), scale)| shift.add(share * scale, step));

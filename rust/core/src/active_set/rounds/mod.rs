@@ -27,6 +27,7 @@ pub use state::State;
 use subproblem::{Subproblem, Term};
 
 use super::refinement::{Improvement, Refinement};
+use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, dot, map_pairs, norm};
 use crate::problem::{Fit, Iterate, Problem};
 use crate::proof::run::Run;
@@ -36,8 +37,6 @@ use crate::runtime::error::Flow;
 /// A round reduces the violation on its set to the share of new terms in it, but within these limits: it is no use to
 /// solve well on a set that is far from complete.
 const REDUCTIONS: (f64, f64) = (1e-4, 0.3);
-/// The most that a round can gain before its own rounding errors show.
-const FINEST_REDUCTION: f64 = 1e-10;
 /// The level of a round stays above this share of the strongest correlation that is left out.
 const FLOOR: f64 = 0.4;
 /// The work of a round's passes over the columns, for each of them.
@@ -52,7 +51,7 @@ pub fn reduction(entering: usize, size: usize, needed: f64) -> f64 {
 
 /// The share beyond which a round has nothing to gain.
 pub fn final_reduction(needed: f64) -> f64 {
-    needed.clamp(FINEST_REDUCTION, REDUCTIONS.1)
+    needed.clamp(rounding::HARMLESS, REDUCTIONS.1)
 }
 
 pub struct Rounds<'a> {

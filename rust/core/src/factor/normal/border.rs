@@ -14,9 +14,6 @@ use crate::linalg::{cholesky, gemm, matvec, rounding};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// Added to the unit diagonal of the complement, above its rounding errors.
-const SHIFT: f64 = rounding::SOLVE;
-
 pub struct Border<'a> {
     pub source: Source<'a>,
     /// The rows of A, and K⁻¹ times each.
@@ -69,8 +66,8 @@ impl<'a> Border<'a> {
             axpy(&mut gemm::column(small.as_mut(), j)[j..], 1.0, &responses.times(&scatter(count, &[j], &[1.0]))[j..]);
         }
         self.scale = (0..count).map(|i| cholesky::unit_scale(small[(i, i)])).collect();
-        cholesky::scale_and_shift(small.as_mut(), &self.scale, SHIFT);
-        cholesky::factor(small, PIVOT_FLOOR * SHIFT, control)
+        cholesky::scale_and_shift(small.as_mut(), &self.scale, rounding::SOLVE);
+        cholesky::factor(small, PIVOT_FLOOR * rounding::SOLVE, control)
     }
 
     /// Turns K⁻¹f into x, and returns y.

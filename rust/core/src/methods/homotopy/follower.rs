@@ -7,6 +7,7 @@ use super::point::Point;
 use super::walk::{Arrival, Goal, Landing, Walk};
 use super::working_set::Candidates;
 use crate::factor::selection::Selection;
+use crate::linalg::rounding;
 use crate::linalg::vector::norm;
 use crate::methods::algorithm::Step;
 use crate::operator::Operator;
@@ -18,8 +19,6 @@ use crate::runtime::rates;
 
 /// Columns of a working set beyond the support, at least.
 const SPARE_COLUMNS: usize = 128;
-/// The relative excess of a correlation that shows a column to be missing from the working set.
-const MISSED_EXCESS: f64 = 1e-10;
 
 struct Stretch<'a> {
     walk: Walk<'a>,
@@ -145,7 +144,7 @@ impl<'a> Follower<'a> {
 
     /// Whether a column outside the `candidates` violates its bound. Such columns join the next working set.
     fn misses(&mut self, correlation: &[f64], level: f64, penalty: &Penalty, candidates: &Candidates) -> bool {
-        let mut violators = penalty.strongest(correlation, level * (1.0 + MISSED_EXCESS), correlation.len());
+        let mut violators = penalty.strongest(correlation, level * (1.0 + rounding::HARMLESS), correlation.len());
         violators.retain(|&index| candidates.position(index).is_none());
         violators.truncate(candidates.prices.weights.len());
         self.missed.extend(&violators);

@@ -9,6 +9,7 @@ use super::newton::Newton;
 use super::pieces::{Face, Offsets, map_many};
 use super::program::{Direction, ERRORS, Program, SIGNAL};
 use super::system::{Accuracy, MAX_REFINEMENTS};
+use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, difference, map_pairs, max_abs, norm, update};
 use crate::polish::ties::Ties;
 use crate::proof::run::BlockRun;
@@ -18,7 +19,6 @@ use crate::runtime::error::Flow;
 pub const WELL_WITHIN: f64 = 0.01;
 /// Refinement stops when the error falls by less than this factor.
 const CONTRACTION: f64 = 0.3;
-const FULL_ACCURACY: f64 = 1e-15;
 /// An entry that the projection shrinks by this factor belongs to the zeros.
 const VANISHED: f64 = 1e-6;
 
@@ -87,7 +87,7 @@ impl Guess {
             return Ok(None);
         }
         Ok(Some(map_many([&values[..start.len()], &start, &program.sides[SIGNAL].origin], |[x, start, origin]| {
-            if (x - origin).abs() > (VANISHED * (start - origin).abs()).max(FULL_ACCURACY) { x } else { origin }
+            if (x - origin).abs() > (VANISHED * (start - origin).abs()).max(rounding::ENTRY) { x } else { origin }
         })))
     }
 
@@ -141,7 +141,7 @@ fn refine(
     for _ in 0..MAX_REFINEMENTS {
         run.control.check()?;
         let error = size(&current);
-        if error <= FULL_ACCURACY {
+        if error <= rounding::ENTRY {
             break;
         }
         let next = improved(values, &current);
