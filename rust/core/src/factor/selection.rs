@@ -12,8 +12,6 @@ use crate::runtime::control::{Control, WORK_PER_POLL};
 use crate::runtime::error::Flow;
 use crate::runtime::{memory, parallel};
 
-/// Rows of a Gram matrix computed at a time by a kernel that fills both sides of the diagonal.
-const BAND: usize = 96;
 
 #[derive(Clone)]
 pub struct Selection<'a> {
@@ -193,7 +191,7 @@ impl<'a> Selection<'a> {
         let (height, width) = (out.nrows(), out.ncols());
         let band = match self.source {
             Source::InPlace(_, scale) => (WORK_PER_POLL as usize / (width * scale.len() + 1)).max(1),
-            _ => BAND,
+            _ => gemm::PANEL,
         };
         for top in (0..height).step_by(band) {
             control.check()?;

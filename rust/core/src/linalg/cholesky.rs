@@ -19,8 +19,7 @@ use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::parallel;
 
-/// Widths of the outer and the inner blocks. faer factors an inner one without recursion, which the repair needs.
-const BLOCK: usize = 96;
+/// The width of the inner blocks. faer factors one without recursion, which the repair needs.
 const INNER_BLOCK: usize = 48;
 /// What replaces a vanished pivot.
 pub const HUGE_PIVOT: f64 = 1e80;
@@ -57,7 +56,7 @@ pub fn factor<T: Entry>(mut matrix: MatMut<T>, floor: f64, control: &Control) ->
     if matrix.nrows() <= INNER_BLOCK {
         return Ok(factor_block(matrix, floor));
     }
-    let width = if matrix.nrows() > 2 * BLOCK { BLOCK } else { INNER_BLOCK };
+    let width = if matrix.nrows() > 2 * gemm::PANEL { gemm::PANEL } else { INNER_BLOCK };
     while matrix.nrows() > 0 {
         let size = width.min(matrix.nrows());
         let (mut corner, _, mut panel, mut rest) = matrix.split_at_mut(size, size);

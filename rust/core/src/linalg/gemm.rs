@@ -11,6 +11,8 @@ use crate::runtime::parallel;
 
 /// The columns that a blocked algorithm takes at a time: enough for a product at full speed, and few enough for the cache.
 pub const PANEL: usize = 96;
+/// Squares of this side stay in the cache while they are transposed.
+const TILE: usize = 64;
 
 /// out ← left · right.
 pub fn multiply<T: ComplexField, R: Conjugate<Canonical = T>>(out: MatMut<T>, left: MatRef<T>, right: MatRef<R>) {
@@ -71,8 +73,6 @@ pub fn column<T>(matrix: MatMut<'_, T>, j: usize) -> &mut [T] {
 
 /// Fills the upper triangle of a symmetric matrix from the lower, in the columns from `first` on.
 pub fn mirror(matrix: &mut [f64], order: usize, first: usize) {
-    /// Squares of this side stay in the cache.
-    const TILE: usize = 32;
     for (left, top) in (first..order).step_by(TILE).flat_map(|j| (0..j + TILE).step_by(TILE).map(move |i| (j, i))) {
         for j in left..order.min(left + TILE) {
             (top..j.min(top + TILE)).for_each(|i| matrix[j * order + i] = matrix[i * order + j]);
@@ -82,7 +82,6 @@ pub fn mirror(matrix: &mut [f64], order: usize, first: usize) {
 
 /// A copy of `view` with `map` applied to each entry, made in tiles so that transposing a large matrix stays in cache.
 pub fn copy_of<T: Copy, U: ComplexField>(view: MatRef<T>, map: impl Fn(T) -> U) -> Mat<U> {
-    const TILE: usize = 64;
     if let Some(view) = view.try_as_col_major() {
         // SAFETY: `from_fn` asks only for entries within the shape of `view`.
         return Mat::from_fn(view.nrows(), view.ncols(), move |i, j| map(*unsafe { view.get_unchecked(i, j) }));

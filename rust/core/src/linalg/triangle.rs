@@ -5,11 +5,9 @@ use faer::MatMut;
 use super::matvec::add_lines_with;
 use super::simd::{self, with_simd};
 use super::{cholesky, vector, vectorized};
-use crate::runtime::control::Control;
+use crate::runtime::control::{COLUMNS_PER_POLL, Control};
 use crate::runtime::error::Flow;
 use crate::runtime::memory;
-
-const COLUMNS_PER_POLL: usize = 256;
 
 /// A plane rotation, which maps (a, b) to (cos·a + sin·b, cos·b − sin·a).
 #[derive(Clone, Copy)]

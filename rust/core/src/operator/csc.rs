@@ -9,13 +9,12 @@ use super::csc_single::{FEWEST_ENTRIES, SingleCsc};
 use super::{ColumnAlgebra, Operator, Structure};
 use crate::linalg::sparse_cholesky::Analysis;
 use crate::linalg::{gemm, vector};
-use crate::runtime::control::Control;
+use crate::runtime::control::{COLUMNS_PER_POLL, Control};
 use crate::runtime::error::{Error, Flow};
 use crate::runtime::rates;
 use crate::runtime::{memory, parallel};
 
 const GRAM_BAND: usize = 4;
-const COLUMNS_PER_POLL: usize = 256;
 
 /// Invariant: the row indices of each column are below `rows` and strictly increasing.
 #[derive(Clone)]

@@ -6,6 +6,7 @@ use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
 use super::{Operator, Structure};
+use crate::linalg::gemm::PANEL;
 use crate::linalg::matvec::{add_lines, add_squares, dots, dots_with, squares_of_lines, streaming_cost};
 use crate::linalg::rank_update::add_gram;
 use crate::linalg::vector;
@@ -13,9 +14,6 @@ use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::rates;
 use crate::runtime::{memory, parallel};
-
-/// Columns that go into the weighted Gram matrix at a time.
-const PANEL: usize = 384;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Layout {

@@ -46,6 +46,9 @@ use crate::linalg::vector;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
+/// Columns that are written at a time, which bounds their room and the time between two looks at the clock.
+pub(crate) const COLUMN_BATCH: usize = 16;
+
 /// A real linear map A.
 pub trait Operator: Send + Sync {
     fn rows(&self) -> usize;

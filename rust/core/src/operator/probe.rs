@@ -7,14 +7,12 @@ use crate::runtime::error::Flow;
 
 /// Up to this many rows, their norms are computed one by one.
 const FEW_ROWS: usize = 256;
-/// Probes behind an estimated row norm, which is then right within a factor of about 1.5.
-const ROW_PROBES: u64 = 16;
+/// Probes behind an estimate of row norms or rounding errors, which is then right within a factor of about 1.5.
+const PROBES: u64 = 16;
 /// Of the estimates for equal rows, one in ten thousand strays from their median by this factor.
 const ROW_SCATTER: f64 = 2.5;
 /// Column norms only set the scale of tolerances, where an underestimate errs on the strict side.
 const COLUMN_PROBES: u64 = 6;
-/// Rounding errors must not be underestimated in any of thousands of columns.
-const ERROR_PROBES: u64 = 16;
 /// Relative size up to which A Aᵀ counts as diagonal; loose enough for operators that round to single precision.
 const DIAGONAL_TOLERANCE: f64 = 1e-6;
 /// A column is outsized from this multiple of the median one.
@@ -38,18 +36,14 @@ pub fn row_norms<A: Operator + ?Sized>(operator: &A, control: &Control) -> Flow<
     }
     if rows > FEW_ROWS {
         let mut sums = vec![0.0; rows];
-        for seed in 0..ROW_PROBES {
+        for seed in 0..PROBES {
             control.check()?;
             update(&mut sums, &operator.forward(&random_vector(operator.columns(), seed)), root_of_squares);
         }
         // Scaling by mere noise would spoil the symmetries of an operator whose rows are alike.
         let middle = *sums.clone().select_nth_unstable_by(rows / 2, f64::total_cmp).1;
         let is_alike = |sum: f64| sum <= ROW_SCATTER * middle && middle <= ROW_SCATTER * sum;
-        return Ok(map_pairs(
-            &sums,
-            &sums,
-            |sum, _| if is_alike(sum) { middle } else { sum } / (ROW_PROBES as f64).sqrt(),
-        ));
+        return Ok(map_pairs(&sums, &sums, |sum, _| if is_alike(sum) { middle } else { sum } / (PROBES as f64).sqrt()));
     }
     (0..rows).map(|i| control.check().map(|()| norm(&operator.adjoint(&vector::scatter(rows, &[i], &[1.0]))))).collect()
 }
@@ -83,11 +77,11 @@ pub fn typical_row_norms(operator: &dyn Operator) -> Option<Vec<f64>> {
 /// An estimate of the rounding error in each entry of Aᵀv, from the root mean square of its terms.
 pub fn adjoint_errors(operator: &dyn Operator, v: &[f64]) -> Vec<f64> {
     let mut sums = vec![0.0; operator.columns()];
-    for seed in 0..ERROR_PROBES {
+    for seed in 0..PROBES {
         let probe = map_pairs(&random_vector(operator.rows(), seed), v, |sign, v| sign * v);
         update(&mut sums, &operator.adjoint(&probe), f64::hypot);
     }
-    scaled(&sums, 0.8 * f64::EPSILON / (ERROR_PROBES as f64).sqrt())
+    scaled(&sums, 0.8 * f64::EPSILON / (PROBES as f64).sqrt())
 }
 
 /// The diagonal of A Aᵀ, if that matrix is diagonal and regular, whether or not the operator knows it.

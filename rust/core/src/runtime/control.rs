@@ -16,6 +16,8 @@ const GRACE: Duration = Duration::from_millis(200);
 
 /// The work (see [`crate::operator::Operator::cost`]) between two looks at the clock: about a tenth of a second.
 pub const WORK_PER_POLL: f64 = 2e9;
+/// The columns between two looks, in a loop that takes one pass over each.
+pub const COLUMNS_PER_POLL: usize = 256;
 
 /// The current iterate, measured on the caller's data.
 #[derive(Clone, Copy, Debug)]

@@ -6,7 +6,7 @@ use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut};
 
 use super::complex_pairs::{ComplexPairs, are_entries};
-use super::panel::{self, Panel};
+use super::panel::Panel;
 use super::source::{Source, stacked};
 use super::sparse;
 use crate::linalg::blocks::{Blocks, Groups};
@@ -185,7 +185,7 @@ fn add_images(operator: &dyn Operator, weights: &Blocks, mut out: MatMut<f64>, c
         for (gain, members, vector) in weights.iter().filter(|(gain, ..)| sign * gain > 0.0) {
             let (image, vector) = (panel.next()?, vector::scaled(vector, gain.abs().sqrt()));
             image.fill(0.0);
-            for (members, vector) in members.chunks(panel::WIDTH).zip(vector.chunks(panel::WIDTH)) {
+            for (members, vector) in members.chunks(gemm::PANEL).zip(vector.chunks(gemm::PANEL)) {
                 columns.resize(members.len() * image.len(), 0.0);
                 operator.write_columns(members, &mut columns, control)?;
                 matvec::add_lines(&columns, vector, image);

@@ -11,9 +11,6 @@ use crate::linalg::{gemm, vectorized};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
-/// Columns that go into the Gram matrix at a time.
-pub const WIDTH: usize = 96;
-
 /// Collects columns c, and adds sign · c cᵀ to a lower triangle.
 pub struct Panel<'a> {
     out: MatMut<'a, f64>,
@@ -27,13 +24,13 @@ pub struct Panel<'a> {
 
 impl<'a> Panel<'a> {
     pub fn new(out: MatMut<'a, f64>, sign: f64, control: &'a Control<'a>) -> Self {
-        Self { columns: Mat::zeros(out.nrows(), WIDTH), out, sign, whitening: None, control, filled: 0 }
+        Self { columns: Mat::zeros(out.nrows(), gemm::PANEL), out, sign, whitening: None, control, filled: 0 }
     }
 
     /// Room for one more column.
     #[inline(always)]
     pub fn next(&mut self) -> Flow<&mut [f64]> {
-        if self.filled == WIDTH {
+        if self.filled == gemm::PANEL {
             self.flush()?;
         }
         self.filled += 1;

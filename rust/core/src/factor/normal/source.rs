@@ -4,13 +4,11 @@ use std::borrow::Cow;
 
 use crate::linalg::blocks::Groups;
 use crate::linalg::vector::scatter;
-use crate::operator::{Csc, Operator, Part, Stack, Structure};
+use crate::operator::{COLUMN_BATCH, Csc, Operator, Part, Stack, Structure};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::{memory, rates};
 
-/// Columns that are written at a time.
-const CHUNK: usize = 32;
 /// From this many lines on, the zeros between them outweigh the slower arithmetic of a sparse matrix.
 const MANY_LINES: usize = 6;
 
@@ -46,9 +44,9 @@ impl<'a> Source<'a> {
         let (len, columns) = self.shape();
         let Some(mut rows) = self.rows.as_deref() else {
             let (operator, indices) = (stacked(&self.blocks), (0..columns).collect::<Vec<_>>());
-            return indices.chunks(CHUNK).zip(out.chunks_mut(CHUNK * len)).try_for_each(|(indices, out)| {
-                control.check().and_then(|()| operator.write_columns(indices, out, control))
-            });
+            return indices.chunks(COLUMN_BATCH).zip(out.chunks_mut(COLUMN_BATCH * len)).try_for_each(
+                |(indices, out)| control.check().and_then(|()| operator.write_columns(indices, out, control)),
+            );
         };
         let mut first = 0;
         for &block in &self.blocks {
@@ -78,9 +76,9 @@ fn write_rows(operator: &dyn Operator, chosen: &[usize], out: &mut [f64], contro
             control.check().map(|()| operator.adjoint_into(&scatter(rows, &[i], &[1.0]), out))
         });
     }
-    memory::ensure((rows * CHUNK.min(columns)) as f64, "some columns of the matrix")?;
-    let mut chunk = vec![0.0; rows * CHUNK.min(columns)];
-    for indices in (0..columns).collect::<Vec<_>>().chunks(CHUNK) {
+    memory::ensure((rows * COLUMN_BATCH.min(columns)) as f64, "some columns of the matrix")?;
+    let mut chunk = vec![0.0; rows * COLUMN_BATCH.min(columns)];
+    for indices in (0..columns).collect::<Vec<_>>().chunks(COLUMN_BATCH) {
         control.check()?;
         operator.write_columns(indices, &mut chunk[..indices.len() * rows], control)?;
         for (&i, row) in chosen.iter().zip(out.chunks_exact_mut(columns)) {

@@ -4,6 +4,7 @@ use faer::{Mat, MatMut};
 
 use super::Part;
 use crate::linalg::vector::axpy;
+use crate::operator::COLUMN_BATCH;
 use crate::operator::{ColumnAlgebra, Csc, Operator, scratch};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
@@ -107,9 +108,7 @@ impl Operator for Stack<'_> {
     }
 
     fn write_columns(&self, indices: &[usize], out: &mut [f64], control: &Control) -> Flow {
-        /// Columns at a time, which bounds the room for a block.
-        const PANEL: usize = 16;
-        for (indices, out) in indices.chunks(PANEL).zip(out.chunks_mut(PANEL * self.rows())) {
+        for (indices, out) in indices.chunks(COLUMN_BATCH).zip(out.chunks_mut(COLUMN_BATCH * self.rows())) {
             for (part, rows) in self.blocks() {
                 scratch::with(indices.len() * rows.len(), |block| {
                     part.write_columns(indices, block, control)?;

@@ -6,6 +6,9 @@ use pulp::Simd;
 use crate::linalg::simd::with_simd;
 use crate::operator::lines::Real;
 
+/// The entries of a long line that are filtered at a time.
+pub const PIECE: usize = 4096;
+
 /// A shift, and its weight in each of `N` sums.
 pub type Tap<T, const N: usize> = (usize, [T; N]);
 

@@ -6,14 +6,11 @@
 
 use super::grid::{Grid, extend};
 use super::products_in_either_precision;
-use super::taps::{Store, Tap, filter};
+use super::taps::{PIECE, Store, Tap, filter};
 use crate::linalg::vector::convert;
 use crate::operator::lines::{Cast, Real};
 use crate::operator::{Operator, scratch};
 use crate::runtime::{parallel, rates};
-
-/// The entries of a long line that are filtered at a time, unless the filter reaches further.
-const PIECE: usize = 4096;
 
 /// A periodic filter along one axis. It works on slabs, which are that axis and all after it.
 struct Pass<T, const N: usize> {

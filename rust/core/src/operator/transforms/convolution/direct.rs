@@ -5,13 +5,11 @@ use crate::linalg::rounding;
 use crate::linalg::vector::{max_abs, nonzeros, sum_abs};
 use crate::operator::sparse_algebra::merged;
 use crate::operator::transforms::grid::extend;
-use crate::operator::transforms::taps::{Store, Tap, filter};
+use crate::operator::transforms::taps::{PIECE, Store, Tap, filter};
 use crate::operator::{Csc, Direction, Operator, scratch};
 use crate::runtime::error::Error;
 use crate::runtime::{memory, parallel, rates};
 
-/// The entries of a long line that a thread takes at a time.
-const PIECE: usize = 4096;
 /// With more taps, a sparse copy is too large to be of use.
 pub const SPARSE_TAPS: usize = 128;
 
