@@ -12,7 +12,6 @@ use crate::runtime::control::{Control, WORK_PER_POLL};
 use crate::runtime::error::Flow;
 use crate::runtime::{memory, parallel};
 
-
 #[derive(Clone)]
 pub struct Selection<'a> {
     operator: &'a dyn Operator,

@@ -5,13 +5,12 @@
 
 use std::cell::OnceCell;
 
-use super::subproblem::{Coordinate, Subproblem};
+use super::subproblem::Subproblem;
 use super::sweep::{ByColumns, ByGram, column_square, sweep};
 use crate::active_set::access::{Access, Point};
 use crate::active_set::gram::Matrix;
 use crate::linalg::simd::{self, with_simd};
 use crate::linalg::vector::{axpy, dot, larger, map_pairs, max_abs, scaled, sum_pairs};
-use crate::linalg::vectorized;
 use crate::operator::Operator;
 
 /// The most by which a gradient step may be longer than the one before it.
@@ -140,30 +139,9 @@ impl<'a> Stepper<'a> {
     /// [`Subproblem::relax`] on all terms at once. Returns the largest unbalanced correlation.
     fn relax_all(&self, subproblem: &Subproblem, level: f64, change: &mut [f64], correlations: &mut [f64]) -> f64 {
         let mut unbalanced = scaled(&self.squares, self.stiffness);
-        if subproblem.is_plain() {
-            let (count, mirror) = (change.len(), subproblem.mirror());
-            let [origins, weights, ridges] = [&subproblem.origin, &self.weights, &self.ridges].map(|all| &all[..count]);
-            let (correlations, curvatures) = (&mut correlations[..count], &mut unbalanced[..count]);
-            vectorized(
-                #[inline(always)]
-                move || {
-                    for (i, ((change, correlation), unbalanced)) in
-                        change.iter_mut().zip(correlations).zip(curvatures).enumerate()
-                    {
-                        let (origin, bound, ridge, curvature) =
-                            (origins[i], level * weights[i], ridges[i], *unbalanced);
-                        let before = *change;
-                        (*change, *correlation) =
-                            Coordinate { origin, bound, ridge, curvature, mirror }.relax(before, *correlation);
-                        *unbalanced *= *change - before;
-                    }
-                },
-            );
-        } else {
-            for (term, curvature) in subproblem.terms.iter().zip(&mut unbalanced) {
-                let (change, correlations) = (&mut change[term.places.clone()], &mut correlations[term.places.clone()]);
-                *curvature *= subproblem.relax(term, level, *curvature, change, correlations);
-            }
+        for (term, curvature) in subproblem.terms.iter().zip(&mut unbalanced) {
+            let (change, correlations) = (&mut change[term.places.clone()], &mut correlations[term.places.clone()]);
+            *curvature *= subproblem.relax(term, level, *curvature, change, correlations);
         }
         max_abs(&unbalanced)
     }

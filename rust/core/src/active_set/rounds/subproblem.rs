@@ -95,9 +95,12 @@ impl Subproblem {
     pub fn relax(&self, term: &Term, level: f64, curvature: f64, change: &mut [f64], correlations: &mut [f64]) -> f64 {
         let (origin, bound) = (&self.origin[term.places.start..][..change.len()], level * term.weight);
         if let ([change], [correlation]) = (&mut *change, &mut *correlations) {
-            let (before, ridge, mirror) = (*change, term.ridge, self.mirror());
-            (*change, *correlation) =
-                Coordinate { origin: origin[0], bound, ridge, curvature, mirror }.relax(before, *correlation);
+            let (before, x) = (*change, origin[0] + *change);
+            let aim = curvature * x + *correlation;
+            let (is_live, resistance) = (larger(aim, self.mirror() * aim) > bound, bound.copysign(aim));
+            let moved = before + (*correlation - resistance - term.ridge * x) * (curvature + term.ridge).recip();
+            *change = if is_live { moved } else { -origin[0] };
+            *correlation = if is_live { resistance + term.ridge * (origin[0] + moved) } else { aim };
             return (*change - before).abs();
         }
         let aim =
@@ -137,28 +140,6 @@ impl Subproblem {
             }
         }
         Some(bent)
-    }
-}
-
-/// A term of one coordinate, as [`Subproblem::relax`] sees it.
-pub struct Coordinate {
-    pub origin: f64,
-    /// The level times the weight.
-    pub bound: f64,
-    pub ridge: f64,
-    pub curvature: f64,
-    pub mirror: f64,
-}
-
-impl Coordinate {
-    /// The new change and the subgradient there. It has no branch, so that a loop over it is vectorised.
-    #[inline(always)]
-    pub fn relax(self, change: f64, correlation: f64) -> (f64, f64) {
-        let Self { origin, bound, ridge, curvature, mirror } = self;
-        let aim = curvature * (origin + change) + correlation;
-        let (is_live, resistance) = (larger(aim, mirror * aim) > bound, bound.copysign(aim));
-        let moved = change + (correlation - resistance - ridge * (origin + change)) * (curvature + ridge).recip();
-        (if is_live { moved } else { -origin }, if is_live { resistance + ridge * (origin + moved) } else { aim })
     }
 }
 
