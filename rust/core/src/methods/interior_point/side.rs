@@ -120,6 +120,9 @@ impl Builder {
             Pieces::Norms { penalty, level, ridge } => {
                 let bounds = [if penalty.is_nonnegative() { 0.0 } else { -INFINITY }, INFINITY];
                 self.cone_kind = (ridge, penalty.is_nonnegative());
+                if penalty.is_plain() && penalty.is_uniform() {
+                    return self.add_entries(range, Kinked::absolute(level, ridge, bounds));
+                }
                 for term in 0..penalty.terms().count() {
                     let (weight, entries) = (penalty.weight(term), penalty.coordinates(term).map(|j| range.start + j));
                     let (cost, curvature) = (cost_of(weight, level), if weight > 0.0 { ridge } else { 0.0 });
@@ -144,11 +147,16 @@ impl Builder {
 
     #[inline]
     pub fn add_entry(&mut self, entry: usize, function: Kinked) {
+        self.add_entries(entry..entry + 1, function);
+    }
+
+    #[inline]
+    fn add_entries(&mut self, range: Range<usize>, function: Kinked) {
         match &mut self.pending {
-            Some((entries, same)) if entries.end == entry && *same == function => entries.end += 1,
+            Some((entries, same)) if entries.end == range.start && *same == function => entries.end = range.end,
             _ => {
                 self.add_pending();
-                self.pending = Some((entry..entry + 1, function));
+                self.pending = Some((range, function));
             }
         }
     }
