@@ -55,3 +55,9 @@ def test_a_stopped_run_names_a_tolerance_that_it_has_proven(rng):
 def test_few_tight_intervals_are_left_to_the_simplex(rng):
     A = gaussian(rng, (600, 300))
     assert kcs.one_bit(A, A[:, :4].sum(axis=1) > 0).method == "simplex"
+
+
+def test_a_large_absolute_fit_with_a_sparse_answer_is_left_to_the_simplex(rng):
+    A = rng.standard_normal((1000, 3000))
+    y = A[:, :10] @ rng.standard_normal(10) + 0.3 * rng.standard_t(2, 1000)
+    assert kcs.lad_lasso(A, y, 0.7 * np.abs(np.sign(y) @ A).max()).method == "simplex"

@@ -32,6 +32,8 @@ const FEWEST_PRODUCTS: f64 = 200.0;
 pub struct Candidate<'s, 'a, 'f> {
     session: &'s Session<'a, 'f>,
     pub capability: &'static Capability,
+    /// Whether it is the first that applies.
+    opens: bool,
     /// The forms in the order in which they are tried, and the position of the one in use.
     preconditionings: Vec<Preconditioning>,
     attempt: usize,
@@ -44,11 +46,12 @@ pub struct Candidate<'s, 'a, 'f> {
 }
 
 impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
-    pub fn new(session: &'s Session<'a, 'f>, capability: &'static Capability) -> Self {
+    pub fn new(session: &'s Session<'a, 'f>, capability: &'static Capability, opens: bool) -> Self {
         let preconditionings = capability.preconditionings(session.forms, session.statement());
         Self {
             session,
             capability,
+            opens,
             preconditionings,
             attempt: 0,
             algorithm: None,
@@ -117,7 +120,8 @@ impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
             Nature::Direct => 0.0,
             Nature::Newton => SURE * forecast,
             Nature::FirstOrder => forecast.min(TRUST * basis),
-            Nature::Greedy | Nature::Path if forecast <= OUT_OF_REACH => {
+            // A path is no long shot where no guess has been tried before it, since a sparse answer ends it early.
+            Nature::Greedy | Nature::Path if forecast <= OUT_OF_REACH || (self.opens && nature == Nature::Path) => {
                 forecast.min(TRUST * basis).min((DOUBT * basis * forecast).sqrt())
             }
             Nature::Greedy | Nature::Path | Nature::Detour => forecast.min(TRUST * TRUST * basis),

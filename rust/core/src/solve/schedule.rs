@@ -26,7 +26,8 @@ const FLAT_TOLERANCE: f64 = 1e-4;
 
 /// Runs until the problem is settled, or no method has more to give.
 pub fn run(session: &Session, able: &[&'static Capability]) -> Flow {
-    let candidates = able.iter().map(|capability| Candidate::new(session, capability)).collect();
+    let candidates =
+        able.iter().enumerate().map(|(place, capability)| Candidate::new(session, capability, place == 0)).collect();
     let mut schedule = Schedule {
         session,
         candidates,
