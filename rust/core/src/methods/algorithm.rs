@@ -26,11 +26,6 @@ pub trait Algorithm {
     fn offer(&mut self);
 
     fn work_estimate(&self) -> WorkEstimate;
-
-    /// Called after other methods have run. One that can start from any point may move to the best so far.
-    fn resume(&mut self) -> Flow {
-        Ok(())
-    }
 }
 
 /// Steps to the end, even if the problem is settled before it, as a path must.

@@ -15,14 +15,13 @@ use crate::operator::{Csc, Operator, Structure, probe};
 use crate::problem::convex::{Domain, Pieces};
 use crate::problem::penalty::Transform;
 use crate::problem::{Block, Composite};
-use crate::proof::restoration::Restoration;
+use crate::proof::restoration::{RESTORING_STEPS, Restoration};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::memory;
 
 /// The multipliers of a projection are large, and leave rounding errors for another.
 const PROJECTIONS: usize = 2;
-const RESTORING_STEPS: usize = 50;
 /// Vectors of the length of x that it holds at once.
 const WORKING_VECTORS: f64 = 24.0;
 

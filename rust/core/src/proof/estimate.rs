@@ -11,7 +11,6 @@ use crate::problem::{Fit, Problem};
 #[derive(Clone, Copy, Default)]
 pub struct Estimate {
     pub objective: f64,
-    pub bound: f64,
     /// With what the violations gain.
     pub gap: f64,
     /// The larger relative violation of the point and of the dual, where it is measured.
@@ -25,7 +24,6 @@ impl Estimate {
         let excess = function.domain().excess(z);
         let gained = if excess.is_empty() { 0.0 } else { share * dot(&excess, u) };
         self.objective += value;
-        self.bound += bound;
         self.gap += (value - bound + gained).abs() + gained.abs();
     }
 

@@ -2,7 +2,7 @@
 
 use super::certificate::Certificate;
 use super::incumbent::Incumbent;
-use super::restoration::Restoration;
+use super::restoration::{RESTORING_STEPS, Restoration};
 use crate::factor::support::Support;
 use crate::linalg::rounding;
 use crate::linalg::vector::{map_pairs, norm};
@@ -15,8 +15,6 @@ use crate::runtime::error::{Flow, Stop};
 
 /// A method with cheap iterations has the figures of its progress reports measured once in this many.
 const REPORT_INTERVAL: u64 = 16;
-/// The conjugate-gradient steps that may go to the last digits of feasibility.
-const RESTORING_STEPS: usize = 100;
 
 /// In the problem of a run, y has norm 1, the rows have norm about 1, and the largest finite weight is 1.
 #[derive(Clone, Copy)]

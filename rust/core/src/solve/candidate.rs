@@ -139,8 +139,7 @@ impl<'s, 'a, 'f> Candidate<'s, 'a, 'f> {
         let (session, run) = (self.session, self.run()?);
         session.incumbent.method.set(self.capability.method);
         let algorithm = match self.algorithm.take() {
-            Some(algorithm) if self.has_news => algorithm,
-            Some(mut algorithm) => algorithm.resume().map(|()| algorithm)?,
+            Some(algorithm) => algorithm,
             None if session.frame(self.preconditioning())?.is_out_of_reach(run.tol) => {
                 return refute(&run).map(|()| false);
             }

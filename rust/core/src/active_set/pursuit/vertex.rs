@@ -43,11 +43,6 @@ impl<'a> Vertex<'a> {
         Self::finishing(StagewiseOmp::new(run, Span::new(support, 0.5 * *budget), &[], share)?, budget)
     }
 
-    /// [`Self::complete`] from the largest entries of `x`, in memory that is linear in their number.
-    pub fn around(run: &Run<'a>, x: &[f64], budget: &mut f64) -> Flow<Option<Self>> {
-        Self::finishing(StagewiseOmp::around_largest(run, x)?, budget)
-    }
-
     fn finishing(mut search: StagewiseOmp<'a>, budget: &mut f64) -> Flow<Option<Self>> {
         while !search.is_complete() {
             *budget -= search.take_work();

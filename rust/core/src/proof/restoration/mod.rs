@@ -6,4 +6,4 @@ mod primal;
 
 pub use dual::{bound, bound_from};
 pub use free_columns::FreeColumns;
-pub use primal::Restoration;
+pub use primal::{RESTORING_STEPS, Restoration};

@@ -10,6 +10,9 @@ use crate::problem::{Block, Composite};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
+/// The steps that may go to the last digits of feasibility.
+pub const RESTORING_STEPS: usize = 100;
+
 pub struct Restoration<'p, 'a> {
     pub problem: &'p Composite<'a>,
     /// The norm of all violations that is small enough.

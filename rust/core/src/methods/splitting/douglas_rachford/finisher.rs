@@ -2,7 +2,6 @@
 
 use super::iteration::{self, Splitting};
 use crate::active_set::pursuit::{self, Vertex};
-use crate::factor::span::Span;
 use crate::factor::support::Support;
 use crate::linalg::vector::{self, difference};
 use crate::methods::splitting::trend::Trend;
@@ -20,10 +19,6 @@ const POLISH_CREDIT: f64 = 40.0;
 /// The iterations that a run may take however large the problem.
 const LEAST_ALLOWANCE: f64 = 1500.0;
 const GAP_INTERVAL: usize = 5;
-/// From this tolerance on, a dense x may be the answer.
-const LOOSE_TOLERANCE: f64 = 1e-6;
-/// The error at which the support is usually right, so that a polish succeeds.
-const SUPPORT_ERROR: f64 = 1e-4;
 /// The error above which a full basis is too many exchanges away from the optimal one.
 const BASIS_ERROR: f64 = 1e-2;
 
@@ -33,8 +28,6 @@ pub struct Finisher<'a> {
     next_polish: usize,
     /// The work that polishes may use beyond that of the iterations.
     credit: f64,
-    /// The work of factoring the support at the last polish.
-    support_cost: f64,
     /// The error, as estimated on the working problem, at which the iterate is offered.
     threshold: f64,
     trend: Trend,
@@ -49,7 +42,7 @@ impl<'a> Finisher<'a> {
         let iteration_cost = iteration::cost(run.problem.operator);
         let (threshold, trend) = (run.tol, Trend::new(iteration_cost, LEAST_ALLOWANCE));
         let credit = first_credit(iteration_cost);
-        Self { run: *run, iteration_cost, next_polish: FIRST_POLISH, credit, support_cost: 0.0, threshold, trend }
+        Self { run: *run, iteration_cost, next_polish: FIRST_POLISH, credit, threshold, trend }
     }
 
     /// The work that a polish may use.
@@ -59,13 +52,15 @@ impl<'a> Finisher<'a> {
 
     /// Returns the work of the iteration and of what was tried after it.
     pub fn try_finish(&mut self, splitting: &Splitting, iteration: usize) -> Flow<f64> {
-        let (mut converged, mut spent) = (None, 0.0);
+        let (mut has_converged, mut spent) = (false, 0.0);
         if iteration.is_multiple_of(GAP_INTERVAL) {
-            let (error, dense) = self.estimate(splitting);
+            let (problem, Splitting { x, fitted, dual, correlation, .. }) = (self.run.problem, splitting);
+            let error =
+                Estimate::narrow(problem, [x, &difference(problem.y, fitted)], [dual, correlation], 1.0).error();
             self.trend.record(iteration, error);
-            converged = (error <= self.threshold).then(|| dense.unwrap_or_else(|| splitting.x.clone()));
+            has_converged = error <= self.threshold;
         }
-        let is_last_chance = converged.is_some() && self.threshold == self.run.tol;
+        let is_last_chance = has_converged && self.threshold == self.run.tol;
         if iteration >= self.next_polish || is_last_chance {
             self.next_polish = (POLISH_SPACING * iteration as f64) as usize + FIRST_POLISH;
             // Only a polish makes the answer exact, so earlier ones do not count against the last.
@@ -73,9 +68,7 @@ impl<'a> Finisher<'a> {
             spent = self.polish(splitting, if is_last_chance { whole } else { self.budget(iteration) })?;
             self.credit -= spent;
         }
-        if let Some(x) = converged
-            && !self.run.offer(x, &splitting.dual)
-        {
+        if has_converged && !self.run.offer(splitting.x.clone(), &splitting.dual) {
             self.threshold *= 0.5;
         }
         Ok(self.iteration_cost + spent)
@@ -86,12 +79,9 @@ impl<'a> Finisher<'a> {
         self.trend.error()
     }
 
-    /// The iterations until the gap closes, the support shows and a polish can pay for it, or the allowance ends.
-    pub fn iterations_left(&self, iteration: usize) -> Option<f64> {
-        let to_afford = (2.0 * self.support_cost - self.budget(iteration)) / self.iteration_cost;
-        // A polish has failed at the present error, so the next needs a far smaller one.
-        let to_polish = self.trend.iterations_to(SUPPORT_ERROR.min(0.1 * self.trend.error()))?.max(to_afford);
-        Some(self.trend.iterations_to(self.threshold)?.min(to_polish).min(self.trend.allowance))
+    /// The iterations until the gap closes or the allowance ends.
+    pub fn iterations_left(&self) -> Option<f64> {
+        Some(self.trend.iterations_to(self.threshold)?.min(self.trend.allowance))
     }
 
     /// Whether the allowance is used up, or will be before the gap closes or a polish can be paid for.
@@ -104,37 +94,17 @@ impl<'a> Finisher<'a> {
         iteration as f64 >= self.trend.allowance || (self.trend.rules_out(self.run.tol) && is_dense())
     }
 
-    /// The error of the sparse iterate on the working problem, or else that of the feasible one, with that point.
-    fn estimate(&self, splitting: &Splitting) -> (f64, Option<Vec<f64>>) {
-        let (problem, Splitting { x, fitted, dual, correlation, .. }) = (self.run.problem, splitting);
-        let estimate = Estimate::narrow(problem, [x, &difference(problem.y, fitted)], [dual, correlation], 1.0);
-        let miss = |objective: f64| (objective - estimate.bound).abs() / objective;
-        let lacks_feasibility = estimate.error() > self.threshold && miss(estimate.objective) <= self.threshold;
-        if lacks_feasibility && problem.fit.radius().is_some() && self.run.tol >= LOOSE_TOLERANCE {
-            let dense = splitting.feasible_point();
-            let dense_error = miss(problem.penalty.value(&dense));
-            if dense_error < estimate.error() {
-                return (dense_error, Some(dense));
-            }
-        }
-        (estimate.error(), None)
-    }
-
     /// Returns the work.
     fn polish(&mut self, splitting: &Splitting, budget: f64) -> Flow<f64> {
         let (run, Splitting { x, dual, .. }) = (&self.run, splitting);
         let (operator, penalty, nonzeros) = (run.problem.operator, run.problem.penalty, vector::nonzeros(x).len());
         let (cost, mut left) = (Support::cost(operator, nonzeros), budget);
-        self.support_cost = cost;
         let prove = |vertex: Option<Vertex>, budget: f64| {
             vertex.map_or(Ok(0.0), |mut vertex| vertex.prove(run, dual, budget).map(|_| vertex.take_work()))
         };
         let is_sparse = run.problem.fit == Fit::Exact && 2 * nonzeros <= operator.rows();
         if cost > 0.5 * budget {
-            // Conjugate gradients can still find a sparse vertex, which only a tight tolerance is worth.
-            let is_worth = is_sparse && run.tol < LOOSE_TOLERANCE && Span::cost(operator, nonzeros) <= 0.5 * budget;
-            let vertex = if is_worth { Vertex::around(run, x, &mut left)? } else { None };
-            return Ok(budget - left + prove(vertex, 2.0 * budget)?);
+            return Ok(0.0);
         }
         if run.problem.fit != Fit::Exact {
             return polish::refine(run, x, dual, budget);

@@ -13,26 +13,23 @@ use restarts::Restarts;
 
 use crate::methods::algorithm::{Algorithm, Step, WorkEstimate};
 use crate::problem::Problem;
-use crate::proof::restoration::Restoration;
+use crate::proof::restoration::{RESTORING_STEPS, Restoration};
 use crate::proof::run::Run;
 use crate::runtime::control::Limit;
 use crate::runtime::error::{Flow, Stop};
 
-/// Conjugate-gradient steps that make the last iterate feasible.
-const RESTORING_STEPS: usize = 100;
-/// A move gives up the momentum, so the best point must have less than this share of the iterate's error.
-const WORTH_A_MOVE: f64 = 0.1;
 /// The iterations until the support of a well-posed problem shows.
 const TYPICAL_ITERATIONS: f64 = 300.0;
 /// The iterations' worth of products that finding the metric may take.
 const SET_UP_ITERATIONS: f64 = 30.0;
 
 pub fn start<'a>(run: Run<'a>) -> Flow<Box<dyn Algorithm + 'a>> {
-    let splitting = Splitting::new(&run)?;
+    let mut splitting = Splitting::new(&run)?;
+    if let Some(x) = run.best_point() {
+        splitting.move_to(x, run.best_dual().unwrap_or_else(|| vec![0.0; run.problem.y.len()]));
+    }
     let (restarts, finisher) = (Restarts::new(&splitting), Finisher::new(&run));
-    let mut admm = Admm { run, splitting, restarts, finisher, iteration: 0, movement: None, has_ended: false };
-    admm.move_to_best();
-    Ok(Box::new(admm))
+    Ok(Box::new(Admm { run, splitting, restarts, finisher, iteration: 0, movement: None, has_ended: false }))
 }
 
 pub fn expected_work(problem: Problem) -> WorkEstimate {
@@ -52,14 +49,6 @@ struct Admm<'a> {
 }
 
 impl Admm<'_> {
-    fn move_to_best(&mut self) {
-        if let Some(x) = self.run.best_point() {
-            let dual = self.run.best_dual().unwrap_or_else(|| vec![0.0; self.run.problem.y.len()]);
-            self.splitting.move_to(x, dual);
-            (self.restarts, self.movement) = (Restarts::new(&self.splitting), None);
-        }
-    }
-
     fn iterate(&mut self) -> Flow<Step> {
         if !self.run.control.limits_iterations() && self.finisher.gives_up(&self.splitting, self.iteration) {
             return Err(Stop::Limit(Limit::Iterations));
@@ -95,18 +84,8 @@ impl Algorithm for Admm<'_> {
         run.offer(x, dual);
     }
 
-    fn resume(&mut self) -> Flow {
-        if self.run.best_error() < WORTH_A_MOVE * self.finisher.error().min(1.0) {
-            self.move_to_best();
-        }
-        Ok(())
-    }
-
     fn work_estimate(&self) -> WorkEstimate {
         let cost = iteration::cost(self.run.problem.operator);
-        WorkEstimate {
-            next_step: cost,
-            remaining: self.finisher.iterations_left(self.iteration).map(|left| left * cost),
-        }
+        WorkEstimate { next_step: cost, remaining: self.finisher.iterations_left().map(|left| left * cost) }
     }
 }
