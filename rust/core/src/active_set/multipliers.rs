@@ -9,7 +9,7 @@ use super::rounds::{Rounds, State};
 use crate::factor::support::Support;
 use crate::linalg::vector::{difference, distance, map_pairs, norm, scaled};
 use crate::problem::{Fit, Problem};
-use crate::proof::run::Run;
+use crate::proof::run::{Run, TIGHT_TOLERANCE};
 use crate::runtime::error::Flow;
 
 /// λ starts at this share of the strongest correlation, and falls to this share of itself at each update of v,
@@ -20,8 +20,6 @@ const LEAST_SHIFT: f64 = 1e-6;
 const ACCURACY: f64 = 0.1;
 /// Updates that may pass without halving the misfit.
 const PATIENCE: usize = 6;
-/// From this tolerance on, any feasible point may be the answer.
-const LOOSE_TOLERANCE: f64 = 1e-6;
 /// A misfit may look this much smaller on the caller's rows than on the working ones.
 const DISTORTION: f64 = 100.0;
 
@@ -49,7 +47,7 @@ pub fn offer(run: &Run, x: Vec<f64>, dual: &[f64], misfit: f64) -> bool {
 
 /// Whether a point could pass for feasible although it lacks entries of the optimum, which a linear program should not.
 fn is_deceptive(run: &Run, misfit: f64) -> bool {
-    run.problem.penalty.is_plain() && run.tol < LOOSE_TOLERANCE && misfit > run.noise && misfit <= DISTORTION * run.tol
+    run.problem.penalty.is_plain() && run.tol < TIGHT_TOLERANCE && misfit > run.noise && misfit <= DISTORTION * run.tol
 }
 
 impl<'a> Multipliers<'a> {

@@ -13,6 +13,8 @@ use crate::problem::{Composite, Iterate, Problem};
 use crate::runtime::control::{Control, Limit, Progress};
 use crate::runtime::error::{Flow, Stop};
 
+/// Below this tolerance an answer keeps its exact zeros, and above it any feasible point will do.
+pub const TIGHT_TOLERANCE: f64 = 1e-6;
 /// A method with cheap iterations has the figures of its progress reports measured once in this many.
 const REPORT_INTERVAL: u64 = 16;
 

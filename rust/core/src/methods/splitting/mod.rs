@@ -12,6 +12,8 @@ use crate::operator::uniform;
 use crate::proof::run::{BlockRun, Run};
 use crate::runtime::error::Flow;
 
+/// The largest factor by which one restart changes a step size.
+const LARGEST_CHANGE: f64 = 8.0;
 /// From this tolerance on, the answer need not be exact.
 const LOOSE_TOLERANCE: f64 = 1e-4;
 

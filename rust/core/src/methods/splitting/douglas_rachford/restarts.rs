@@ -6,6 +6,7 @@
 
 use super::iteration::{Splitting, State};
 use crate::linalg::vector::{difference, distance};
+use crate::methods::splitting::LARGEST_CHANGE;
 
 /// Restart when the movement has fallen to this share of its value at the last restart,
 const SUFFICIENT_DECAY: f64 = 0.2;
@@ -14,8 +15,6 @@ const NECESSARY_DECAY: f64 = 0.8;
 /// or when the last restart lies this share of all iterations back.
 const LONGEST_SHARE: f64 = 0.36;
 const SHORTEST_EPOCH: usize = 4;
-/// The largest factor by which one restart changes the step size.
-const LARGEST_CHANGE: f64 = 10.0;
 
 /// The iterations since a restart.
 struct Epoch {

@@ -14,14 +14,13 @@ use super::setting::{Setting, Signal};
 use crate::linalg::float::{self, BLOCK, Float};
 use crate::linalg::vector::{dot, update};
 use crate::linalg::vectorized;
+use crate::methods::splitting::LARGEST_CHANGE;
 use crate::operator::transforms::Real;
 use crate::problem::Iterate;
 use crate::problem::convex::{ConjugateProx, Convex, PerEntry};
 use crate::runtime::error::Flow;
 use crate::runtime::{parallel, rates};
 
-/// The largest factor by which one restart changes a ρ.
-const LARGEST_CHANGE: f64 = 8.0;
 /// The factor of all ρ while the duals are brought to agree. Only the pull of a bound far beyond x is left by it.
 const DAMPING: f64 = 1e-7;
 /// A metric that is exact and no more uneven than this is not worth its two transforms.

@@ -10,13 +10,12 @@ use crate::linalg::vector::{axpy, map_pairs, update};
 use crate::problem::Iterate;
 use crate::proof::estimate::Estimate;
 use crate::proof::restoration::Restoration;
+use crate::proof::run::TIGHT_TOLERANCE;
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 
 /// The least and the largest factor in the iteration count between two attempts.
 const WAIT: (f64, f64) = (1.1, 1.5);
-/// From this tolerance down, an answer keeps its exact zeros.
-const TIGHT: f64 = 1e-6;
 /// The conjugate-gradient steps that may go to feasibility, beyond one for each iteration so far.
 const RESTORING_STEPS: usize = 500;
 
@@ -102,7 +101,7 @@ fn feasible_point(setting: &Setting, stepper: &dyn Stepper, steps: usize, contro
         );
         has_zeros = true;
     }
-    let keeps_zeros = has_zeros && setting.run.tol <= TIGHT;
+    let keeps_zeros = has_zeros && setting.run.tol <= TIGHT_TOLERANCE;
     let restoration = Restoration { problem, goal: setting.run.allowed_violation(problem), steps, keeps_zeros };
     // If the time runs out meanwhile, the point is offered as it is.
     let products = restoration.run(&mut x, control).map_or(0, |(products, _)| products);
