@@ -86,7 +86,7 @@ pub enum Access<'a> {
     Whole(Products<'a>),
 }
 
-/// Products with all columns. The last ones are kept, since they give the next round its residual and its correlations.
+/// Products with all columns. The last ones are kept, since they give the next round its residual.
 pub struct Products<'a> {
     operator: &'a dyn Operator,
     change: Vec<f64>,
@@ -125,15 +125,15 @@ impl Access<'_> {
         }
     }
 
-    /// A δ, and Aᵀ A δ for all columns if that comes with it.
-    pub fn into_fitted(self, coordinates: &[usize], change: &[f64]) -> (Vec<f64>, Option<Vec<f64>>) {
+    /// A δ.
+    pub fn into_fitted(self, coordinates: &[usize], change: &[f64]) -> Vec<f64> {
         match self {
-            Self::Sparse(matrix) => (matrix.forward(change), None),
-            Self::Gram(_, gram) => (gram.combine(coordinates, change), None),
-            Self::Columns(columns) => (columns.combine(change), None),
+            Self::Sparse(matrix) => matrix.forward(change),
+            Self::Gram(_, gram) => gram.combine(coordinates, change),
+            Self::Columns(columns) => columns.combine(change),
             Self::Whole(mut products) => {
                 products.move_to(coordinates, change);
-                (products.fitted, Some(products.correlation))
+                products.fitted
             }
         }
     }

@@ -179,7 +179,7 @@ impl Improvement for CompositeRounds<'_> {
         let (usual, least) = (rounds::reduction(entering, coordinates.len(), needed), rounds::final_reduction(needed));
         let reduction = |steps: usize| if steps as f64 * way.step_cost < overhead { least } else { usual };
         let x = fista.run(times, reduction, self.control)?;
-        axpy(&mut self.residual, -1.0, &access.into_fitted(coordinates, &difference(&x, &origin)).0);
+        axpy(&mut self.residual, -1.0, &access.into_fitted(coordinates, &difference(&x, &origin)));
         coordinates.iter().zip(x).for_each(|(&j, value)| self.x[j] = value);
         let work = overhead + way.preparation + fista.steps as f64 * way.step_cost;
         (self.curvature, self.steps) = (fista.curvature, self.steps + fista.steps);

@@ -171,14 +171,8 @@ impl<'a> Rounds<'a> {
         state.live = self.terms.iter().zip(&subproblem.terms).filter(is_live).map(|(&index, _)| index).collect();
         axpy(&mut state.residual, -1.0, &outcome.fitted);
         self.level = outcome.level;
-        let checking = match (outcome.correlation, problem.fit) {
-            (Some(correlation), _) if !self.checks.is_stale() => {
-                axpy(&mut state.correlation, -1.0, &correlation);
-                0.0
-            }
-            (_, Fit::Squared(goal)) => self.checks.near(problem, state, goal, self.control)?,
-            _ => self.checks.near(problem, state, self.level, self.control)?,
-        };
+        let level = if let Fit::Squared(goal) = problem.fit { goal } else { self.level };
+        let checking = self.checks.near(problem, state, level, self.control)?;
         Ok(outcome.work + checking + SCAN_COST * problem.operator.columns() as f64)
     }
 }

@@ -37,9 +37,8 @@ pub struct Solver<'a> {
 /// The end of a round.
 pub struct Move {
     pub change: Vec<f64>,
-    /// A δ, and Aᵀ A δ if that has been computed on the way.
+    /// A δ.
     pub fitted: Vec<f64>,
-    pub correlation: Option<Vec<f64>>,
     pub level: f64,
     pub work: f64,
 }
@@ -106,13 +105,7 @@ impl<'a> Solver<'a> {
         let mut newton = Newton::new(subproblem, self.gram.matrix(plan.joint.as_ref()), change, level, self.control);
         newton.solve(aim)?;
         let fitted = self.gram.combine(&subproblem.coordinates, &newton.change);
-        Ok(Move {
-            change: newton.change,
-            fitted,
-            correlation: None,
-            level: newton.level,
-            work: plan.gram_cost + newton.work,
-        })
+        Ok(Move { change: newton.change, fitted, level: newton.level, work: plan.gram_cost + newton.work })
     }
 
     /// Cheap steps; see [`descend`] for the `limit`.
@@ -126,7 +119,7 @@ impl<'a> Solver<'a> {
         (self.steps, self.step_work, self.stiffness) =
             (self.steps + descent.steps, self.step_work + work, stepper.stiffness);
         self.wasted = if descent.is_done { 0.0 } else { self.wasted + work };
-        let (fitted, correlation) = stepper.access.into_fitted(coordinates, &change);
-        Ok(Move { change, fitted, correlation, level: descent.level, work })
+        let fitted = stepper.access.into_fitted(coordinates, &change);
+        Ok(Move { change, fitted, level: descent.level, work })
     }
 }
