@@ -1,6 +1,5 @@
 """The discrete Fourier transform."""
 
-import math
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from .._input.arrays import Array
 from .._input.scalars import flag
 from .axes import ShapeLike
 from .base import Arguments, Operator
-from .native import Centered, Chained, Description, Layout, Picked
+from .native import Centered, Description, Layout, Picked
 from .transform import AxisTransform, product
 
 
@@ -80,14 +79,8 @@ class Fourier(AxisTransform):
             if self._is_inverse:
                 signs[1::2] *= -1
             return Picked(self._from_origin(half, layout), half.rows, sources, signs)
-        rising = np.sort(indices) if self._is_centered else indices
-        if (lines := self._lower_lines(rising, layout)) is None:
-            whole = self._from_origin(self._transform(layout), layout)
-            return Picked(whole, layout.size(rows), layout.coordinates(indices, rows))
-        if not self._is_centered:
-            return lines
-        places = layout.coordinates(np.searchsorted(rising, indices), len(indices))
-        return Picked(self._from_origin(lines, layout), len(places), places)
+        whole = self._from_origin(self._transform(layout), layout)
+        return Picked(whole, layout.size(rows), layout.coordinates(indices, rows))
 
     def _plain_indices(self, indices: Array) -> Array:
         """The places of measurements in the spectrum that starts with frequency 0."""
@@ -103,24 +96,6 @@ class Fourier(AxisTransform):
         """A transform of signals that start at their origin, for those of this operator."""
         shape, axes = self._grid(layout)
         return Centered(transform, (*shape, 1 + layout.is_complex), axes) if self._is_centered else transform
-
-    def _lower_lines(self, indices: Array, layout: Layout) -> Description | None:
-        """The pruned transform, if the choice of frequencies depends on one of several axes alone."""
-        if self._is_inverse or len(self._axes) < 2:
-            return None
-        shape, axes = self._grid(layout)
-        for axis in axes:
-            before, length, after = math.prod(shape[1:axis]), shape[axis], math.prod(shape[axis + 1 : -1])
-            count, rest = divmod(len(indices), before * after)
-            kept = indices[: count * after : after] // after
-            if rest or count == length or not (kept[-1] < length and (np.diff(kept) > 0).all()):
-                continue
-            if np.array_equal(indices, Layout(False, before, after).coordinates(kept, length)):
-                lines = _core.Transform.fourier_lines((shape[0] * before, length, after * shape[-1]), kept.tolist())
-                others = [other for other in axes if other != axis]
-                across = _core.Transform.fourier((*shape[:axis], count, *shape[axis + 1 :]), others, False)
-                return Chained([across, lines])
-        return None
 
 
 class InverseFourier(Fourier):

@@ -1,8 +1,8 @@
 //! A fast transform with its plans, which serves both a Python operator's own products and the solver.
 
 use kcs_core::operator::transforms::{
-    self, Boundary, Coils, Cosine, Fourier, FourierLines, Grid, Hadamard, HalfSpectrum, Radon, RealFourier,
-    Undecimated, Wavelet, Window,
+    self, Boundary, Coils, Cosine, Fourier, Grid, Hadamard, HalfSpectrum, Radon, RealFourier, Undecimated, Wavelet,
+    Window,
 };
 use kcs_core::operator::{Along, Operator, Part, scratch};
 use kcs_core::{Error, memory};
@@ -32,11 +32,6 @@ impl Transform {
     #[staticmethod]
     fn fourier(py: Python, shape: Vec<usize>, axes: Vec<usize>, inverse: bool) -> PyResult<Self> {
         Self::planned(py, || Fourier::<f64>::new(&Grid::new(&shape, &axes), inverse))
-    }
-
-    #[staticmethod]
-    fn fourier_lines(py: Python, shape: [usize; 3], kept: Vec<usize>) -> PyResult<Self> {
-        Self::planned(py, || FourierLines::<f64>::new(shape, kept))
     }
 
     /// `None` if the shape does not suit. `gains` are the real coordinates of one tensor for each coil.

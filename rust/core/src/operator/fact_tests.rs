@@ -3,8 +3,8 @@
 use faer::{Mat, MatRef, c64};
 
 use super::transforms::{
-    Boundary, Centered, Coils, Cosine, Folding, Fourier, FourierLines, Grid, Hadamard, HalfSpectrum, Radon,
-    Undecimated, Wavelet, Window, convolution,
+    Boundary, Centered, Coils, Cosine, Folding, Fourier, Grid, Hadamard, HalfSpectrum, Radon, Undecimated, Wavelet,
+    Window, convolution,
 };
 use super::*;
 use crate::linalg::float;
@@ -93,7 +93,6 @@ fn sampled_transforms() {
         }
     }
     assert_facts(&sampled(Hadamard::new(&Grid::new(&[2, 3, 8], &[0, 2])), 1));
-    assert_facts(&FourierLines::<f64>::new([2, 7, 3], vec![0, 2, 6]).unwrap());
 }
 
 #[test]
