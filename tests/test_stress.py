@@ -37,21 +37,24 @@ def test_nearly_dependent_free_columns_and_optima_of_zero_are_proven(index):
     assert [outcome.verdict for outcome in judge(index, methods=["auto"])] == [Verdict.RIGHT]
 
 
-@pytest.mark.parametrize("index", [6470821, 6470837])
-def test_an_offset_hides_no_cost_of_an_absolute_fit(index):
-    assert {outcome.verdict for outcome in judge(index)} <= {Verdict.RIGHT, Verdict.UNDECIDED}
-
-
-def test_huge_duals_of_stiff_weights_do_not_prove_zero():
-    assert {outcome.verdict for outcome in judge(8480954)} <= {Verdict.RIGHT, Verdict.UNDECIDED}
-
-
 def test_bounds_far_beyond_x_count_as_infinite_where_a_dual_needs_its_last_digits():
     assert [outcome.verdict for outcome in judge(7310823, methods=["auto"])] == [Verdict.RIGHT]
 
 
-@pytest.mark.parametrize("index", [8210864, 8320605, 8341237, 8430231])
-def test_rounding_errors_of_constraints_neither_hide_a_violation_nor_refute_them(index):
+TRAPS = {
+    "a free entry of 1e12 beside other constraints": 8210864,
+    "constraints that contradict by rounding": 8320605,
+    "the same with bounds": 8341237,
+    "constraints beside a free fit of outliers": 8430231,
+    "an offset that rounds residuals to zero": 6470821,
+    "the same in every row": 6470837,
+    "huge duals of stiff weights at x = 0": 8480954,
+    "a huge column of infinite weight": 8541156,
+}
+
+
+@pytest.mark.parametrize("index", TRAPS.values(), ids=TRAPS)
+def test_rounding_errors_give_no_false_answer(index):
     assert {outcome.verdict for outcome in judge(index)} <= {Verdict.RIGHT, Verdict.UNDECIDED}
 
 

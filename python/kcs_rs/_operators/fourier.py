@@ -1,6 +1,5 @@
 """The discrete Fourier transform."""
 
-
 import numpy as np
 
 from .. import _core

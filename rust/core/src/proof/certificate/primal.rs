@@ -24,7 +24,8 @@ pub struct Point {
     pub x: Vec<f64>,
     pub objective: f64,
     pub violation: Violation,
-    /// For each block, what takes its residual into the function's domain, beyond rounding errors. Empty if nothing.
+    /// For each block, what takes its residual into the function's domain. Empty if nothing. That of the fit leaves out
+    /// rounding errors, but elsewhere a huge column can make much of one.
     pub(super) excesses: Vec<Vec<f64>>,
     /// In the caller's units.
     pub(super) residual_norm: f64,
@@ -257,7 +258,7 @@ impl Checker<'_> {
         };
         let is_nil =
             value == 0.0 || (may_be_nil() && is_rounding(&|z| block.function.value(z)) && is_rounding(&charged));
-        Verdict { value, violation, excess: if violation.relative > 0.0 { excess } else { Vec::new() }, is_nil }
+        Verdict { value, violation, excess, is_nil }
     }
 
     /// The `excess` of linear constraints beyond rounding, relative to the `size` of C x and its terms. What costs nothing
