@@ -50,6 +50,7 @@ TRAPS = {
     "the same in every row": 6470837,
     "huge duals of stiff weights at x = 0": 8480954,
     "a huge column of infinite weight": 8541156,
+    "intervals, an offset and bounds away from zero": 8570188,
 }
 
 

@@ -100,6 +100,8 @@ impl Checker<'_> {
             return Violation::default();
         }
         let gains = self.yardsticks.iter().map(|norms| norms.norm(excess) * norms.dual_norm(&bound.duals[0]));
-        self.row_violation(gains.fold(0.0, f64::max) / self.units.dual / bound.value)
+        // Bounds on x can raise the bound far above what y accounts for.
+        let of_data = self.gain(&scaled(&bound.duals[0], self.units.dual.recip())).abs();
+        self.row_violation(gains.fold(0.0, f64::max) / self.units.dual / bound.value.min(of_data))
     }
 }
