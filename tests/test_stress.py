@@ -51,6 +51,7 @@ TRAPS = {
     "huge duals of stiff weights at x = 0": 8480954,
     "a huge column of infinite weight": 8541156,
     "intervals, an offset and bounds away from zero": 8570188,
+    "a heavy row and a huge column": 8580197,
 }
 
 

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::least_squares::LeastSquares;
 use super::residual::Yardstick;
 use crate::linalg::rounding;
-use crate::linalg::vector::{axpy, map_pairs, max_abs, max_pairs, norm, scaled, update};
+use crate::linalg::vector::{axpy, map_pairs, max_abs, max_pairs, norm, quantile_of_nonzeros, scaled, update};
 use crate::operator::{Operator, many, probe};
 use crate::problem::convex::{Domain, PerEntry};
 use crate::problem::{Block, Composite, Fit, NullSpace, Regularizer, Statement, Units};
@@ -166,6 +166,15 @@ impl<'a> Checker<'a> {
             let probed = || scaled_column_norms(self.statement.operator, self.row_scale).into();
             let (norms, size) = (self.column_norms[duals.len()].get_or_init(probed), self.dual_norm(&duals[0]));
             update(&mut reaches, &norms.to_vec(columns), move |reach: f64, norm| reach.min(norm * size));
+        }
+        // A heavy row and a huge column together defeat both scales. Far above the others, only the terms themselves count.
+        let is_outsized = |least: f64| max_abs(&reaches) * DELICATE_RADIUS > least;
+        let least = max_pairs(&reaches, &reaches, |reach, _| if reach > 0.0 { reach.recip() } else { 0.0 }).recip();
+        if let Some(low) =
+            is_outsized(least).then(|| quantile_of_nonzeros(&reaches, 0.1)).filter(|&low| is_outsized(low))
+        {
+            let (terms, root) = (probe::term_sizes(self.statement.operator, &duals[0]), (duals[0].len() as f64).sqrt());
+            update(&mut reaches, &terms, move |reach: f64, terms| reach.min((root * terms).max(low / DELICATE_RADIUS)));
         }
         for (index, dual) in duals.iter().enumerate().skip(1) {
             let (block, size) = (&self.problem.blocks[index], norm(dual));
