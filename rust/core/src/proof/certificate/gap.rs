@@ -100,8 +100,15 @@ impl Checker<'_> {
             return Violation::default();
         }
         let gains = self.yardsticks.iter().map(|norms| norms.norm(excess) * norms.dual_norm(&bound.duals[0]));
-        // Bounds on x can raise the bound far above what y accounts for.
-        let of_data = self.gain(&scaled(&bound.duals[0], self.units.dual.recip())).abs();
+        let (dual, regularizer) = (scaled(&bound.duals[0], self.units.dual.recip()), self.statement.regularizer);
+        // Bounds that keep x from zero can raise the bound far above what y accounts for, and let v see the free part.
+        let of_data = if regularizer.least_size(point.x.len()) > 0.0 {
+            let mut free = self.in_unit(&point.x);
+            regularizer.keep_null_part(&mut free);
+            (self.gain(&dual) - dot(&dual, &self.statement.operator.forward(&free))).abs()
+        } else {
+            f64::INFINITY
+        };
         self.row_violation(gains.fold(0.0, f64::max) / self.units.dual / bound.value.min(of_data))
     }
 }
