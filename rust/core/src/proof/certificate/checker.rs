@@ -5,10 +5,11 @@ use std::rc::Rc;
 
 use super::least_squares::LeastSquares;
 use super::residual::Yardstick;
+use crate::linalg::float::clamp;
 use crate::linalg::rounding;
 use crate::linalg::vector::{axpy, map_pairs, max_abs, max_pairs, norm, quantile_of_nonzeros, scaled, update};
 use crate::operator::{Operator, many, probe};
-use crate::problem::convex::{Domain, PerEntry};
+use crate::problem::convex::{Domain, Ends, PerEntry};
 use crate::problem::{Block, Composite, Fit, NullSpace, Regularizer, Statement, Units};
 use crate::runtime::error::Flow;
 
@@ -39,7 +40,7 @@ pub struct Checker<'a> {
     pub costless: Option<CostlessFit>,
     /// Whether all that costs nothing is known. If not, the size of y says nothing of what a residual may be.
     pub(super) knows_rest: bool,
-    /// The domain of g in the caller's units, and that of each block's function.
+    /// Where x may lie, in the caller's units, and the domain of each block's function.
     pub(super) signal_domain: Domain,
     pub(super) domains: Vec<Domain>,
     /// The dual radii of g, the least, and the largest finite one.
@@ -66,10 +67,7 @@ impl<'a> Checker<'a> {
             problem.blocks[0].data.as_deref().filter(|_| !has_costless_part(statement.regularizer)).unwrap_or_default();
         Self {
             yardsticks: scales.map(|scale| Yardstick::new(scale, y)).collect(),
-            signal_domain: match &statement.regularizer.bounds {
-                bounds if bounds.is_unbounded() => problem.signal.domain(),
-                bounds => Domain::Box(bounds.clone()),
-            },
+            signal_domain: signal_domain(statement, &problem),
             radii: radii_of(&problem),
             column_norms: vec![OnceCell::new(); problem.blocks.len() + 1],
             statement,
@@ -221,6 +219,25 @@ impl<'a> Checker<'a> {
     pub(super) fn dual_norm(&self, v: &[f64]) -> f64 {
         norm(&map_pairs(v, self.row_scale, |v, scale| v / scale))
     }
+}
+
+/// Entries that a penalty on x itself excludes are exactly zero, where their bounds allow it. On a huge column, a
+/// rounding error of x would go far towards fitting y.
+fn signal_domain(statement: Statement, problem: &Composite) -> Domain {
+    let mut ends = statement.regularizer.bounds.clone();
+    for block in problem.blocks.iter().filter(|block| block.transform.is_some_and(|transform| transform.is_identity()))
+    {
+        if let Domain::Box(own) = block.function.domain() {
+            let reach = own.upper.to_vec(problem.columns());
+            let narrowed = |end: usize| {
+                PerEntry::mapped(ends.both(), &reach, |reach, ends| {
+                    if reach == 0.0 { clamp(0.0, ends[0], ends[1]) } else { ends[end] }
+                })
+            };
+            ends = Ends { lower: narrowed(0).into(), upper: narrowed(1).into() };
+        }
+    }
+    if ends.is_unbounded() { problem.signal.domain() } else { Domain::Box(ends) }
 }
 
 /// Whether some x may be free of charge.
