@@ -52,6 +52,7 @@ TRAPS = {
     "a huge column of infinite weight": 8541156,
     "intervals, an offset and bounds away from zero": 8570188,
     "a heavy row and a huge column": 8580197,
+    "a dual of 1e16 on redundant rows": 3620534,
 }
 
 

@@ -94,9 +94,10 @@ impl Checker<'_> {
             if may_round {
                 excess = excess.max(self.excess_with_rounding(&forgiven, &errors, &in_unit[0]));
             }
-            // An entry within its error counts as zero, so that a bound far beyond x counts as infinite.
+            // An entry within its error counts as zero, so that a bound far beyond x counts as infinite, and a
+            // radius that a huge dual drowns pays for nothing.
             let (radii, mut kept) = (&self.radii.0, correlation.clone());
-            (0..kept.len()).filter(|&j| forgiven[j] == 0.0 && radii.get(j) == 0.0).for_each(|j| kept[j] = 0.0);
+            (0..kept.len()).filter(|&j| forgiven[j] == 0.0 && radii.get(j) <= errors[j]).for_each(|j| kept[j] = 0.0);
             surplus = std::mem::replace(&mut correlation, kept);
         }
         let excess = blocks.iter().zip(&in_unit).map(|(block, v)| block.function.dual_gauge(v)).fold(excess, f64::max);
