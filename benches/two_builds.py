@@ -3,11 +3,12 @@
 Usage: python -m benches.two_builds DIRECTORY [WORD]
 
 DIRECTORY holds the other build's `kcs_rs`, as `pip install --target` leaves it. WORD keeps the cases that contain it.
-Each build has a process of its own, and they take turns on every problem, on one thread.
+Each build has a process of its own, and they take turns on every problem, on one thread of the same core.
 """
 
 import functools
 import multiprocessing
+import os
 import statistics
 import sys
 import time
@@ -82,6 +83,9 @@ def prefer(directory: str) -> None:
 
 def main(directory: str, word: str = "") -> None:
     """Print our time as a multiple of the other build's."""
+    # The cores of a virtual machine can differ in speed by half, for seconds on end.
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context) as ours, ProcessPoolExecutor(1, context, prefer, (directory,)) as other:
 
