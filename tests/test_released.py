@@ -33,8 +33,17 @@ def today():
     return record.examples()
 
 
+class AnyNumPy(pickle.Unpickler):
+    """The arrays were pickled by NumPy 2, whose names NumPy 1 does not all know."""
+
+    def find_class(self, module, name):
+        is_old = np.lib.NumpyVersion(np.__version__) < "2.0.0"
+        return super().find_class(module.replace("numpy._core", "numpy.core") if is_old else module, name)
+
+
 def opened(release, name):
-    return pickle.loads((record.FOLDER / release / f"{name}.pickle").read_bytes())
+    with (record.FOLDER / release / f"{name}.pickle").open("rb") as file:
+        return AnyNumPy(file).load()
 
 
 @each_release
