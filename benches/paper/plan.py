@@ -42,7 +42,7 @@ _SERIES = (
     Series("auto", "native", Effort(_EVERY, 10, 120), Effort(TABULATED, 3, 10)),
     Series("simplex", "native", Effort(TABULATED, 10, 120), Effort(TABULATED, 2, 10)),
     Series("simplex", "product", Effort(TABULATED, 10, 120), Effort((2, 20, 70), 2, 8)),
-    Series("simplex", "explicit", Effort(TABULATED, 10, 120), Effort((2, 20), 2, 8)),
+    Series("simplex", "explicit", Effort(TABULATED, 10, 120), Effort((2, 20, 70), 2, 8)),
     Series("interior-point", "native", Effort(_EVERY, 10, 120), Effort(TABULATED, 3, 10)),
     Series("interior-point", "product", Effort(TABULATED, 10, 120), Effort(TABULATED, 2, 10)),
     Series("interior-point", "explicit", Effort(TABULATED, 10, 120), Effort((2, 70, 150), 1, 15)),
