@@ -4,8 +4,7 @@ use faer::{Mat, MatMut};
 
 use super::Part;
 use crate::linalg::vector::axpy;
-use crate::operator::COLUMN_BATCH;
-use crate::operator::{ColumnAlgebra, Csc, Operator, scratch};
+use crate::operator::{COLUMN_BATCH, ColumnAlgebra, Csc, Operator, scratch};
 use crate::runtime::control::Control;
 use crate::runtime::error::Flow;
 use crate::runtime::rates;

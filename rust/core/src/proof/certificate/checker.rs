@@ -166,7 +166,8 @@ impl<'a> Checker<'a> {
             update(&mut reaches, &norms.to_vec(columns), move |reach: f64, norm| reach.min(norm * size));
         }
         // A heavy row and a huge column together defeat both scales. Far above the others, only the terms themselves count.
-        let is_outsized = |least: f64| max_abs(&reaches) * DELICATE_RADIUS > least;
+        let largest = max_abs(&reaches);
+        let is_outsized = |least: f64| largest * DELICATE_RADIUS > least;
         let least = max_pairs(&reaches, &reaches, |reach, _| if reach > 0.0 { reach.recip() } else { 0.0 }).recip();
         if let Some(low) =
             is_outsized(least).then(|| quantile_of_nonzeros(&reaches, 0.1)).filter(|&low| is_outsized(low))

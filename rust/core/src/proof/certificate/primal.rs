@@ -244,7 +244,7 @@ impl Checker<'_> {
                 let size = norm(&domain.excess(&terms)) + norm(&residual);
                 Violation::up_to(0.0, (norm(&excess) / size - rounding::SOLVE).max(0.0))
             }
-            (_, None) => self.constraint_violation(index, x, &excess, max_abs(&residual).max(0.8 * max_abs(&terms))),
+            (_, None) => self.constraint_violation(index, x, &excess, constraint_size(&residual, &terms)),
         };
         // Without the weights too, since a huge one would hide the other terms.
         let charged = |z: &[f64]| {
@@ -267,8 +267,7 @@ impl Checker<'_> {
         let block = &self.problem.blocks[index];
         let rest = self.costless.as_ref().map(|costless| difference(x, &costless.x));
         if let Some(rest) = &rest {
-            let images = max_abs(&self.in_unit(&block.residual(rest)));
-            size = size.min(images.max(0.8 * max_abs(&self.terms_of(block, rest))));
+            size = size.min(constraint_size(&self.in_unit(&block.residual(rest)), &self.terms_of(block, rest)));
         }
         // Beside gross errors, the costless fit can be far larger than x.
         let held = self.in_unit(rest.as_deref().filter(|rest| norm(rest) < norm(x)).unwrap_or(x));
@@ -314,4 +313,9 @@ fn loosest_constraint(precision: f64) -> f64 {
 /// a / b, with 0 / 0 = 0.
 pub(super) fn ratio(a: f64, b: f64) -> f64 {
     if a == 0.0 { 0.0 } else { a / b }
+}
+
+/// The size of C x and its terms, to which a violation of linear constraints is relative.
+fn constraint_size(images: &[f64], terms: &[f64]) -> f64 {
+    max_abs(images).max(0.8 * max_abs(terms))
 }
